@@ -1,0 +1,1 @@
+from halfbeam.aim import Aim

@@ -1,0 +1,12 @@
+"""The fixed output rate, and what the core accepts."""
+
+OUTPUT_RATE = 16_000
+
+MIN_RATE, MAX_RATE = 8_000, 192_000
+MIN_MICROPHONES, MAX_MICROPHONES = 2, 64
+MAX_TARGETS = 4
+
+# Metres. Sound must cross half the array within the filter's look-ahead.
+MAX_WIDTH = 4.0
+# Metres. Microphones closer than this count as being in one place.
+MIN_SPACING = 0.001

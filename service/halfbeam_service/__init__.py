@@ -1,0 +1,1 @@
+"""Everything around the extractor: sources, server, client and command line."""

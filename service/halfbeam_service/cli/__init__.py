@@ -1,0 +1,1 @@
+"""The `halfbeam` command: one module for each subcommand."""
