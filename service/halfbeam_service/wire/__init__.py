@@ -1,0 +1,1 @@
+"""The wire format, shared by the service and its client. Nothing here does I/O."""

@@ -1,0 +1,35 @@
+"""The text frames of /v1/events."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, TypeAdapter
+
+from halfbeam_service.wire.messages import End, Error
+from halfbeam_service.wire.status import TargetStatus
+
+EventType = Literal["present", "speaking", "silent", "moved", "removed"]
+
+
+class Event(TargetStatus, frozen=True):
+    """What happened to a target, with its whole state afterwards.
+
+    `position` counts the stream's samples at 16 kHz. `time` is when that audio was captured, in
+    seconds since 1970.
+    """
+
+    type: EventType
+    target: str
+    position: int
+    time: float
+
+
+EventMessage = Event | End | Error
+
+_EVENT: TypeAdapter[EventMessage] = TypeAdapter(
+    Annotated[EventMessage, Field(discriminator="type")]
+)
+
+
+def parse_event(text: str) -> EventMessage:
+    """Raises ValueError."""
+    return _EVENT.validate_json(text)

@@ -1,0 +1,64 @@
+"""Bare little-endian PCM. Full scale is ±1 on the float side."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Encoding = Literal["pcm_s16le", "pcm_s32le", "pcm_f32le"]
+
+SAMPLE_TYPES: dict[str, np.dtype[Any]] = {
+    "pcm_s16le": np.dtype("<i2"),
+    "pcm_s32le": np.dtype("<i4"),
+    "pcm_f32le": np.dtype("<f4"),
+}
+
+
+def sample_bytes(encoding: Encoding) -> int:
+    return SAMPLE_TYPES[encoding].itemsize
+
+
+def encode(samples: NDArray[np.floating[Any]], encoding: Encoding) -> bytes:
+    """Interleave (frames,) or (frames, channels). Integers are rounded and clip, never wrap."""
+    sample_type = SAMPLE_TYPES[encoding]
+    if sample_type.kind == "f":
+        return samples.astype(sample_type, copy=False).tobytes()
+    full_scale = _full_scale(sample_type)
+    scaled = np.multiply(samples, full_scale, dtype=np.float64)
+    scaled[~np.isfinite(scaled)] = 0
+    return scaled.round().clip(-full_scale, full_scale - 1).astype(sample_type).tobytes()
+
+
+def decode(data: bytes, encoding: Encoding) -> NDArray[np.float32]:
+    """Return a whole number of samples as a new (samples,) array."""
+    sample_type = SAMPLE_TYPES[encoding]
+    samples = np.frombuffer(data, sample_type).astype(np.float32)
+    if sample_type.kind != "f":
+        samples *= 1 / _full_scale(sample_type)
+    return samples
+
+
+class FrameDecoder:
+    """Decodes interleaved PCM that may be cut anywhere, even inside a sample."""
+
+    def __init__(self, encoding: Encoding, channels: int) -> None:
+        self._encoding = encoding
+        self._channels = channels
+        self._rest = b""
+        self.frame_bytes = channels * sample_bytes(encoding)
+
+    @property
+    def pending_bytes(self) -> int:
+        """The size of the incomplete frame that waits for more data."""
+        return len(self._rest)
+
+    def feed(self, data: bytes) -> NDArray[np.float32]:
+        """Return the (frames, channels) that `data` completes."""
+        data = self._rest + data
+        whole = len(data) - len(data) % self.frame_bytes
+        self._rest = data[whole:]
+        return decode(data[:whole], self._encoding).reshape(-1, self._channels)
+
+
+def _full_scale(sample_type: np.dtype[Any]) -> float:
+    return float(1 << (8 * sample_type.itemsize - 1))
