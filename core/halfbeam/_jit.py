@@ -1,0 +1,30 @@
+"""How every kernel is compiled, and the array types that kernels take."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+Complexes = NDArray[np.complex64]
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Reordering sums is what lets loops vectorise. NaN and infinity keep their meaning, so that the
+# kernels that look for them find them.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz", "arcp", "afn"},
+}
+
+
+def kernel(function: F) -> F:
+    """Compile on first use, with a cache on disk if there is a folder to write it in."""
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(F, numba.njit(**_OPTIONS)(function))

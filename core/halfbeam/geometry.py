@@ -1,0 +1,42 @@
+"""Microphone positions: x ahead, y to the left, z up, in metres."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from halfbeam._jit import Doubles
+from halfbeam.limits import MAX_MICROPHONES, MAX_WIDTH, MIN_MICROPHONES, MIN_SPACING
+
+
+def spacings(positions: Doubles) -> Doubles:
+    """The distance between every two microphones, (mics, mics)."""
+    return np.asarray(np.linalg.norm(positions[:, None] - positions, axis=2))
+
+
+def check_positions(positions: ArrayLike) -> Doubles:
+    """Return the positions as a (mics, 3) array, or raise ValueError if they cannot be used."""
+    try:
+        checked = np.array(positions, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError("positions must be rows of three numbers: x, y, z") from None
+    if checked.ndim != 2 or checked.shape[1] != 3:
+        raise ValueError(f"positions must have the shape (microphones, 3), not {checked.shape}")
+    if not MIN_MICROPHONES <= len(checked) <= MAX_MICROPHONES:
+        raise ValueError(
+            f"an array needs {MIN_MICROPHONES} to {MAX_MICROPHONES} microphones, not {len(checked)}"
+        )
+    if not (finite := np.isfinite(checked).all(axis=1)).all():
+        raise ValueError(f"the position of microphone {finite.argmin() + 1} is not finite")
+    with np.errstate(over="ignore"):
+        apart = spacings(checked)
+    if apart.max() > MAX_WIDTH:
+        raise ValueError(
+            f"the array is {apart.max():.4g} m wide, and the limit is {MAX_WIDTH:g} m: "
+            "the positions are probably in millimetres or centimetres, so give them in metres"
+        )
+    if len(together := np.argwhere(np.triu(apart < MIN_SPACING, 1))):
+        first, second = together[0] + 1
+        raise ValueError(
+            f"microphones {first} and {second} are in one place (under {MIN_SPACING * 1000:g} mm "
+            "apart): give each its own position, in metres"
+        )
+    return checked

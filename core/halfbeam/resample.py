@@ -1,0 +1,102 @@
+"""Streaming sample-rate conversion by a short polyphase FIR filter."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from halfbeam._jit import Floats, kernel
+
+# The filter reaches this far to each side: 1.5 ms, and at least 16 samples of the lower rate.
+REACH_SECONDS, REACH_SAMPLES = 0.0015, 16
+CUTOFF = 0.96  # of the lower rate's Nyquist frequency
+KAISER_BETA = 7.0  # a stop band about 70 dB down
+CHUNK_FRAMES = 2048
+
+
+def design(up: int, down: int, reach: int) -> Floats:
+    """A windowed sinc for each of `up` phases, (up, 2 * reach), each summing to one."""
+    offsets = np.arange(1 - reach, reach + 1) - np.arange(up)[:, None] / up
+    window = np.i0(KAISER_BETA * np.sqrt(1 - (offsets / reach) ** 2))
+    phases = window * np.sinc(CUTOFF * min(1, up / down) * offsets)
+    return np.asarray(phases / phases.sum(axis=1, keepdims=True), dtype=np.float32)
+
+
+@kernel
+def convert(history: Floats, phases: Floats, time: int, down: int, out: Floats) -> None:
+    """out[n, c] = Σⱼ phases[p, j] · history[c, i + j], where i + p / up = (time + n · down) / up.
+
+    history (channels, frames), phases (up, width), out (count, channels).
+    """
+    up, width = phases.shape
+    last = len(history) - 1
+    for first in range(0, len(history), 4):
+        # Four channels share each load of a coefficient. Past the last one, it is repeated.
+        a, b, c, d = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+        for n in range(len(out)):
+            i, p = divmod(time + n * down, up)
+            xa, xb, xc, xd = history[a, i:], history[b, i:], history[c, i:], history[d, i:]
+            sa = sb = sc = sd = np.float32(0)
+            for j in range(width):
+                h = phases[p, j]
+                sa += h * xa[j]
+                sb += h * xb[j]
+                sc += h * xc[j]
+                sd += h * xd[j]
+            out[n, a], out[n, b], out[n, c], out[n, d] = sa, sb, sc, sd
+
+
+class Resampler:
+    """Output sample n is the input at time n / to_rate, however the input is cut into blocks."""
+
+    def __init__(self, from_rate: int, to_rate: int, channels: int) -> None:
+        self._up, self._down = Fraction(to_rate, from_rate).as_integer_ratio()
+        lower = min(from_rate, to_rate)
+        reach = math.floor(from_rate * max(REACH_SECONDS, REACH_SAMPLES / lower))
+        self.reach = 0 if from_rate == to_rate else reach
+        """Input frames held back."""
+        self._phases = design(self._up, self._down, reach)
+        self._history = np.zeros((channels, 2 * reach + CHUNK_FRAMES), np.float32)
+        self._first = 1 - reach  # the index in the input of the history's first frame
+        self._taken = self._given = 0
+
+    def length(self, frames: int) -> int:
+        """How many output samples last as long as this many input frames."""
+        return max(0, -(-frames * self._up // self._down))
+
+    def frames_needed(self, samples: int) -> int:
+        """The fewest input frames after which this many output samples have come out."""
+        return (samples - 1) * self._down // self._up + 1 + self.reach
+
+    def process(self, block: Floats) -> Floats:
+        """(frames, channels) in, (samples, channels) out."""
+        ready = self.length(self._taken + len(block) - self.reach) - self._given
+        out = np.empty((ready, len(self._history)), np.float32)
+        done = 0
+        for start in range(0, len(block), CHUNK_FRAMES):
+            done += self.process_into(block[start : start + CHUNK_FRAMES], out[done:])
+        return out
+
+    def flush(self) -> Floats:
+        """The rest, so that the output lasts as long as the input."""
+        return self.process(np.zeros((self.reach, len(self._history)), np.float32))
+
+    def process_into(self, block: Floats, out: Floats) -> int:
+        """Convert at most CHUNK_FRAMES into the start of `out`; return the samples written."""
+        count = self.length(self._taken + len(block) - self.reach) - self._given
+        if self.reach:
+            self._remember(block)
+            time = self._given * self._down + (1 - self.reach - self._first) * self._up
+            convert(self._history, self._phases, time, self._down, out[:count])
+        else:
+            out[:count] = block
+        self._taken += len(block)
+        self._given += count
+        return count
+
+    def _remember(self, block: Floats) -> None:
+        filled, width = self._taken - self._first, 2 * self.reach
+        if filled + len(block) > self._history.shape[1]:
+            self._history[:, :width] = self._history[:, filled - width : filled]
+            self._first, filled = self._taken - width, width
+        self._history[:, filled : filled + len(block)] = block.T
