@@ -1,0 +1,1 @@
+"""Audio in files, and its level: reading recordings, writing the voice, gain and limiting."""

@@ -1,0 +1,126 @@
+"""Automatic gain that follows speech and holds still in pauses.
+
+Only syllables move the gain: bursts in the speech band that rise and fall again. Steady noise has
+none. Bursts well below the talker's level, such as what is left of other talkers, are passed over.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from halfbeam.limits import OUTPUT_RATE
+
+FRAME = 512  # 32 ms
+_WINDOW = np.hanning(FRAME)
+_SPEECH_BAND = slice(200 * FRAME // OUTPUT_RATE, 4000 * FRAME // OUTPUT_RATE)
+
+# Where the louder syllables are brought. Speech as a whole is then near -23 dBFS.
+TARGET_DBFS = -19.0
+# A frame that comes out louder than this turns the gain down at once, for as long as it lasts.
+LOUDEST_DBFS = -10.0
+MIN_DB, MAX_DB = -20.0, 60.0
+RISE_DB_PER_FRAME = 3.0
+
+SYLLABLE_SWING_DB = 8.0
+# The talker's level is set freely by the first syllables, and from then on falls only in steps.
+FIRST_SYLLABLES = 8
+FALL_DB_PER_SYLLABLE = 0.3
+# Syllables this far below the talker count only after 20 s without any louder one.
+FAINT_DB = 9.0
+PATIENCE_FRAMES = 20 * OUTPUT_RATE // FRAME
+
+
+class AutoGain:
+    """Decides the gain for each frame from the frames before it."""
+
+    def __init__(self) -> None:
+        self._frame = np.zeros(FRAME)
+        self._filled = 0
+        self._gain_db = 0.0
+        self._ramp = np.ones(FRAME)
+        self._syllables = _SyllableFinder()
+        self._talker = _TalkerLevel()
+
+    def factors(self, samples: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return what to multiply each sample by: (samples,) -> (samples,)."""
+        factors = np.empty(len(samples))
+        done = 0
+        while done < len(samples):
+            count = min(FRAME - self._filled, len(samples) - done)
+            in_frame = slice(self._filled, self._filled + count)
+            self._frame[in_frame] = samples[done : done + count]
+            factors[done : done + count] = self._ramp[in_frame]
+            done += count
+            self._filled = in_frame.stop % FRAME
+            if not self._filled:
+                self._plan_next_frame()
+        return factors
+
+    def _plan_next_frame(self) -> None:
+        self._talker.update(self._syllables.update(self._frame))
+        goal = 0.0 if self._talker.dbfs is None else TARGET_DBFS - self._talker.dbfs
+        headroom = LOUDEST_DBFS - _decibels(float(np.mean(self._frame**2)))
+        gain_db = max(MIN_DB, min(goal, headroom, self._gain_db + RISE_DB_PER_FRAME, MAX_DB))
+        self._ramp = 10 ** (np.linspace(self._gain_db, gain_db, FRAME) / 20)
+        self._gain_db = gain_db
+
+
+class _SyllableFinder:
+    """Finds peaks of the speech band's level that stand a full swing above both sides."""
+
+    def __init__(self) -> None:
+        self._previous_power = 0.0
+        self._valley = math.inf
+        self._peak: float | None = None
+
+    def update(self, frame: NDArray[np.float64]) -> float | None:
+        """Return the peak level in dBFS of the syllable that ended in this frame, if one did."""
+        spectrum = np.fft.rfft(frame * _WINDOW)[_SPEECH_BAND]
+        power = 2 * float(np.vdot(spectrum, spectrum).real / (FRAME * _WINDOW @ _WINDOW))
+        # Over two frames, even rumble is steady enough not to pass for speech.
+        level = _decibels((power + self._previous_power) / 2)
+        self._previous_power = power
+
+        if self._peak is None:
+            self._valley = min(self._valley, level)
+            if level > self._valley + SYLLABLE_SWING_DB:
+                self._peak = level
+        elif level > self._peak - SYLLABLE_SWING_DB:
+            self._peak = max(self._peak, level)
+        else:
+            peak, self._peak, self._valley = self._peak, None, level
+            return peak
+        return None
+
+
+class _TalkerLevel:
+    """The upper quartile of recent syllables, which one cough or slammed door does not move."""
+
+    def __init__(self) -> None:
+        self.dbfs: float | None = None
+        self._peaks: deque[float] = deque(maxlen=12)
+        self._frames_since_talker = 0
+
+    def update(self, peak: float | None) -> None:
+        """Take one frame's news: a syllable's peak level, or None."""
+        self._frames_since_talker += 1
+        if peak is None:
+            return
+        lowest = -math.inf
+        if self.dbfs is not None and len(self._peaks) >= FIRST_SYLLABLES:
+            lowest = self.dbfs - FALL_DB_PER_SYLLABLE
+            if peak > self.dbfs - FAINT_DB:
+                self._frames_since_talker = 0
+            elif self._frames_since_talker < PATIENCE_FRAMES:
+                return
+        else:
+            self._frames_since_talker = 0
+        self._peaks.append(peak)
+        if len(self._peaks) >= 2:
+            self.dbfs = max(lowest, float(np.quantile(self._peaks, 0.75, method="nearest")))
+
+
+def _decibels(power: float) -> float:
+    return 10 * math.log10(power + 1e-20)

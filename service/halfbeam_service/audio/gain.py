@@ -1,0 +1,76 @@
+"""Fixed or automatic gain, followed by a limiter. Neither adds delay."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from halfbeam.limits import OUTPUT_RATE
+from halfbeam_service.audio.auto_gain import AutoGain
+
+GainSetting = float | Literal["auto"]
+
+MAX_GAIN_DB = 100
+
+
+def parse_gain(text: str) -> GainSetting:
+    """Read `auto` or decibels, such as `-6` or `20dB`."""
+    word = text.strip().lower()
+    if word == "auto":
+        return "auto"
+    try:
+        decibels = float(word.removesuffix("db"))
+    except ValueError:
+        decibels = math.nan
+    if not abs(decibels) <= MAX_GAIN_DB:
+        raise ValueError(
+            f"gain must be auto or a number of decibels from -{MAX_GAIN_DB} to {MAX_GAIN_DB}, "
+            f"not {text[:40]!r}"
+        )
+    return decibels
+
+
+class Gain:
+    """Sets the level of one 16 kHz voice. The result does not depend on how it is cut up."""
+
+    def __init__(self, setting: GainSetting = 0.0) -> None:
+        self._auto = AutoGain() if setting == "auto" else None
+        self._factor = 1.0 if setting == "auto" else 10 ** (setting / 20)
+        self._limiter = Limiter()
+
+    def process(self, voice: NDArray[np.float32]) -> NDArray[np.float32]:
+        """(samples,) -> (samples,), within ±1. A sample that is not finite counts as zero."""
+        samples = np.where(np.isfinite(voice), voice, 0).astype(np.float64)
+        samples *= self._auto.factors(samples) if self._auto else self._factor
+        return self._limiter.process(samples).astype(np.float32)
+
+
+class Limiter:
+    """Turns peaks down at once, and back up slowly. Below the knee, samples pass unchanged.
+
+    With the envelope e[n] = max(|x[n]|, e[n-1]·exp(-DECAY)) and the room r = CEILING - KNEE,
+    y[n] = x[n] · (KNEE + r·tanh((e[n] - KNEE) / r)) / e[n] wherever e[n] > KNEE.
+    """
+
+    KNEE = 0.95
+    CEILING = 0.999
+    # 60 dB a second: the gain barely moves within one period of a low voice.
+    DECAY = math.log(1000) / OUTPUT_RATE
+
+    def __init__(self) -> None:
+        self._envelope = self.KNEE
+
+    def process(self, samples: NDArray[np.float64]) -> NDArray[np.float64]:
+        magnitudes = np.abs(samples)
+        if not len(samples) or max(magnitudes.max(), self._envelope) <= self.KNEE:
+            return samples
+        # In logarithms, and with the decay taken out, the recursion is a running maximum.
+        decay = self.DECAY * np.arange(1, len(samples) + 1)
+        peaks = np.maximum.accumulate(np.log(np.maximum(magnitudes, self.KNEE)) + decay)
+        envelope = np.exp(np.maximum(peaks, math.log(self._envelope)) - decay)
+        # Rounding must not keep the envelope a hair above the knee for ever.
+        self._envelope = round(float(envelope[-1]), 12)
+        room = self.CEILING - self.KNEE
+        allowed: NDArray[np.float64] = self.KNEE + room * np.tanh((envelope - self.KNEE) / room)
+        return samples * (allowed / envelope)
