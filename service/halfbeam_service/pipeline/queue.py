@@ -1,0 +1,100 @@
+"""The bounded queue between two threads."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+
+from halfbeam_service.sources.base import Audio, End, Gap, Item
+
+Request = Callable[[], None]
+
+MAX_REQUESTS = 1024
+
+
+class AudioQueue:
+    """Items in order, with at most `max_frames` of audio (or one block, if that is longer).
+
+    `End` is the last item: whatever is put after it is ignored.
+    """
+
+    def __init__(self, max_frames: int) -> None:
+        self._max_frames = max_frames
+        self._frames = 0
+        self._items: deque[Item] = deque()
+        self._requests: deque[Request] = deque()
+        self._ended = False
+        self._lock = threading.Lock()
+        self._filled = threading.Condition(self._lock)
+        self._drained = threading.Condition(self._lock)
+
+    def put(self, item: Item) -> None:
+        """Wait for room. Only audio ever waits."""
+        with self._lock:
+            while self._is_full_for(item):
+                self._drained.wait()
+            self._append(item)
+
+    def put_or_drop(self, item: Item) -> None:
+        """Never wait. A full queue loses all its audio, so the delay is normal again at once."""
+        with self._lock:
+            if self._is_full_for(item):
+                self._drop_audio()
+            self._append(item)
+
+    def request(self, request: Request) -> bool:
+        """Have the consumer get `request` ahead of every item. False if ended or too many wait."""
+        with self._lock:
+            if self._ended or len(self._requests) >= MAX_REQUESTS:
+                return False
+            self._requests.append(request)
+            self._filled.notify()
+            return True
+
+    def get(self) -> Item | Request:
+        with self._lock:
+            while not (self._requests or self._items):
+                self._filled.wait()
+            if self._requests:
+                return self._requests.popleft()
+            item = self._items.popleft()
+            if isinstance(item, Audio):
+                self._frames -= len(item.block)
+                self._drained.notify()
+            return item
+
+    def take_requests(self) -> list[Request]:
+        """The requests that a consumer who gives up has not got to."""
+        with self._lock:
+            requests, self._requests = list(self._requests), deque()
+            return requests
+
+    def _is_full_for(self, item: Item) -> bool:
+        return (
+            isinstance(item, Audio)
+            and not self._ended
+            and self._frames > 0
+            and self._frames + len(item.block) > self._max_frames
+        )
+
+    def _append(self, item: Item) -> None:
+        if self._ended:
+            return
+        if isinstance(item, Audio):
+            self._frames += len(item.block)
+        elif isinstance(item, End):
+            self._ended = True
+            self._drained.notify_all()
+        self._items.append(item)
+        self._filled.notify()
+
+    def _drop_audio(self) -> None:
+        kept: deque[Item] = deque()
+        for item in self._items:
+            if isinstance(item, Audio):
+                item = Gap(len(item.block), "capture_overflow")
+            last = kept[-1] if kept else None
+            if isinstance(item, Gap) and isinstance(last, Gap) and last.reason == item.reason:
+                kept[-1] = Gap(last.frames + item.frames, item.reason)
+            else:
+                kept.append(item)
+        self._items, self._frames = kept, 0

@@ -1,0 +1,193 @@
+"""The capture and processing threads, and the handle that other threads hold on them."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import replace
+from typing import TypeVar
+
+from halfbeam import Aim, SoundMap
+from halfbeam_service.arrays import Array
+from halfbeam_service.pipeline.compiling import compile_kernels
+from halfbeam_service.pipeline.processor import Processor, initial_status
+from halfbeam_service.pipeline.queue import AudioQueue
+from halfbeam_service.pipeline.reports import Sink, State, Status
+from halfbeam_service.sources.base import Audio, Change, End, Gap, Source
+
+T = TypeVar("T")
+
+QUEUE_SECONDS = 1.0
+STALL_SECONDS = 2.0
+STOP_SECONDS = 1.0
+# Stands for the extractor's own figure until that is compiled.
+MAX_DELAY_MS = 10.0
+
+
+class UnavailableError(Exception):
+    """The pipeline takes no request now: it has ended, or too many are waiting."""
+
+
+class Pipeline:
+    """Runs a source through the extractor. Every method may be called from any thread.
+
+    `steer`, `remove`, `mute` and `sound_map` return at once. They run on the processing thread
+    before its next block, or straight away if it has none, and `status` shows the change by the
+    time that their future is done. In asyncio, `await asyncio.wrap_future(...)`. Any of the
+    futures may hold `UnavailableError`.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        array: Array,
+        aim: Aim,
+        *,
+        wait_for_client: bool = False,
+        record: Callable[[Audio | Change], None] = lambda item: None,
+    ) -> None:
+        self.source = source
+        self.array = array
+        self._aim = aim
+        self._record = record
+        self._queue = AudioQueue(round(QUEUE_SECONDS * source.sample_rate))
+        self._processor: Processor | None = None
+        self._capture_thread = threading.Thread(target=self._capture, name="capture", daemon=True)
+        self._processing_thread: threading.Thread | None = None
+        self._released = threading.Event()
+        self._stopping = threading.Event()
+        self._ended = False
+        self._device_lost = False
+        self._last_audio: float | None = None
+        self._capture_error: BaseException | None = None
+        if not wait_for_client:
+            self.release()
+
+    def start(self, sink: Sink) -> None:
+        """Return at once. The kernels are compiled first, and only then is the source read."""
+        self._processing_thread = threading.Thread(
+            target=self._process, args=[sink], name="processing", daemon=True
+        )
+        self._processing_thread.start()
+
+    def release(self) -> None:
+        """Let a source that waits for its first client begin. Later calls do nothing."""
+        self._released.set()
+
+    def stop(self) -> None:
+        """Process what is queued and end the sink, waiting at most `STOP_SECONDS` for that.
+
+        A thread that is still compiling, or stuck in its source, is left behind: see `busy`.
+        """
+        deadline = time.monotonic() + STOP_SECONDS
+        self._close(End("shutdown"))
+        if self._processor is None:
+            return
+        for thread in (self._processing_thread, self._capture_thread):
+            if thread is not None and thread.is_alive():
+                thread.join(max(0.0, deadline - time.monotonic()))
+
+    @property
+    def busy(self) -> bool:
+        """Whether either thread is running."""
+        threads = (self._processing_thread, self._capture_thread)
+        return any(thread is not None and thread.is_alive() for thread in threads)
+
+    def status(self) -> Status:
+        state = self._state()
+        if self._processor is None:
+            return replace(initial_status(self.array, self._aim, MAX_DELAY_MS), state=state)
+        return replace(self._processor.status, state=state, ready=state in ("starting", "running"))
+
+    def steer(self, target: str, aim: Aim) -> Future[None]:
+        """Add or steer a target. The future holds ValueError if the core refuses it."""
+        return self._request(lambda processor: processor.steer(target, aim))
+
+    def remove(self, target: str) -> Future[None]:
+        """The future holds KeyError if there is no such target."""
+        return self._request(lambda processor: processor.remove(target))
+
+    def mute(self, muted: bool) -> Future[None]:
+        return self._request(lambda processor: processor.mute(muted))
+
+    def sound_map(self) -> Future[SoundMap]:
+        return self._request(Processor.sound_map)
+
+    def _request(self, action: Callable[[Processor], T]) -> Future[T]:
+        future: Future[T] = Future()
+
+        def run() -> None:
+            if not future.set_running_or_notify_cancel():
+                return
+            if self._processor is None or self._ended:
+                future.set_exception(UnavailableError("the stream has ended"))
+                return
+            try:
+                future.set_result(action(self._processor))
+            except Exception as error:
+                future.set_exception(error)
+                if not isinstance(error, KeyError | ValueError):  # not a refusal, but a fault
+                    raise
+
+        if not self._queue.request(run):
+            future.set_exception(UnavailableError("the stream has ended or is too busy"))
+        return future
+
+    def _state(self) -> State:
+        if self._ended:
+            return "ended"
+        if self._device_lost:
+            return "stalled"
+        if self._last_audio is None:
+            return "starting"
+        return "stalled" if time.monotonic() - self._last_audio > STALL_SECONDS else "running"
+
+    def _close(self, end: End) -> None:
+        self._queue.put(end)
+        self._stopping.set()
+        self._released.set()
+
+    def _capture(self) -> None:
+        try:
+            self._released.wait()
+            if not self._stopping.is_set():
+                self.source.run(self._queue, self._stopping)
+        except BaseException as error:
+            self._capture_error = error
+        self._queue.put(End("source_ended"))
+
+    def _process(self, sink: Sink) -> None:
+        try:
+            compile_kernels()
+            processor = Processor(
+                self.source.sample_rate, self.array, self._aim, sink, self._record
+            )
+            self._processor = processor
+            self._capture_thread.start()
+            end = self._follow_queue(processor)
+            self._ended = True
+            if self._capture_error is None:
+                processor.finish(end.reason)
+            else:
+                sink.failed(self._capture_error)
+        except BaseException as error:
+            self._ended = True
+            self._close(End("shutdown"))
+            for request in self._queue.take_requests():
+                request()
+            sink.failed(error)
+
+    def _follow_queue(self, processor: Processor) -> End:
+        while True:
+            item = self._queue.get()
+            if isinstance(item, Audio):
+                self._last_audio, self._device_lost = time.monotonic(), False
+                processor.process(item)
+            elif isinstance(item, End):
+                return item
+            elif isinstance(item, Change):
+                if isinstance(item, Gap) and item.reason == "device_lost":
+                    self._device_lost = True
+                processor.apply(item)
+            else:
+                item()

@@ -1,0 +1,1 @@
+"""Keeping the raw channels, with all that a replay needs to give the same output."""

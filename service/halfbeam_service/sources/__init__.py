@@ -1,0 +1,1 @@
+"""Where audio comes from: a device, a recording or standard input."""
