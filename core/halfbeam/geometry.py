@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halfbeam._jit import Doubles
+from halfbeam.kernels.jit import Doubles
 from halfbeam.limits import MAX_MICROPHONES, MAX_WIDTH, MIN_MICROPHONES, MIN_SPACING
 
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from halfbeam._jit import Floats, kernel
+from halfbeam.kernels.jit import Floats, kernel
 
 # The filter reaches this far to each side: 1.5 ms, and at least 16 samples of the lower rate.
 REACH_SECONDS, REACH_SAMPLES = 0.0015, 16

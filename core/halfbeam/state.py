@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from halfbeam._jit import Doubles
+from halfbeam.kernels.jit import Doubles
 
 ChannelState = Literal["ok", "dead", "noisy", "clipping"]
 
