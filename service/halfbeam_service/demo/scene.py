@@ -1,0 +1,79 @@
+"""The paper's scene: two talkers in front of `grid-8x8`, in a room with a T60 of 0.5 s.
+
+Every convolution is circular, so the end's reverberation runs on into the start and the scene
+loops with no seam. Channels are numbered from 1, and sound the same whichever others are asked for.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from halfbeam import Aim
+from halfbeam_service.demo.voices import MATERIAL, SPEECH_RATE, read_voice
+
+SCENE_RATE = 48_000
+TALKERS = {"woman": Aim(azimuth=40.0, distance=0.7), "man": Aim(azimuth=-40.0, distance=0.7)}
+ALL_CHANNELS = range(1, 65)
+
+TALKER_DBFS = -27
+SENSOR_NOISE_DBFS = -62
+SPEED_OF_SOUND = 343.0
+
+
+def positions() -> NDArray[np.float64]:
+    """The microphones, (64, 3) in metres."""
+    return _room()["positions"].astype(np.float64)
+
+
+def mix(channels: Sequence[int] = ALL_CHANNELS) -> NDArray[np.float32]:
+    """What the microphones record: (frames, channels) at 48 kHz, 4.6 MB a channel."""
+    talkers = [_Talker(name) for name in TALKERS]
+    oversampling = SCENE_RATE // SPEECH_RATE
+    frames = talkers[0].length * oversampling
+    noise_span = np.float32(np.sqrt(12) * 10 ** (SENSOR_NOISE_DBFS / 20))
+    recording = np.empty((len(channels), frames), np.float32)
+    for row, channel in zip(recording, channels, strict=True):
+        np.random.default_rng(channel).random(dtype=np.float32, out=row)
+        row -= 0.5
+        row *= noise_span
+        # Padding the spectrum with zeros resamples a periodic signal exactly.
+        spectrum = sum(talker.spectrum_at(channel) for talker in talkers)
+        row += fft.irfft(spectrum * oversampling, frames)
+    return recording.T
+
+
+def image(talker: str, channels: Sequence[int] = ALL_CHANNELS) -> NDArray[np.float32]:
+    """One talker's part of the mix, reverberation included: (frames, channels) at 16 kHz."""
+    source = _Talker(talker)
+    return np.array([fft.irfft(source.spectrum_at(channel)) for channel in channels]).T
+
+
+def direct(talker: str) -> NDArray[np.float32]:
+    """The talker's dry speech at 16 kHz, delayed by its way to the array's centre."""
+    distance = TALKERS[talker].distance or 0
+    return np.roll(read_voice(talker), round(distance / SPEED_OF_SOUND * SPEECH_RATE))
+
+
+@cache
+def _room() -> dict[str, NDArray[np.generic]]:
+    with np.load(MATERIAL / "room.npz") as arrays:
+        return dict(arrays)
+
+
+class _Talker:
+    """A voice in the room, scaled so that it reaches channel 1 at TALKER_DBFS."""
+
+    def __init__(self, name: str) -> None:
+        dry = read_voice(name)
+        self.length = len(dry)
+        self._responses = _room()[name].astype(np.float32)  # (mics, taps)
+        self._dry = fft.rfft(dry)
+        self._dry *= 10 ** (TALKER_DBFS / 20) / fft.irfft(self.spectrum_at(1)).std()
+
+    def spectrum_at(self, channel: int) -> NDArray[np.complex64]:
+        response = fft.rfft(self._responses[channel - 1], self.length)
+        spectrum: NDArray[np.complex64] = self._dry * response
+        return spectrum
