@@ -1,0 +1,165 @@
+"""Geometry as a table. Whatever could be read in two ways is refused, never guessed."""
+
+import re
+
+from halfbeam_service.arrays.columns import (
+    Column,
+    is_header,
+    named_columns,
+    unnamed_columns,
+    whole_numbers,
+)
+from halfbeam_service.arrays.coordinates import AXES, ZERO, Coordinate, metres_in, to_positions
+from halfbeam_service.arrays.layout import Positions
+from halfbeam_service.arrays.rows import SEPARATORS, Row, Sheet, split_rows, split_sheet
+from halfbeam_service.errors import InputError
+
+_FORM = "give a header x,y,z and a row of numbers for each microphone"
+_SUMMARY = re.compile("totals?|sum|mean|average", re.IGNORECASE)
+_CHANNEL_HEADING = re.compile(r"(ch|chan|channel)(\W.*|_.*)?", re.IGNORECASE)
+
+
+def parse_table(text: str) -> tuple[Positions, str | None]:
+    """Return the positions in the order of the rows, and anything the user should be told."""
+    sheet = split_sheet(text)
+    header = _find_header(sheet)
+    rows, columns = _read_below(header, sheet) if header else _read_bare(sheet)
+    for row in rows:
+        if any(map(_SUMMARY.fullmatch, row.cells)):
+            raise InputError(f"line {row.line} is a total, not a microphone; remove it")
+    coordinates = [[_coordinate(row, axis, columns.get(axis)) for axis in AXES] for row in rows]
+    positions = to_positions(coordinates, decimal_mark=_implied_decimal_mark(sheet, coordinates))
+    return positions, _check_order(header, rows, columns)
+
+
+def _find_header(sheet: Sheet) -> Row | None:
+    """The line that names the axes and is nearest above the numbers. It may be a comment."""
+    lines = {row.line: sheet.separator.join(row.cells) for row in sheet.rows} | sheet.comments
+    rows = {row.line: row for row in sheet.rows}
+    header = None
+    for line, text in sorted(lines.items()):
+        row = rows.get(line)
+        if row and is_header(row):
+            header = row
+        elif row and header and len(row.numbers) >= 2:
+            break
+        elif not (header and header.line in rows):
+            header = _header_in(text, line) or header
+    below = [row for row in sheet.rows if header and row.line > header.line]
+    return header if below or not any(row.numbers for row in sheet.rows) else None
+
+
+def _header_in(text: str, line: int) -> Row | None:
+    """A header with a separator of its own, as NumPy's savetxt writes."""
+    for separator in SEPARATORS:
+        for row in split_rows([text], separator):
+            # A sentence that mentions x and y is a title.
+            if is_header(row) and len(row.cells) <= 4:
+                return Row(line, row.cells)
+    return None
+
+
+def _read_below(header: Row, sheet: Sheet) -> tuple[list[Row], dict[str, Column]]:
+    rows = _without_prose([row for row in sheet.rows if row.line > header.line])
+    if rows and not rows[0].numbers and any(map(metres_in, rows[0].cells)):
+        header = _with_units(header, rows.pop(0))
+    if not any(row.numbers for row in rows):
+        raise InputError(f"it has no rows of numbers below its header; {_FORM}")
+    if sheet.separator == " ":
+        rows = [_join_name(row, header) for row in rows]
+    for row in rows:
+        if len(row.cells) > len(header.cells) and row.numbers[-1:] >= (len(header.cells),):
+            cure = "name every column"
+            if sheet.separator == ",":
+                cure += ", and use semicolons between numbers that have decimal commas"
+            raise InputError(
+                f"line {row.line} has {len(row.cells)} columns and the header has "
+                f"{len(header.cells)}; {cure}"
+            )
+    return rows, named_columns(header, rows)
+
+
+def _read_bare(sheet: Sheet) -> tuple[list[Row], dict[str, Column]]:
+    rows = sheet.rows
+    first = next((index for index, row in enumerate(rows) if len(row.numbers) >= 2), None)
+    if first is None:
+        raise InputError(f"it has no rows of coordinates; {_FORM}")
+    # A line just above, and as wide as a row, is no title: it is a header or a faulty row.
+    above = rows[first - 1]
+    if first and len(above.cells) == len(rows[first].cells) and above.line == rows[first].line - 1:
+        raise InputError(
+            f"line {above.line} ({sheet.separator.join(above.cells)[:60]!r}) is neither numbers "
+            "nor a header that names x and y; name the columns x,y,z, with any unit as in x (mm)"
+        )
+    rows = _without_prose(rows[first:])
+    if sheet.separator == " ":
+        rows = [_join_leading_words(row) for row in rows]
+    for row in rows:
+        if sheet.separator == " " and len(row.numbers) != len(rows[0].numbers):
+            raise InputError(
+                f"line {row.line} has {len(row.numbers)} numbers and line {rows[0].line} has "
+                f"{len(rows[0].numbers)}; {_FORM}"
+            )
+    return rows, unnamed_columns(rows)
+
+
+def _without_prose(rows: list[Row]) -> list[Row]:
+    """Leave out subheadings, footnotes and ruled lines."""
+    return [
+        row
+        for row in rows
+        if not re.fullmatch(r"[-=:+_]+", "".join(row.cells))
+        and (len(row.cells) > 1 or re.search(r"\d", row.cells[0]))
+    ]
+
+
+def _with_units(header: Row, units: Row) -> Row:
+    """Move a row of units into the header."""
+    headings = list(header.cells)
+    for index, heading in enumerate(headings):
+        unit = units.cell(index).strip("()[]")
+        if unit and not re.search(rf"[\W_]{re.escape(unit)}\b", heading):
+            headings[index] = f"{heading} ({unit})"
+    return Row(header.line, headings)
+
+
+def _join_name(row: Row, header: Row) -> Row:
+    """Between blanks, a name such as `Mic 1` in the first column has come apart."""
+    extra = len(row.cells) - len(header.cells)
+    if extra <= 0 or 0 in row.numbers:
+        return row
+    return Row(row.line, [" ".join(row.cells[: extra + 1]), *row.cells[extra + 1 :]])
+
+
+def _join_leading_words(row: Row) -> Row:
+    words = row.numbers[0] if row.numbers else 0
+    return Row(row.line, [" ".join(row.cells[:words]), *row.cells[words:]]) if words else row
+
+
+def _coordinate(row: Row, axis: str, column: Column | None) -> Coordinate:
+    if not column:
+        return ZERO
+    return Coordinate(row.cell(column.index), f"{axis} on line {row.line}", column.unit)
+
+
+def _implied_decimal_mark(sheet: Sheet, rows: list[list[Coordinate]]) -> str:
+    """Commas between cells go with decimal points, unless the cells hold commas too."""
+    has_commas = any("," in coordinate.text for row in rows for coordinate in row)
+    return "." if sheet.separator == "," and not has_commas else ""
+
+
+def _check_order(header: Row | None, rows: list[Row], columns: dict[str, Column]) -> str | None:
+    """Rows are used in the order of the file, which numbers beside them may contradict."""
+    axes = {column.index for column in columns.values()}
+    remark = None
+    for index in sorted(set(range(len(rows[0].cells))) - axes):
+        numbers = whole_numbers([row.cell(index) for row in rows])
+        if numbers == sorted(numbers):
+            continue
+        if header and _CHANNEL_HEADING.fullmatch(header.cell(index)):
+            raise InputError(
+                f"its column {header.cell(index)!r} is out of order, and the first row is the "
+                "first channel; sort the rows by that column"
+            )
+        remark = f"rows are used in the order of the file, not by the numbers in column {index + 1}"
+    return remark
