@@ -15,6 +15,9 @@ from halfbeam.manifold import Array
 Callback = Callable[[int, Array], object]
 Normalise = Literal["vectors", "filter"]
 
+# The one addition to the paper. Once a bin cancels a loud source its σ is small and its gradient
+# steep, so a fixed step overshoots and the SIR swings by several dB from iteration to iteration.
+CLIP = 0.5
 # Directions this far below a bin's strongest are rounding noise: a dead or a doubled channel.
 RANK_TOLERANCE = 1e-12
 
@@ -28,6 +31,7 @@ def constrained_ive(
     *,
     callback: Callback | None = None,
     score: Score = "rational",
+    clip: float | None = CLIP,
     normalise: Normalise = "vectors",
 ) -> Array:
     """Extract one source with a filter whose taps end at 1/`fraction` of the DFT length.
@@ -43,12 +47,13 @@ def constrained_ive(
         fraction: 2 for the paper's half length; any divisor of the DFT length.
         callback: called after each iteration with its number, from 1, and a copy of w.
         score: the source model: "rational", "laplace" or "gauss".
+        clip: the largest norm that a bin of ∇ may have. None gives the iteration as printed.
         normalise: "vectors" gives each bin of v the norm 1. "filter" scales all by one factor.
 
     Returns:
         w, (bins, mics), complex128. The scale of each bin is arbitrary: see `restore_scale`.
     """
-    x, w = _prepare(spectra, start, step, iterations, score)
+    x, w = _prepare(spectra, start, step, iterations, score, clip)
     checks.check_choice("normalise", normalise, get_args(Normalise))
     dft = manifold.dft_length(w)
     length = checks.filter_length(dft, fraction)
@@ -57,7 +62,8 @@ def constrained_ive(
     v = rescale(manifold.coordinates(w, length))
     w = manifold.expand(v, length, dft) if iterations else manifold.project(w, length)
     for iteration in range(1, iterations + 1):
-        v = rescale(v + step * manifold.expand_adjoint(gradient(x, w, score), length))
+        direction = _clipped(gradient(x, w, score), clip)
+        v = rescale(v + step * manifold.expand_adjoint(direction, length))
         w = manifold.expand(v, length, dft)
         if callback is not None:
             callback(iteration, w.copy())
@@ -73,6 +79,7 @@ def ogive(
     *,
     callback: Callback | None = None,
     score: Score = "rational",
+    clip: float | None = CLIP,
 ) -> Array:
     """Extract one source with OGIVE_w, in which every bin has a free separating vector.
 
@@ -81,7 +88,7 @@ def ogive(
     With `whiten`, the same steps are taken on C^(-1/2) x. `start` and the result act on the
     spectra as they were given, either way. The rest is as for `constrained_ive`.
     """
-    x, w = _prepare(spectra, start, step, iterations, score)
+    x, w = _prepare(spectra, start, step, iterations, score, clip)
     if iterations == 0:
         return w
     w = unit_norm(w)
@@ -93,7 +100,7 @@ def ogive(
         return whitening.on_microphones(w) if whitening else w.copy()
 
     for iteration in range(1, iterations + 1):
-        w = unit_norm(w + step * gradient(x, w, score))
+        w = unit_norm(w + step * _clipped(gradient(x, w, score), clip))
         if callback is not None:
             callback(iteration, on_microphones(w))
     return on_microphones(w)
@@ -119,16 +126,31 @@ class _Whitening:
 
 
 def _prepare(
-    spectra: ArrayLike, start: ArrayLike, step: float, iterations: int, score: Score
+    spectra: ArrayLike,
+    start: ArrayLike,
+    step: float,
+    iterations: int,
+    score: Score,
+    clip: float | None,
 ) -> tuple[Array, Array]:
     """Check the arguments and return copies. The gradient ignores the scale of a bin of x."""
     x, w = checks.check_problem(spectra, start, "start")
     if not w.any():
         raise ValueError("start is all zeros. Start from a beam, or from one microphone.")
-    checks.check_step(step)
+    checks.check_size("step", step)
+    if clip is not None:
+        checks.check_size("clip", clip)
     checks.check_whole("iterations", iterations, 0)
     checks.check_choice("score", score, FRAME_WEIGHTS)
     return unit_peak(x), w
+
+
+def _clipped(direction: Array, clip: float | None) -> Array:
+    """Shorten the bins of `direction`, (bins, mics), whose norm is over `clip`."""
+    if clip is None:
+        return direction
+    norms = np.linalg.norm(direction, axis=1, keepdims=True)
+    return direction * np.where(norms > clip, clip * reciprocal(norms), 1)
 
 
 def _unit_mean_norm(v: Array) -> Array:

@@ -41,9 +41,9 @@ def check_whole(name: str, value: object, least: int) -> None:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
 
 
-def check_step(step: object) -> None:
-    if not isinstance(step, Real) or not 0 <= float(step) < math.inf:
-        raise ValueError(f"step must be a finite number of at least 0, not {step!r}.")
+def check_size(name: str, value: object) -> None:
+    if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise ValueError(f"{name} must be a finite number of at least 0, not {value!r}.")
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
