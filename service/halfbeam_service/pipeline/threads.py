@@ -19,7 +19,8 @@ T = TypeVar("T")
 
 QUEUE_SECONDS = 1.0
 STALL_SECONDS = 2.0
-STOP_SECONDS = 1.0
+DRAIN_SECONDS = 0.8
+CLOSE_SOURCE_SECONDS = 0.2
 # Stands for the extractor's own figure until that is compiled.
 MAX_DELAY_MS = 10.0
 
@@ -60,6 +61,8 @@ class Pipeline:
         self._device_lost = False
         self._last_audio: float | None = None
         self._capture_error: BaseException | None = None
+        # A device is ready once it delivers: a sound made before that would be lost.
+        self._ready_before_audio = wait_for_client or not source.paced
         if not wait_for_client:
             self.release()
 
@@ -75,17 +78,16 @@ class Pipeline:
         self._released.set()
 
     def stop(self) -> None:
-        """Process what is queued and end the sink, waiting at most `STOP_SECONDS` for that.
+        """Process what is queued and end the sink, waiting at most a second for that.
 
         A thread that is still compiling, or stuck in its source, is left behind: see `busy`.
         """
-        deadline = time.monotonic() + STOP_SECONDS
         self._close(End("shutdown"))
-        if self._processor is None:
+        if self._processor is None or self._processing_thread is None:
             return
-        for thread in (self._processing_thread, self._capture_thread):
-            if thread is not None and thread.is_alive():
-                thread.join(max(0.0, deadline - time.monotonic()))
+        self._processing_thread.join(DRAIN_SECONDS)
+        if self._capture_thread.is_alive():
+            self._capture_thread.join(CLOSE_SOURCE_SECONDS)
 
     @property
     def busy(self) -> bool:
@@ -97,7 +99,8 @@ class Pipeline:
         state = self._state()
         if self._processor is None:
             return replace(initial_status(self.array, self._aim, MAX_DELAY_MS), state=state)
-        return replace(self._processor.status, state=state, ready=state in ("starting", "running"))
+        ready = state == "running" or (state == "starting" and self._ready_before_audio)
+        return replace(self._processor.status, state=state, ready=ready)
 
     def steer(self, target: str, aim: Aim) -> Future[None]:
         """Add or steer a target. The future holds ValueError if the core refuses it."""

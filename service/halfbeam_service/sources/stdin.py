@@ -1,0 +1,55 @@
+"""Interleaved PCM on standard input."""
+
+import logging
+import os
+import select
+import threading
+import time
+
+from halfbeam_service.sources.base import Audio, Outlet
+from halfbeam_service.wire.pcm import Encoding, FrameDecoder
+
+logger = logging.getLogger(__name__)
+
+# A request waits for at most one block, so blocks stay short even when much is there to read.
+MAX_BLOCK_SECONDS = 0.032
+
+
+class StdinSource:
+    """Takes what is there at once. A writer faster than the engine is slowed down by the pipe."""
+
+    name = "standard input"
+    paced = False
+
+    def __init__(
+        self, sample_rate: int, channels: int, encoding: Encoding, descriptor: int = 0
+    ) -> None:
+        self.sample_rate = sample_rate
+        self.channels = channels
+        self._encoding = encoding
+        self._descriptor = descriptor
+
+    def run(self, outlet: Outlet, stop: threading.Event) -> None:
+        decoder = FrameDecoder(self._encoding, self.channels)
+        max_bytes = round(MAX_BLOCK_SECONDS * self.sample_rate) * decoder.frame_bytes
+        while data := self._read(max_bytes):
+            if stop.is_set():
+                return
+            block = decoder.feed(data)
+            if len(block):
+                outlet.put(Audio(block, time.time() - len(block) / self.sample_rate))
+        if decoder.pending_bytes:
+            logger.warning(
+                "Standard input ended %d bytes into a frame of %d. If the voice sounded wrong, "
+                "check --input-channels and --input-encoding.",
+                decoder.pending_bytes,
+                decoder.frame_bytes,
+            )
+
+    def _read(self, max_bytes: int) -> bytes:
+        # Not sys.stdin: a thread blocked there holds a lock that Python needs in order to exit.
+        while True:
+            try:
+                return os.read(self._descriptor, max_bytes)
+            except BlockingIOError:  # the parent process left the pipe non-blocking
+                select.select([self._descriptor], [], [])
