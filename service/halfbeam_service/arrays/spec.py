@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halfbeam import limits
+from halfbeam.geometry import spacings
 from halfbeam_service.arrays.channels import format_channels, parse_channels
 from halfbeam_service.arrays.files import read_geometry
 from halfbeam_service.arrays.layout import Layout, Positions
@@ -112,40 +113,42 @@ class ArraySpec:
         )
 
 
-def load_array(array: str, channels: str | None = None) -> ArraySpec:
+def load_array(
+    array: str, channels: str | None = None, max_microphones: int = limits.MAX_MICROPHONES
+) -> ArraySpec:
     """Read the values of --array and --channels, and refuse what no source could make usable."""
-    spec = ArraySpec(load_layout(array), None if channels is None else parse_channels(channels))
+    spec = ArraySpec(_load_layout(array), None if channels is None else parse_channels(channels))
     microphones = spec.microphones()
     count = len(microphones.channels)
-    if not limits.MIN_MICROPHONES <= count <= limits.MAX_MICROPHONES:
+    if not limits.MIN_MICROPHONES <= count <= max_microphones:
         subject = "--channels names" if spec.channels else f"the array {array} has"
         cure = "choose some with --channels" if count > limits.MAX_MICROPHONES else "give more"
         raise InputError(
             f"{subject} {_count(count, 'microphone')}, but halfbeam uses from "
             f"{limits.MIN_MICROPHONES} to {limits.MAX_MICROPHONES}; {cure}"
         )
-    check_spacing(microphones, array)
+    _check_spacing(microphones, array)
     return spec
 
 
-def load_layout(array: str) -> Layout:
+def _load_layout(array: str) -> Layout:
     """Return the preset of this name, or else read the geometry file."""
     if preset := find_preset(array):
         return preset
     if not os.path.lexists(array):
         similar = difflib.get_close_matches(array.lower(), DESCRIPTIONS, n=1, cutoff=0.7)
+        guess = f" (did you mean {similar[0]}?)" if similar else ""
         raise InputError(
-            f"the array {array!r} is neither a preset nor a file that exists; "
-            + (f"did you mean {similar[0]}? T" if similar else "t")
-            + f"he presets are {', '.join(DESCRIPTIONS)}"
+            f"the array '{array}' is neither a preset nor a file that exists{guess}; "
+            f"the presets are {', '.join(DESCRIPTIONS)}"
         )
     return read_geometry(Path(array))
 
 
-def check_spacing(array: Array, name: str) -> None:
+def _check_spacing(array: Array, name: str) -> None:
     """Refuse what the core would, but in terms of the user's channel numbers and units."""
     with np.errstate(over="ignore"):
-        distances = np.linalg.norm(array.positions[:, None] - array.positions, axis=2)
+        distances = spacings(array.positions)
     width = distances.max()
     if width > limits.MAX_WIDTH:
         unit = "millimetres" if width >= 20 else "centimetres or millimetres"

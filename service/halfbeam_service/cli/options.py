@@ -1,5 +1,6 @@
 """Options that several commands share. Name each parameter after its flag."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -9,6 +10,15 @@ from halfbeam_service.errors import InputError
 if TYPE_CHECKING:
     from halfbeam import Aim
 
+RecordingArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar="RECORDING",
+        help="An audio file, or a folder with one mono file for each microphone.",
+        # The reader says what is wrong with a path, in one line.
+        readable=False,
+    ),
+]
 ArrayOption = Annotated[
     str | None,
     typer.Option(
@@ -55,6 +65,11 @@ GainOption = Annotated[
         help="Decibels to add, or auto for a normal speech level. "
         "At 0 the voice is as loud as at the microphones.",
     ),
+]
+
+PlotOption = Annotated[
+    Path | None,
+    typer.Option("--plot", metavar="FILE", help="Also save a picture: .png, .svg, .pdf or .jpg."),
 ]
 
 

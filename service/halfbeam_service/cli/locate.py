@@ -1,0 +1,81 @@
+"""`halfbeam locate`: the directions of the talkers in a recording."""
+
+import json
+import logging
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from halfbeam_service.cli.options import ArrayOption, ChannelsOption, PlotOption, RecordingArgument
+from halfbeam_service.cli.progress import progress_bar
+
+if TYPE_CHECKING:
+    from halfbeam import Direction, Locator
+    from halfbeam_service.arrays import Array
+    from halfbeam_service.audio.reader import Recording
+
+logger = logging.getLogger(__name__)
+
+_BLOCK_FRAMES = 8192
+
+
+def locate(
+    recording: RecordingArgument,
+    array: ArrayOption = None,
+    channels: ChannelsOption = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list.")] = False,
+    plot: PlotOption = None,
+) -> None:
+    """List the directions of the talkers in a recording.
+
+    The strongest comes first. Give one to `extract` or `serve` as --azimuth and --elevation.
+    """
+    from halfbeam_service.audio.reader import open_recording
+    from halfbeam_service.audio.writer import refuse_to_overwrite
+    from halfbeam_service.recording.playback import plan_playback
+
+    with open_recording(recording) as reader, ExitStack() as plotting:
+        microphones = plan_playback(recording, reader, array, channels, aim=None).array
+        if plot:
+            from halfbeam_service.plots.saving import figure_for
+            from halfbeam_service.plots.sound_map import plot_sound_map
+
+            refuse_to_overwrite(plot, [*reader.paths, Path(array or recording)])
+            figure = plotting.enter_context(figure_for(plot))
+        locator = _listen_through(reader, microphones)
+        directions = locator.directions()
+        if plot:
+            plot_sound_map(figure, locator.sound_map(), directions, str(recording))
+
+    if not directions:
+        logger.warning("no talker was found in %s", recording)
+    if as_json:
+        typer.echo(json.dumps([_rounded(direction) for direction in directions]))
+    elif directions:
+        typer.echo("azimuth  elevation  strength")
+        for found in directions:
+            typer.echo(f"{found.azimuth:z7.0f}  {found.elevation:z9.0f}  {found.strength:8.2f}")
+
+
+def _listen_through(reader: "Recording", microphones: "Array") -> "Locator":
+    from halfbeam import Locator
+    from halfbeam_service.pipeline.compiling import compile_kernels
+
+    compile_kernels()
+    locator = Locator(microphones.positions, reader.sample_rate)
+    with progress_bar("Locating", reader.frames) as advance:
+        while len(block := reader.read(_BLOCK_FRAMES)):
+            locator.process(microphones.select(block))
+            advance(len(block))
+    return locator
+
+
+def _rounded(direction: "Direction") -> dict[str, float]:
+    # Adding zero turns -0.0 into 0.0.
+    return {
+        "azimuth": round(float(direction.azimuth), 1) + 0,
+        "elevation": round(float(direction.elevation), 1) + 0,
+        "strength": round(float(direction.strength), 3),
+    }

@@ -1,0 +1,86 @@
+"""Where a recording's sound came from, with the talkers that were found."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from halfbeam import Direction, SoundMap
+from halfbeam_service.plots.saving import printable
+
+_STEP_DEGREES = 1.0
+_NEIGHBOURS = 6
+
+
+def plot_sound_map(
+    figure: Figure, sound_map: SoundMap, directions: list[Direction], name: str
+) -> None:
+    figure.set_size_inches(10, 5)
+    axes = figure.add_subplot()
+    axes.set_title(f"Where the sound in {printable(name)} comes from", fontweight="bold")
+    axes.set_xlabel("Azimuth in degrees, as the array sees it (+y is to its left)")
+    axes.set_xticks(range(-180, 181, 30))
+    if np.ptp(sound_map.elevations):
+        _draw_sky(axes, sound_map)
+        heights = [direction.elevation for direction in directions]
+    else:
+        order = np.argsort(sound_map.azimuths)
+        azimuths, strengths = sound_map.azimuths[order], sound_map.strengths[order]
+        axes.fill_between(azimuths, strengths, color="#1f5fa8", alpha=0.6)
+        axes.set(ylabel="Strength", ylim=(0, 1.15), xlim=(azimuths[-1], azimuths[0]))
+        heights = [np.interp(_signed(found.azimuth), azimuths, strengths) for found in directions]
+    for rank, (direction, height) in enumerate(zip(directions, heights, strict=True), 1):
+        place = (_signed(direction.azimuth), height)
+        axes.plot(*place, "o", ms=9, mfc="white", mec="black", clip_on=False)
+        axes.annotate(
+            f"{rank}: azimuth {direction.azimuth:.0f}, elevation {direction.elevation:.0f}",
+            place,
+            # Towards the middle, and at different heights for neighbours.
+            xytext=(10 if place[0] > 0 else -10, 12 if rank % 2 else -18),
+            textcoords="offset points",
+            ha="left" if place[0] > 0 else "right",
+            bbox={"boxstyle": "round", "facecolor": "white", "edgecolor": "0.7", "alpha": 0.9},
+        )
+
+
+def _draw_sky(axes: Axes, sound_map: SoundMap) -> None:
+    """Blend the map's scattered points on the sphere; what the array cannot see stays blank."""
+    azimuths, elevations = np.meshgrid(
+        np.arange(-180, 180.1, _STEP_DEGREES), np.arange(-90, 90.1, _STEP_DEGREES)
+    )
+    tree = KDTree(_unit_vectors(sound_map.azimuths, sound_map.elevations))
+    spacing = tree.query(tree.data, k=2)[0][:, 1].max()
+    distances, nearest = tree.query(_unit_vectors(azimuths, elevations), k=_NEIGHBOURS)
+    # Weights reach zero at the farthest neighbour, so the blend has no seams.
+    weights = (distances[..., -1:] - distances) ** 2 + 1e-12
+    strengths = np.average(sound_map.strengths[nearest], axis=-1, weights=weights)
+    strengths[distances[..., 0] > spacing] = np.nan
+    image = axes.imshow(
+        strengths, origin="lower", extent=(-180, 180, -90, 90), cmap="magma", vmin=0, vmax=1
+    )
+    axes.figure.colorbar(image, label="Strength", shrink=0.7)
+    axes.set_yticks(range(-90, 91, 30))
+    axes.set(
+        ylabel="Elevation in degrees",
+        xlim=_span(sound_map.azimuths, 180)[::-1],
+        ylim=_span(sound_map.elevations, 90),
+    )
+
+
+def _span(degrees: NDArray[np.float64], limit: int) -> tuple[float, float]:
+    """The range that is covered, in whole multiples of 30."""
+    return max(-limit, 30 * np.floor(degrees.min() / 30 + 0.01)), min(
+        limit, 30 * np.ceil(degrees.max() / 30 - 0.01)
+    )
+
+
+def _signed(azimuth: float) -> float:
+    return 180 - (180 - azimuth) % 360
+
+
+def _unit_vectors(
+    azimuths: NDArray[np.float64], elevations: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    around, up = np.radians(azimuths), np.radians(elevations)
+    return np.stack([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)], axis=-1)
