@@ -18,8 +18,8 @@ Normalise = Literal["vectors", "filter"]
 # The one addition to the paper. Once a bin cancels a loud source its σ is small and its gradient
 # steep, so a fixed step overshoots and the SIR swings by several dB from iteration to iteration.
 CLIP = 0.5
-# Directions this far below a bin's strongest are rounding noise: a dead or a doubled channel.
-RANK_TOLERANCE = 1e-12
+# A value this far below the largest of its kind is rounding noise.
+ROUNDING = 1e-12
 
 
 def constrained_ive(
@@ -57,6 +57,11 @@ def constrained_ive(
     checks.check_choice("normalise", normalise, get_args(Normalise))
     dft = manifold.dft_length(w)
     length = checks.filter_length(dft, fraction)
+    if np.abs(manifold.project(w, length)).max() < ROUNDING * np.abs(w).max():
+        raise ValueError(
+            f"start has nothing in its first {length} taps, which are all that is kept. "
+            f"Give it a delay of about {length // 2} samples."
+        )
     rescale = unit_norm if normalise == "vectors" else _unit_mean_norm
 
     v = rescale(manifold.coordinates(w, length))
@@ -112,7 +117,8 @@ class _Whitening:
     def __init__(self, x: Array, start: Array) -> None:
         precise = x.astype(np.complex128, copy=False)
         variances, axes = np.linalg.eigh(precise @ precise.conj().mT / x.shape[2])
-        is_signal = variances > RANK_TOLERANCE * variances[:, -1:]
+        # A dead or a doubled channel leaves a direction with nothing in it to whiten.
+        is_signal = variances > ROUNDING * variances[:, -1:]
         deviations = np.sqrt(variances * is_signal)  # (bins, mics)
         self._back = axes * reciprocal(deviations)[:, None, :]  # (bins, mics, mics)
         self._original_start = start
