@@ -1,0 +1,135 @@
+"""`halfbeam listen`: a service's voice on the speakers, in a file or down a pipe."""
+
+import logging
+import signal
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from halfbeam_service.cli.options import build_gain
+from halfbeam_service.errors import InputError
+
+if TYPE_CHECKING:
+    from halfbeam_service.client import Stream
+    from halfbeam_service.client.stream import StreamOptions
+
+logger = logging.getLogger(__name__)
+
+STOP_SIGNALS = [signal.SIGINT, signal.SIGTERM]
+
+
+def listen(
+    url: Annotated[
+        str,
+        typer.Argument(
+            metavar="[URL]", help="HOST:PORT, the console's address, or a ws://.../v1/stream URL."
+        ),
+    ] = "127.0.0.1:8765",
+    token: Annotated[
+        str | None,
+        typer.Option("--token", metavar="T", envvar="HALFBEAM_TOKEN", help="The service's token."),
+    ] = None,
+    target: Annotated[
+        str | None,
+        typer.Option(
+            "--target", metavar="NAME", help="Left out, main. For the raw sound: microphone."
+        ),
+    ] = None,
+    gain: Annotated[
+        str | None,
+        typer.Option(
+            "--gain", metavar="DB|auto", help="Decibels to add, or auto for a normal speech level."
+        ),
+    ] = None,
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE|-",
+            help="A .wav or .flac file, or - for bare PCM on standard output "
+            "(mono, 16 kHz, pcm_s16le). Left out, the speakers.",
+        ),
+    ] = None,
+    reconnect: Annotated[
+        float,
+        typer.Option(
+            "--reconnect",
+            metavar="SECONDS",
+            min=0,
+            help="How long to try again when the connection is lost; inf never gives up.",
+        ),
+    ] = 10,
+) -> None:
+    """Play a service's voice, or write it to a file or a pipe."""
+    from halfbeam_service.client import Client, ServiceError
+
+    options: StreamOptions = {}
+    if target is not None:
+        options["target"] = target
+    if gain is not None:
+        options["gain"] = build_gain(gain)
+
+    for number in STOP_SIGNALS:
+        signal.signal(number, _stop)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        try:
+            client = Client(url, token)
+            deliver = _choose_output(output, url, options)
+            # A file keeps its timing through gaps. A live listener would only fall behind.
+            is_file = output not in (None, "-")
+            opening = client.listen(fill_gaps=is_file, reconnect_s=reconnect, **options)
+            stream = stack.enter_context(opening)
+        except (ServiceError, ValueError) as error:
+            raise InputError(str(error)) from None
+        try:
+            deliver(stream)
+        except ServiceError as error:
+            logger.error("%s", error)
+            raise typer.Exit(1) from None
+        if stream.end_reason:
+            logger.info("The stream has ended (%s).", stream.end_reason)
+
+
+def _choose_output(
+    output: str | None, url: str, options: "StreamOptions"
+) -> Callable[["Stream"], None]:
+    """Check the output before connecting, and add to `options` the format that suits it."""
+    from halfbeam_service.client.address import parse_address
+    from halfbeam_service.listening import file, pipe, speakers
+
+    in_url = parse_address(url).stream_options
+
+    def to_speakers(stream: "Stream") -> None:
+        logger.info("Playing. Press Ctrl-C to stop.")
+        speakers.play(stream, stream.sample_rate)
+
+    def to_pipe(stream: "Stream") -> None:
+        pipe.write(stream, options["encoding"])
+
+    def to_file(stream: "Stream") -> None:
+        logger.info("Recording to %s. Press Ctrl-C to stop.", path)
+        file.save(stream, stream.sample_rate, path)
+
+    if output is None:
+        speakers.check_speakers()
+        if "sample_rate" not in in_url:
+            options["sample_rate"] = speakers.PREFERRED_RATE
+        return to_speakers
+    if output == "-":
+        pipe.check_pipe()
+        options["encoding"] = "pcm_f32le" if in_url.get("encoding") == "pcm_f32le" else "pcm_s16le"
+        return to_pipe
+    path = Path(output)
+    file.check_path(path)
+    return to_file
+
+
+def _stop(*_: object) -> None:
+    # A second signal must not break into the closing of the file.
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt

@@ -1,0 +1,62 @@
+"""The client for asyncio."""
+
+import asyncio
+import ssl
+from collections.abc import Callable
+from typing import Unpack
+
+from numpy.typing import ArrayLike
+
+from halfbeam_service.client import control
+from halfbeam_service.client.address import DEFAULT_URL, parse_address
+from halfbeam_service.client.remote import AimFields, AsyncRemoteExtractor
+from halfbeam_service.client.stream import RECONNECT_S, AsyncStream, Gap, StreamOptions
+from halfbeam_service.client.transport import Transport
+from halfbeam_service.wire.pcm import Encoding
+from halfbeam_service.wire.requests import MAIN_TARGET
+from halfbeam_service.wire.status import Status
+
+
+class AsyncClient:
+    """`Client` for asyncio: the same methods, to be awaited or entered with `async with`."""
+
+    def __init__(
+        self,
+        url: str = DEFAULT_URL,
+        token: str | None = None,
+        *,
+        tls_context: ssl.SSLContext | None = None,
+    ) -> None:
+        self._transport = Transport(parse_address(url, token), tls_context)
+
+    def listen(
+        self,
+        *,
+        on_gap: Callable[[Gap], object] | None = None,
+        fill_gaps: bool = False,
+        reconnect_s: float = RECONNECT_S,
+        **options: Unpack[StreamOptions],
+    ) -> AsyncStream:
+        return AsyncStream(self._transport, options, on_gap, fill_gaps, reconnect_s)
+
+    def extract(
+        self,
+        positions: ArrayLike,
+        sample_rate: int,
+        *,
+        encoding: Encoding = "pcm_f32le",
+        **aim: Unpack[AimFields],
+    ) -> AsyncRemoteExtractor:
+        return AsyncRemoteExtractor(self._transport, positions, sample_rate, encoding, aim)
+
+    async def status(self) -> Status:
+        return await asyncio.to_thread(control.status, self._transport)
+
+    async def steer(self, target: str = MAIN_TARGET, **aim: Unpack[AimFields]) -> None:
+        await asyncio.to_thread(control.steer, self._transport, target, aim)
+
+    async def remove(self, target: str) -> None:
+        await asyncio.to_thread(control.remove, self._transport, target)
+
+    async def mute(self, muted: bool = True) -> None:
+        await asyncio.to_thread(control.mute, self._transport, muted)

@@ -1,0 +1,161 @@
+"""The client for code that blocks. Each open stream runs its async twin on a thread of its own."""
+
+import ssl
+from collections import deque
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Self, TypeVar, Unpack
+
+from anyio.from_thread import BlockingPortal, start_blocking_portal
+from numpy.typing import ArrayLike
+
+from halfbeam_service.client import control
+from halfbeam_service.client.address import DEFAULT_URL, parse_address
+from halfbeam_service.client.remote import AimFields, AsyncRemoteExtractor
+from halfbeam_service.client.stream import RECONNECT_S, AsyncStream, Gap, Samples, StreamOptions
+from halfbeam_service.client.transport import Transport
+from halfbeam_service.wire.messages import EndReason
+from halfbeam_service.wire.pcm import Encoding
+from halfbeam_service.wire.requests import MAIN_TARGET
+from halfbeam_service.wire.status import Status
+
+Result = TypeVar("Result")
+
+
+class Client:
+    """A service's address. It holds no connection itself, and threads may share it.
+
+    `url` is HOST:PORT, or an http, https, ws or wss URL. It may have a path prefix, and the
+    route and query of /v1/stream. Bad arguments raise ValueError, and all else ServiceError.
+    """
+
+    def __init__(
+        self,
+        url: str = DEFAULT_URL,
+        token: str | None = None,
+        *,
+        tls_context: ssl.SSLContext | None = None,
+    ) -> None:
+        self._transport = Transport(parse_address(url, token), tls_context)
+
+    @contextmanager
+    def listen(
+        self,
+        *,
+        on_gap: Callable[[Gap], object] | None = None,
+        fill_gaps: bool = False,
+        reconnect_s: float = RECONNECT_S,
+        **options: Unpack[StreamOptions],
+    ) -> Iterator["Stream"]:
+        """Open one target's voice, to be iterated over in blocks.
+
+        Args:
+            on_gap: told of lost audio, before the block that follows it. By default it is logged.
+            fill_gaps: yield zeros in place of lost audio, so that time is kept.
+            reconnect_s: how long to try again once a connection has been lost.
+        """
+        # Gaps wait here, so that `on_gap` runs in the caller's thread.
+        gaps: deque[Gap] = deque()
+        report = None if on_gap is None else gaps.append
+        stream = AsyncStream(self._transport, options, report, fill_gaps, reconnect_s)
+        with start_blocking_portal() as portal, portal.wrap_async_context_manager(stream):
+            yield Stream(portal, stream, gaps, on_gap)
+
+    @contextmanager
+    def extract(
+        self,
+        positions: ArrayLike,
+        sample_rate: int,
+        *,
+        encoding: Encoding = "pcm_f32le",
+        **aim: Unpack[AimFields],
+    ) -> Iterator["RemoteExtractor"]:
+        """Open an extractor in the service, for an array at `positions`, (mics, 3) in metres."""
+        remote = AsyncRemoteExtractor(self._transport, positions, sample_rate, encoding, aim)
+        with start_blocking_portal() as portal, portal.wrap_async_context_manager(remote):
+            yield RemoteExtractor(portal, remote)
+
+    def status(self) -> Status:
+        """The service's state, targets and channels."""
+        return control.status(self._transport)
+
+    def steer(self, target: str = MAIN_TARGET, **aim: Unpack[AimFields]) -> None:
+        """Add a target, or replace its aim."""
+        control.steer(self._transport, target, aim)
+
+    def remove(self, target: str) -> None:
+        """Remove a target, which ends its streams."""
+        control.remove(self._transport, target)
+
+    def mute(self, muted: bool = True) -> None:
+        """Have every stream and recording carry zeros, or lift that."""
+        control.mute(self._transport, muted)
+
+
+class Stream:
+    """An iterator of float32 mono blocks. It stops when the service sends `end`."""
+
+    def __init__(
+        self,
+        portal: BlockingPortal,
+        stream: AsyncStream,
+        gaps: deque[Gap],
+        on_gap: Callable[[Gap], object] | None,
+    ) -> None:
+        self._portal = portal
+        self._stream = stream
+        self._gaps = gaps
+        self._on_gap = on_gap
+        self.sample_rate = stream.sample_rate
+        self.delay_ms = stream.delay_ms
+
+    @property
+    def position(self) -> int:
+        """The next sample's index in the service's stream."""
+        return self._stream.position
+
+    @property
+    def end_reason(self) -> EndReason | None:
+        return self._stream.end_reason
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Samples:
+        try:
+            return _wait(self._portal, self._stream.__anext__)
+        except StopAsyncIteration:
+            raise StopIteration from None
+        finally:
+            while self._on_gap and self._gaps:
+                self._on_gap(self._gaps.popleft())
+
+
+class RemoteExtractor:
+    """An extractor that runs in the service, with the three calls of halfbeam.Extractor."""
+
+    def __init__(self, portal: BlockingPortal, remote: AsyncRemoteExtractor) -> None:
+        self._portal = portal
+        self._remote = remote
+        self.delay_ms = remote.delay_ms
+
+    def process(self, block: ArrayLike) -> Samples:
+        """Send (frames, mics) floats, and return the 16 kHz voice that has come back so far."""
+        return _wait(self._portal, partial(self._remote.process, block))
+
+    def steer(self, **aim: Unpack[AimFields]) -> None:
+        """Replace the aim, from the next frame on."""
+        _wait(self._portal, partial(self._remote.steer, **aim))
+
+    def flush(self) -> Samples:
+        """End the input and return the rest, so that the voice lasts as long as the input."""
+        return _wait(self._portal, self._remote.flush)
+
+
+def _wait(portal: BlockingPortal, call: Callable[[], Awaitable[Result]]) -> Result:
+    future = portal.start_task_soon(call)
+    try:
+        return future.result()
+    finally:
+        future.cancel()  # After Ctrl-C, the call must not go on behind the caller's back.

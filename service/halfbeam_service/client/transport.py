@@ -1,0 +1,164 @@
+"""WebSocket and HTTP connections to one service, with their failures put into plain words."""
+
+import http.client
+import json
+import socket
+import ssl
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from http import HTTPStatus
+
+from pydantic import BaseModel
+from websockets.asyncio.client import ClientConnection, connect
+from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
+
+from halfbeam_service.client.address import Address
+from halfbeam_service.client.errors import RefusedError, ServiceError, UnreachableError
+from halfbeam_service.wire.messages import End, Error, Gap, Start, parse_message
+
+TIMEOUT_S = 10.0
+CLOSE_TIMEOUT_S = 0.5
+MAX_MESSAGE_BYTES = 1 << 20
+MAX_QUEUED_MESSAGES = 16
+# Left to itself, the kernel lets minutes of stale audio pile up for a reader that falls behind.
+RECEIVE_BUFFER_BYTES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Transport:
+    address: Address
+    tls_context: ssl.SSLContext | None = None
+
+    async def open(self, route: str, greeting: BaseModel | None = None) -> tuple["Channel", Start]:
+        """Connect to a WebSocket route, send `greeting` if there is one, and wait for `start`."""
+        try:
+            connection = await connect(
+                self.address.url("ws") + route,
+                additional_headers=self.address.headers,
+                ssl=self._context(),
+                proxy=None,
+                compression=None,
+                open_timeout=TIMEOUT_S,
+                close_timeout=CLOSE_TIMEOUT_S,
+                max_size=MAX_MESSAGE_BYTES,
+                max_queue=MAX_QUEUED_MESSAGES,
+            )
+        except InvalidStatus as error:
+            raise self._refusal(error.response.status_code, bytes(error.response.body)) from None
+        except (OSError, WebSocketException) as error:
+            raise self._failure(error) from None
+        channel = Channel(connection, self.address)
+        try:
+            if greeting is not None:
+                # If the service has closed already, the reason is waiting to be read.
+                with suppress(UnreachableError):
+                    await channel.send(greeting)
+            start = await channel.receive()
+            if not isinstance(start, Start):
+                raise not_halfbeam(self.address)
+        except BaseException:
+            await channel.close()
+            raise
+        return channel, start
+
+    def request(self, method: str, route: str, body: BaseModel | None = None) -> bytes:
+        """Make one HTTP request and return the answer's body. It blocks."""
+        host, port = self.address.host, self.address.port
+        connection = (
+            http.client.HTTPSConnection(host, port, timeout=TIMEOUT_S, context=self._context())
+            if self.address.tls
+            else http.client.HTTPConnection(host, port, timeout=TIMEOUT_S)
+        )
+        headers = self.address.headers | {"Content-Type": "application/json"}
+        content = None if body is None else body.model_dump_json()
+        try:
+            with closing(connection):
+                connection.request(method, self.address.prefix + route, content, headers)
+                response = connection.getresponse()
+                answer = response.read(MAX_MESSAGE_BYTES)
+        except (OSError, http.client.HTTPException) as error:
+            raise self._failure(error) from None
+        if response.status >= HTTPStatus.MULTIPLE_CHOICES:
+            raise self._refusal(response.status, answer)
+        return answer
+
+    def _context(self) -> ssl.SSLContext | None:
+        return (self.tls_context or ssl.create_default_context()) if self.address.tls else None
+
+    def _failure(self, error: Exception) -> ServiceError:
+        url = self.address.url()
+        if isinstance(error, ssl.SSLCertVerificationError):
+            return ServiceError(
+                f"the certificate of {url} is not trusted ({error.verify_message}); "
+                "if it is your own, name its file in the variable SSL_CERT_FILE"
+            )
+        if isinstance(error, ConnectionRefusedError):
+            return UnreachableError(
+                f"nothing is listening at {url}; check the address, "
+                "or start a service with `halfbeam serve` or `halfbeam demo`"
+            )
+        cause = "no answer in time" if isinstance(error, TimeoutError) else error
+        return UnreachableError(
+            f"cannot connect to {url} ({cause}); check the address. "
+            "It begins with https:// if the service uses TLS, and with http:// if not"
+        )
+
+    def _refusal(self, status: int, body: bytes) -> ServiceError:
+        url, detail = self.address.url(), _detail(body)
+        if status == HTTPStatus.UNAUTHORIZED or (status == HTTPStatus.FORBIDDEN and not detail):
+            problem = "did not accept the token" if self.address.token else "needs a token"
+            return RefusedError(f"{url} {problem}; give the one that the service was started with")
+        if status >= HTTPStatus.INTERNAL_SERVER_ERROR:
+            return UnreachableError(f"{url} is not available: {detail or f'HTTP status {status}'}")
+        return RefusedError(detail) if detail else not_halfbeam(self.address, f"HTTP {status}")
+
+
+class Channel:
+    """An open WebSocket that speaks in the wire format's messages."""
+
+    def __init__(self, connection: ClientConnection, address: Address) -> None:
+        self._connection = connection
+        self._address = address
+        with suppress(OSError, AttributeError):  # The connection may be gone already.
+            raw = connection.transport.get_extra_info("socket")
+            raw.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_BYTES)
+
+    async def send(self, message: bytes | BaseModel) -> None:
+        frame = message if isinstance(message, bytes) else message.model_dump_json()
+        try:
+            await self._connection.send(frame)
+        except ConnectionClosed as closed:
+            raise self._lost(closed) from None
+
+    async def receive(self) -> bytes | Start | Gap | End:
+        """The next frame. An `error` message is raised."""
+        try:
+            frame = await self._connection.recv()
+            message = frame if isinstance(frame, bytes) else parse_message(frame)
+        except ConnectionClosed as closed:
+            raise self._lost(closed) from None
+        except ValueError:
+            raise not_halfbeam(self._address) from None
+        if isinstance(message, Error):
+            raise RefusedError(message.message)
+        return message
+
+    async def close(self) -> None:
+        await self._connection.close()
+
+    def _lost(self, closed: ConnectionClosed) -> UnreachableError:
+        reason = f": {closed.rcvd.reason}" if closed.rcvd and closed.rcvd.reason else ""
+        return UnreachableError(f"the connection to {self._address.url()} was lost{reason}")
+
+
+def not_halfbeam(address: Address, answer: str = "an unexpected message") -> ServiceError:
+    return ServiceError(
+        f"{address.url()} does not answer as halfbeam does ({answer}); check the port and the path"
+    )
+
+
+def _detail(body: bytes) -> str | None:
+    """The service's own words for a refusal, if the body holds them."""
+    with suppress(ValueError, KeyError, TypeError):
+        return str(json.loads(body)["detail"])
+    return None

@@ -1,0 +1,1 @@
+"""Where `halfbeam listen` puts a voice: the speakers, a file or standard output."""
