@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from halfbeam import batch, manifold
-from tests.support.batch import METHODS, output, problem
+from tests.support.batch import METHODS, complex_noise, output, problem
 
 every_method = pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 
@@ -26,6 +26,20 @@ def test_v_is_normalised_as_asked():
     norms = np.linalg.norm(whole[::2], axis=1)
     assert np.mean(norms**2) == pytest.approx(1)
     assert norms.std() > 0.1
+
+
+@pytest.mark.parametrize("name", ["half", "plain"])
+def test_clipping_keeps_a_deep_null_that_a_full_step_overshoots(name):
+    x, _ = problem(mics=2)
+    # The start cancels a loud source that reaches both microphones alike.
+    loud = 30 * complex_noise(4, len(x), 1, x.shape[2]) * np.ones((2, 1))
+    start = np.tile([1, -1], (len(x), 1))
+
+    def leak(**options):
+        w = METHODS[name](x + loud, start, iterations=20, **options)
+        return np.mean(np.abs(output(w, loud)) ** 2)
+
+    assert leak() < leak(clip=None) / 4
 
 
 def test_no_iterations_give_the_start_or_its_projection():

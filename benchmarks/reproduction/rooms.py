@@ -1,0 +1,99 @@
+"""The paper's two rooms by the image method, and pairs of talkers to put in them."""
+
+import functools
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import pyroomacoustics as pra
+import soundfile
+from scipy.signal import fftconvolve, resample_poly
+
+from halfbeam_service import demo
+
+RATE = 16_000
+EXCERPT = 60_000
+# Recordings tend to begin with silence.
+SKIPPED = RATE
+
+
+@dataclass(frozen=True, eq=False)
+class Room:
+    microphones: np.ndarray  # (mics, 3)
+    talkers: np.ndarray  # (2, 3)
+    responses: np.ndarray  # (2, mics, taps)
+    samples: int
+    dft: int  # Where the paper uses one DFT length, or does best.
+    noise_db: float  # Of each microphone, against one talker.
+
+    def images(self, pair):
+        """Each talker at the microphones, at equal power: (2, samples, mics)."""
+        heard = fftconvolve(pair[:, None, : self.samples], self.responses, axes=2)
+        heard = heard[:, :, : self.samples].mT
+        return (heard / heard.std(axis=(1, 2), keepdims=True)).astype(np.float32)
+
+
+@functools.cache
+def two_microphones(t60):
+    """The first experiment. The paper does not say along which axis the microphones lie."""
+    size = [3, 4, 3]
+    microphones = np.array([[1.4, 2, 1], [1.6, 2, 1]])
+    talkers = np.array([[2.0, 3, 1], [1, 3, 1]])
+    responses = _simulate(size, *pra.inverse_sabine(t60, size), microphones, talkers)
+    return Room(microphones, talkers, responses, samples=40_000, dft=512, noise_db=-np.inf)
+
+
+@functools.cache
+def dense_array():
+    """The second experiment: the outer columns of the 8x8 grid, 0.7 m from the talkers."""
+    centre = np.array([3.1, 5.6, 1.2])
+    heights = np.linspace(0.07, -0.07, 8)
+    microphones = centre + np.array([[0, y, z] for y in (0.07, -0.07) for z in heights])
+    angles = np.radians([40, -40])
+    talkers = centre + 0.7 * np.column_stack([np.cos(angles), np.sin(angles), [0, 0]])
+    # Sabine's formula would give a T60 of over 1 s in so low a room. This measures about 0.5 s.
+    responses = _simulate([8, 13, 2.5], 0.4, 45, microphones, talkers)
+    return Room(microphones, talkers, responses, samples=EXCERPT, dft=128, noise_db=-40)
+
+
+def _simulate(size, absorption, order, microphones, talkers):
+    room = pra.ShoeBox(size, fs=RATE, materials=pra.Material(absorption), max_order=order)
+    for talker in talkers:
+        room.add_source(talker)
+    room.add_microphone_array(microphones.T)
+    room.compute_rir()
+    taps = min(len(response) for to_mic in room.rir for response in to_mic)
+    return np.array([[to_mic[talker][:taps] for to_mic in room.rir] for talker in (0, 1)])
+
+
+def read_voices(folder):
+    """A list of (samples,) at 16 kHz: the folder's files, or the demo's voices."""
+    if folder is None:
+        return list(demo.speech().values())
+    paths = sorted(path for path in folder.glob("*") if path.suffix.lower() in (".wav", ".flac"))
+    if len(paths) < 2:
+        raise ValueError(f"{folder} must hold at least 2 WAV or FLAC files, not {len(paths)}")
+    return [_read_voice(path) for path in paths]
+
+
+def _read_voice(path):
+    try:
+        audio, rate = soundfile.read(path, always_2d=True)
+    except soundfile.SoundFileError as error:
+        raise ValueError(str(error)) from None
+    voice = resample_poly(audio[:, 0], RATE, rate)
+    if len(voice) < SKIPPED + EXCERPT:
+        raise ValueError(f"{path} must last at least {(SKIPPED + EXCERPT) / RATE} s")
+    return voice
+
+
+def choose_pairs(voices, count):
+    """`count` excerpts, each (2, samples). Voices that are used again go on where they stopped."""
+    excerpts = [itertools.cycle(_excerpts(voice[SKIPPED:])) for voice in voices]
+    pairs = list(itertools.combinations(excerpts, 2))
+    order = itertools.cycle(np.random.default_rng(0).permutation(len(pairs)))
+    return [np.array([next(voice) for voice in pairs[next(order)]]) for _ in range(count)]
+
+
+def _excerpts(voice):
+    return voice[: len(voice) - len(voice) % EXCERPT].reshape(-1, EXCERPT)
