@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from halfbeam_service.cli import arrays, extract, listen, locate
+from halfbeam_service.cli import arrays, devices, extract, listen, locate, serve
 from halfbeam_service.errors import InputError
 
 # With these context settings, a command's parameter `port` can also be set as HALFBEAM_PORT.
@@ -23,9 +23,11 @@ app = typer.Typer(
 )
 
 # Commands, in the order that --help lists: demo, serve, extract, locate, listen, devices, arrays.
+app.command(context_settings=FROM_ENVIRONMENT)(serve.serve)
 app.command()(extract.extract)
 app.command()(locate.locate)
 app.command()(listen.listen)
+app.command()(devices.devices)
 app.command()(arrays.arrays)
 
 

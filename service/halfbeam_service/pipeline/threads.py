@@ -45,12 +45,13 @@ class Pipeline:
         aim: Aim,
         *,
         wait_for_client: bool = False,
-        record: Callable[[Audio | Change], None] = lambda item: None,
+        record: Callable[[Audio | Change], None] | None = None,
     ) -> None:
         self.source = source
         self.array = array
+        self.source_ended = False  # by itself, not by `stop`
         self._aim = aim
-        self._record = record
+        self._record = record or (lambda item: None)
         self._queue = AudioQueue(round(QUEUE_SECONDS * source.sample_rate))
         self._processor: Processor | None = None
         self._capture_thread = threading.Thread(target=self._capture, name="capture", daemon=True)
@@ -168,7 +169,7 @@ class Pipeline:
             self._processor = processor
             self._capture_thread.start()
             end = self._follow_queue(processor)
-            self._ended = True
+            self._ended, self.source_ended = True, end.reason == "source_ended"
             if self._capture_error is None:
                 processor.finish(end.reason)
             else:

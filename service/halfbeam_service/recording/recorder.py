@@ -15,7 +15,8 @@ logger = logging.getLogger(__name__)
 
 # 22 s of 16 channels at 48 kHz.
 QUEUE_BYTES = 64 * 2**20
-CLOSE_SECONDS = 0.8
+CLOSE_SECONDS = 30.0
+HURRIED_CLOSE_SECONDS = 0.8
 
 
 class Recorder:
@@ -40,7 +41,7 @@ class Recorder:
     def close(self, *, hurry: bool) -> None:
         """Write what is queued; in a `hurry`, only as much as the disk takes in under a second."""
         self._queue.put(End("shutdown"))
-        self._thread.join(CLOSE_SECONDS if hurry else None)
+        self._thread.join(HURRIED_CLOSE_SECONDS if hurry else CLOSE_SECONDS)
         if self._thread.is_alive():
             logger.warning("The disk is too slow: %s lacks its last seconds.", self._files.path)
 

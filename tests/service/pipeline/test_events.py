@@ -1,0 +1,31 @@
+from halfbeam import TargetState
+from halfbeam_service.pipeline.events import TargetWatcher
+
+
+def kinds(watcher, azimuth, speaking=False, elevation=0.0):
+    state = TargetState(
+        azimuth=azimuth, elevation=elevation, distance=None, track=True, speaking=speaking
+    )
+    return [event.kind for event in watcher.events({"main": state}, 0, 0.0)]
+
+
+def test_only_changes_are_reported():
+    watcher = TargetWatcher()
+    assert kinds(watcher, None) == []
+    assert kinds(watcher, 40, speaking=True) == ["moved", "speaking"]
+    assert kinds(watcher, 40, speaking=True) == []
+    assert kinds(watcher, 40) == ["speaking"]
+    assert kinds(watcher, 40, elevation=10) == ["moved"]
+
+
+def test_small_steps_add_up_to_a_move_across_zero():
+    watcher = TargetWatcher()
+    steps = [kinds(watcher, azimuth) for azimuth in (359.0, 359.8, 0.6, 1.4)]
+    assert steps == [["moved"], [], [], ["moved"]]
+
+
+def test_a_target_added_again_is_reported_afresh():
+    watcher = TargetWatcher()
+    kinds(watcher, 40, speaking=True)
+    watcher.forget("main")
+    assert kinds(watcher, 40, speaking=True) == ["moved", "speaking"]

@@ -1,0 +1,158 @@
+import resource
+import threading
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+import soundfile
+
+from halfbeam import Aim
+from halfbeam_service.audio.reader import open_recording
+from halfbeam_service.errors import InputError
+from halfbeam_service.pipeline import Pipeline
+from halfbeam_service.recording import recorder
+from halfbeam_service.recording.files import RecordingFiles
+from halfbeam_service.recording.headers import rf64_header, w64_header
+from halfbeam_service.recording.playback import plan_playback
+from halfbeam_service.recording.recorder import Recorder
+from halfbeam_service.recording.sidecar import read_sidecar, sidecar_path
+from halfbeam_service.sources.base import Audio, Gap, Mute
+from halfbeam_service.sources.replay import ReplaySource
+from tests.support.fake_source import ARRAY, PATIENCE, FakeSource, KeepingSink, noise, wait_until
+
+
+def create(path):
+    return RecordingFiles(path, 48_000, 4, ARRAY, Aim())
+
+
+@contextmanager
+def disk_full_at(size):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+def test_a_replay_gives_the_same_output(tmp_path):
+    path, source, live = tmp_path / "take.wav", FakeSource(44_100), KeepingSink()
+    writer = Recorder(path, source, ARRAY, Aim(30))
+    pipeline = Pipeline(source, ARRAY, Aim(30), record=writer.record)
+    pipeline.start(live)
+    steps = [
+        lambda: pipeline.steer("guest", Aim(100, track=False)).result(PATIENCE),
+        lambda: source.send(Gap(5000, "device_lost")),
+        lambda: pipeline.steer("main", Aim(-70, 20, 1.5)).result(PATIENCE),
+        lambda: pipeline.mute(True).result(PATIENCE),
+        lambda: pipeline.mute(False).result(PATIENCE),
+        lambda: pipeline.remove("guest").result(PATIENCE),
+        source.end,
+    ]
+    for count, step in enumerate(steps, 1):
+        source.send(noise(9001, seed=count))
+        wait_until(lambda count=count: len(live.stamps) == count)
+        step()
+    live.outcome()
+    writer.close(hurry=False)
+
+    replayed = KeepingSink()
+    with open_recording(path) as reader:
+        plan = plan_playback(path, reader, None, None, None)
+        replay = ReplaySource(reader, "take", script=plan.script)
+        Pipeline(replay, plan.array, plan.aim).start(replayed)
+        assert replayed.outcome() == "source_ended"
+    assert [entry[1] for entry in live.log] == ["device_lost", "removed"]
+    assert replayed.log == live.log
+    for target in ("main", "guest", "microphone"):
+        np.testing.assert_array_equal(replayed.audio(target), live.audio(target))
+
+
+@pytest.mark.parametrize(("name", "kind"), [("a.wav", "RF64"), ("a.W64", "W64"), ("a", "RF64")])
+def test_both_files_are_whole_without_being_closed(tmp_path, name, kind):
+    files = create(tmp_path / name)
+    files.write_audio(noise(100))
+    files.write_change(Mute(True))
+    files.write_audio(noise(100))
+    with soundfile.SoundFile(files.path) as file:
+        assert (file.format, file.samplerate) == (kind, 48_000)
+        assert "should be" not in file.extra_info
+        np.testing.assert_array_equal(file.read(dtype="float32"), np.tile(noise(100), (2, 1)))
+    assert read_sidecar(sidecar_path(files.path)).script == [(100, Mute(True))]
+    files.close()
+
+
+@pytest.mark.parametrize("header", [rf64_header, w64_header])
+def test_a_recording_can_pass_4_gib(tmp_path, header):
+    path, frames = tmp_path / "sparse", 20_000_000
+    with path.open("wb") as file:
+        file.truncate(file.write(header(48_000, 64, frames)) + frames * 64 * 4)
+    assert soundfile.info(path).frames == frames
+    path.unlink()
+
+
+@pytest.mark.parametrize("existing", ["take.wav", "take.wav.json"])
+def test_nothing_is_overwritten_or_left_behind(tmp_path, existing):
+    (tmp_path / existing).write_text("precious")
+    with pytest.raises(InputError, match=f"{existing} already exists"):
+        create(tmp_path / "take.wav")
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {existing: "precious"}
+
+
+@pytest.mark.parametrize(("name", "cause"), [("a.flac", r"\.w64"), ("no/a.wav", "No such")])
+def test_a_name_that_cannot_work_is_refused(tmp_path, name, cause):
+    with pytest.raises(InputError, match=cause):
+        create(tmp_path / name)
+
+
+def test_a_recording_without_audio_is_removed(tmp_path):
+    create(tmp_path / "take.wav").close()
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_full_disk_keeps_every_whole_frame_that_fitted(tmp_path):
+    files = create(tmp_path / "take.wav")
+    with disk_full_at(80 + 150 * 16 + 5), pytest.raises(OSError, match="too large"):
+        files.write_audio(noise(200))
+    files.close()
+    assert "should be" not in soundfile.info(files.path).extra_info
+    np.testing.assert_array_equal(soundfile.read(files.path)[0], noise(200)[:150])
+
+
+def test_a_full_disk_keeps_the_sidecar_whole(tmp_path):
+    files = create(tmp_path / "take.wav")
+    files.write_change(Mute(True))
+    size = sidecar_path(files.path).stat().st_size
+    with disk_full_at(size + 10), pytest.raises(OSError, match="too large"):
+        files.write_change(Mute(False))
+    assert read_sidecar(sidecar_path(files.path)).script == [(0, Mute(True))]
+    files.close()
+
+
+def test_a_slow_disk_never_holds_up_a_device(tmp_path, monkeypatch):
+    writing, unstuck, write = threading.Event(), threading.Event(), RecordingFiles.write_audio
+
+    def stuck_write(files, block):
+        writing.set()
+        unstuck.wait()
+        write(files, block)
+
+    monkeypatch.setattr(RecordingFiles, "write_audio", stuck_write)
+    monkeypatch.setattr(recorder, "QUEUE_BYTES", 300 * 16)
+    writer = Recorder(tmp_path / "take.wav", FakeSource(paced=True), ARRAY, Aim())
+    for _ in range(5):
+        writer.record(Audio(noise(100), 0.0))
+        writing.wait()
+    unstuck.set()
+    writer.close(hurry=False)
+    assert soundfile.info(tmp_path / "take.wav").frames == 200
+    assert read_sidecar(tmp_path / "take.wav.json").script == [(100, Gap(300, "capture_overflow"))]
+
+
+def test_a_dead_recorder_fails_the_pipeline(tmp_path, monkeypatch):
+    monkeypatch.setattr(RecordingFiles, "write_audio", lambda files, block: 1 / 0)
+    writer = Recorder(tmp_path / "take.wav", FakeSource(), ARRAY, Aim())
+    writer.record(Audio(noise(100), 0.0))
+    writer.close(hurry=False)
+    with pytest.raises(ZeroDivisionError):
+        writer.record(Audio(noise(100), 0.0))

@@ -1,0 +1,93 @@
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from halfbeam import Aim
+from halfbeam_service.errors import InputError
+from halfbeam_service.recording import sidecar
+from halfbeam_service.recording.playback import Playback, plan_playback
+from halfbeam_service.sources.base import Gap, Mute, Remove, Steer
+
+# Never edit this file: it stands for those that users have stored.
+VERSION_1 = Path(__file__).with_name("version-1.json")
+SCRIPT = [
+    (960, Steer("guest", Aim(-40, 10, 0.7, track=False))),
+    (1920, Gap(24_000, "device_lost")),
+    (1920, Mute(True)),
+    (2880, Gap(192, "capture_overflow")),
+    (3840, Remove("guest")),
+]
+READER = SimpleNamespace(sample_rate=48_000, channels=4)
+
+
+def recording(folder, old="", new=""):
+    (folder / "take.wav.json").write_text(VERSION_1.read_text().replace(old, new, 1))
+    return folder / "take.wav"
+
+
+def test_version_1_opens():
+    stored = sidecar.read_sidecar(VERSION_1)
+    assert stored.sample_rate == 48_000
+    assert stored.array.channels == (2, 4, 3)
+    assert stored.array.positions.tolist() == [[0, -0.05, 0], [0, 0.05, 0], [0.03, 0, 0.01]]
+    assert stored.aim == Aim()
+    assert stored.script == SCRIPT
+
+
+def test_version_1_is_what_is_written():
+    array = sidecar.read_sidecar(VERSION_1).array
+    entries = [sidecar.entry(*entry) for entry in SCRIPT]
+    written = b"".join([sidecar.opening(48_000, array, Aim()), *entries, sidecar.CLOSING])
+    assert written.decode().replace(".0,", ",") == VERSION_1.read_text().replace(".0,", ",")
+
+
+def test_an_unknown_field_is_ignored(tmp_path):
+    path = recording(tmp_path, "{", '{"room": "kitchen",')
+    assert plan_playback(path, READER, None, None, None).script == SCRIPT
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"version": 1', '"version": 2', "version 2.*up to version 1.*Upgrade"),
+        ('"version": 1,', "", "version"),
+        ("{", "", "JSON"),
+        ("[2, 4, 3]", "[2, 4]", "one position for each channel"),
+        ("[2, 4, 3]", "[2, 4, 0]", "channels"),
+        ("[2, 4, 3]", "[2, 4, 9]", "9 channels.*has 4"),
+        ("48000", "16000", "16000 Hz.*48000 Hz"),
+        ("-0.05", "NaN", "finite"),
+        ('"elevation": 10.0', '"elevation": 100', "elevation"),
+        ('"remove"', '"explode"', "explode"),
+        ("24000", "-1", "samples"),
+    ],
+)
+def test_a_bad_sidecar_is_refused_but_an_array_does_without_it(tmp_path, caplog, old, new, cause):
+    path = recording(tmp_path, old, new)
+    with pytest.raises(InputError, match=cause) as refusal:
+        plan_playback(path, READER, None, None, None)
+    assert "take.wav.json" in str(refusal.value)
+    assert not plan_playback(path, READER, "line:4:0.04", None, None).script
+    assert "take.wav.json" in caplog.text
+
+
+def test_without_a_sidecar_an_array_is_needed(tmp_path, caplog):
+    with pytest.raises(InputError, match="--array"):
+        plan_playback(tmp_path / "take.wav", READER, None, None, None)
+    assert plan_playback(tmp_path / "take.wav", READER, "line:4:0.04", None, None).aim == Aim()
+    assert not caplog.text
+
+
+def test_options_replace_what_was_recorded(tmp_path):
+    path = recording(tmp_path)
+    aimed = plan_playback(path, READER, None, None, Aim(5))
+    assert (aimed.array.channels, aimed.aim, aimed.script) == ((2, 4, 3), Aim(5), SCRIPT[1:4])
+    moved = plan_playback(path, READER, "line:4:0.04", None, None)
+    assert (moved.array.channels, moved.script) == ((1, 2, 3, 4), SCRIPT)
+
+
+def test_a_loops_seam_undoes_only_what_the_script_did():
+    assert Playback(None, Aim(5)).at_seam == []
+    assert Playback(None, Aim(5), SCRIPT).at_seam == [Mute(False)]
+    assert Playback(None, Aim(5), [(9, Steer("main", Aim(9)))]).at_seam == [Steer("main", Aim(5))]

@@ -1,0 +1,117 @@
+"""What a virtual device cannot show, with a stand-in for sounddevice."""
+
+import sys
+import threading
+import time
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from halfbeam_service.errors import InputError
+from halfbeam_service.pipeline.queue import AudioQueue
+from halfbeam_service.sources import device
+from halfbeam_service.sources.device import DeviceSource
+from tests.support.fake_source import wait_until
+
+
+class FakeSounddevice:
+    """One device, with 6 channels at 16 kHz only."""
+
+    class PortAudioError(Exception):
+        pass
+
+    _initialized = 0
+
+    def __init__(self):
+        self.callbacks = []
+        self.busy = False
+
+    def _initialize(self):
+        pass
+
+    def query_hostapis(self):
+        return [{"name": "ALSA"}]
+
+    def query_devices(self):
+        fields = {"max_input_channels": 6, "default_samplerate": 16_000.0}
+        return [{"index": 0, "name": "ReSpeaker", "hostapi": 0, **fields}]
+
+    def check_input_settings(self, samplerate, **settings):
+        if self.busy or samplerate != 16_000:
+            raise self.PortAudioError("Device unavailable" if self.busy else "Invalid sample rate")
+
+    def InputStream(self, callback, **settings):
+        self.check_input_settings(**settings)
+        return SimpleNamespace(
+            active=True, start=lambda: self.callbacks.append(callback), close=lambda: None
+        )
+
+    def deliver(self, block, overflow=False):
+        self.callbacks[-1](block, len(block), None, SimpleNamespace(input_overflow=overflow))
+
+
+@pytest.fixture
+def fake(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sounddevice", FakeSounddevice())
+    return sys.modules["sounddevice"]
+
+
+@pytest.fixture
+def captured(fake):
+    queue, stop = AudioQueue(16_000), threading.Event()
+    thread = threading.Thread(target=DeviceSource("resp", None, 6).run, args=[queue, stop])
+    thread.start()
+    wait_until(lambda: fake.callbacks)
+    yield queue
+    stop.set()
+    thread.join()
+
+
+def test_without_a_rate_the_devices_own_stands_in_for_48_khz(fake):
+    assert DeviceSource("resp", None, 6).sample_rate == 16_000
+
+
+def test_too_few_channels_gives_both_counts(fake):
+    with pytest.raises(InputError, match="has 6 input channels, but 16 are needed"):
+        DeviceSource("resp", None, 16)
+
+
+def test_a_refused_rate_names_those_that_work(fake):
+    with pytest.raises(InputError, match=r"refuses 48000 Hz\. It takes 16000 Hz"):
+        DeviceSource("resp", 48_000, 6)
+
+
+def test_a_busy_device_gives_portaudios_reason(fake):
+    fake.busy = True
+    with pytest.raises(InputError, match=r"Device unavailable.*other program"):
+        DeviceSource("resp", 16_000, 6)
+
+
+def test_blocks_are_copied_and_an_overflow_becomes_a_gap(fake, captured):
+    buffer = np.ones((64, 6), np.float32)
+    began = time.monotonic()
+    fake.deliver(buffer)
+    buffer[:] = 2
+    time.sleep(0.1)
+    fake.deliver(buffer, overflow=True)
+    elapsed = time.monotonic() - began
+    first, gap, second = (captured.get() for _ in range(3))
+    assert (first.block[0, 0], second.block[0, 0]) == (1, 2)
+    assert gap.reason == "capture_overflow"
+    assert 1600 - 64 <= gap.frames <= elapsed * 16_000
+
+
+def test_a_device_that_stops_calling_back_is_opened_again(fake, captured):
+    began = time.monotonic()
+    fake.deliver(np.ones((64, 6), np.float32))
+    captured.get()
+    at_loss = captured.get()
+    wait_until(lambda: len(fake.callbacks) == 2)
+    fake.deliver(np.ones((64, 6), np.float32))
+    elapsed = time.monotonic() - began
+    at_return = captured.get()
+    assert at_loss.reason == at_return.reason == "device_lost"
+    assert at_return.frames >= device.RETRY_SECONDS * 16_000 - 64
+    assert (at_loss.frames + at_return.frames) / 16_000 == pytest.approx(elapsed, abs=0.3)
+    assert captured.get().block.all()

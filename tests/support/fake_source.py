@@ -1,0 +1,103 @@
+"""A source that a test feeds by hand, and a sink that keeps all that it is given."""
+
+import queue
+import threading
+import time
+from collections import defaultdict
+
+import numpy as np
+
+from halfbeam_service.arrays import load_array
+from halfbeam_service.sources.base import Audio
+
+ARRAY = load_array("ring:4:0.05", None).fit(4, "the fake source")
+PATIENCE = 120  # seconds; the first test to run may have to compile
+
+
+def noise(frames, channels=4, seed=0):
+    """Sound from overhead, with a little of each microphone's own."""
+    rng = np.random.default_rng(seed)
+    sound = 0.05 * rng.standard_normal((frames, 1))
+    return (sound + 0.005 * rng.standard_normal((frames, channels))).astype(np.float32)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.005)
+
+
+class FakeSource:
+    """Paced, it drops like a device; otherwise it waits like a pipe."""
+
+    name = "the fake source"
+    channels = 4
+
+    def __init__(self, sample_rate=16_000, paced=False):
+        self.sample_rate = sample_rate
+        self.paced = paced
+        self.started = threading.Event()
+        self._items = queue.Queue()
+
+    def send(self, *items):
+        """Blocks, other items, or an exception to die of. Returns once the pipeline has them."""
+        for item in items:
+            self._items.put(Audio(item, time.time()) if isinstance(item, np.ndarray) else item)
+        wait_until(lambda: not self._items.unfinished_tasks)
+
+    def end(self):
+        self._items.put(None)
+
+    def run(self, outlet, stop):
+        self.started.set()
+        while (item := self._items.get()) is not None:
+            try:
+                if isinstance(item, Exception):
+                    raise item
+                (outlet.put_or_drop if self.paced else outlet.put)(item)
+            finally:
+                self._items.task_done()
+
+
+class KeepingSink:
+    """`log` has the gaps and removals, each with the number of samples that came before it."""
+
+    def __init__(self):
+        self.blocks = defaultdict(list)
+        self.stamps = []
+        self.log = []
+        self.events = []
+        self.samples = 0
+        self.flowing = threading.Event()
+        self.flowing.set()
+        self._outcome = queue.Queue()
+
+    def audio(self, target="main"):
+        return np.concatenate(self.blocks[target])
+
+    def outcome(self):
+        """Wait for the reason of the end, or for the error."""
+        return self._outcome.get(timeout=PATIENCE)
+
+    def voices(self, voices, position, captured_at):
+        for target, voice in voices.items():
+            self.blocks[target].append(voice)
+        self.stamps.append((position, captured_at))
+        self.samples += len(voices["microphone"])
+        self.flowing.wait()
+
+    def gap(self, samples, reason):
+        self.log.append((self.samples, reason, samples))
+
+    def target_event(self, event):
+        self.events.append(event)
+
+    def target_removed(self, target):
+        self.log.append((self.samples, "removed", target))
+
+    def end(self, reason):
+        self._outcome.put(reason)
+
+    def failed(self, error):
+        self._outcome.put(error)
