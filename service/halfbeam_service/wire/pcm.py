@@ -24,7 +24,7 @@ def encode(samples: NDArray[np.floating[Any]], encoding: Encoding) -> bytes:
     if sample_type.kind == "f":
         return samples.astype(sample_type, copy=False).tobytes()
     full_scale = _full_scale(sample_type)
-    scaled = np.multiply(samples, full_scale, dtype=np.float64)
+    scaled: NDArray[np.float64] = np.multiply(samples, full_scale, dtype=np.float64)
     scaled[~np.isfinite(scaled)] = 0
     return scaled.round().clip(-full_scale, full_scale - 1).astype(sample_type).tobytes()
 

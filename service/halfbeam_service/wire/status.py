@@ -24,17 +24,19 @@ class ChannelStatus(BaseModel, frozen=True):
 
 
 class Status(BaseModel, frozen=True):
+    """With no source, only `state` and `clients` change."""
+
     state: State
     clients: int = Field(description="Open /v1/stream and /v1/extract connections.")
-    load: float = Field(description="Processing time over audio time.")
-    muted: bool
-    targets: dict[str, TargetStatus]
-    channels: list[ChannelStatus]
+    load: float = Field(default=0.0, description="Processing time over audio time.")
+    muted: bool = False
+    targets: dict[str, TargetStatus] = {}
+    channels: list[ChannelStatus] = []
     positions: list[tuple[float, float, float]] = Field(
-        description="Each microphone's x, y and z in metres, in the order of `channels`."
+        default=[], description="Each microphone's x, y, z in metres, in the order of `channels`."
     )
-    delay_ms: float = Field(description="The engine's hold-back.")
-    position: int = Field(description="The length of the stream so far, in samples at 16 kHz.")
+    delay_ms: float = Field(default=0.0, description="The engine's hold-back.")
+    position: int = Field(default=0, description="The stream's length so far, at 16 kHz.")
 
 
 class SoundMap(BaseModel, frozen=True):

@@ -1,0 +1,91 @@
+"""One target in one format: gain, resampling and encoding happen once for all its listeners."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from halfbeam.limits import OUTPUT_RATE
+from halfbeam.resample import Resampler
+from halfbeam_service.audio.gain import Gain, GainSetting
+from halfbeam_service.server.fanout.outbox import AudioOutbox
+from halfbeam_service.sources.base import Samples
+from halfbeam_service.wire import pcm
+from halfbeam_service.wire.messages import End, Gap, GapReason
+
+
+class Format(NamedTuple):
+    target: str
+    gain: GainSetting
+    sample_rate: int
+    encoding: pcm.Encoding
+
+
+class Feed:
+    """Methods take positions at 16 kHz. Sample n of the output is at stream time n / rate."""
+
+    def __init__(self, format: Format, position: int) -> None:
+        self.format = format
+        self.outboxes: set[AudioOutbox] = set()
+        self._gain = Gain(format.gain)
+        self._resampler: Resampler | None = None
+        self._lead_in = 0
+        self._input_position = position
+        self.output_position = self._to_output(position)
+
+    def audio(self, voice: Samples, position: int) -> None:
+        if position < self._input_position:  # It was on its way when this feed was made.
+            return
+        self._input_position = position + len(voice)
+        voice = self._gain.process(voice)
+        if self.format.sample_rate == OUTPUT_RATE:
+            self._send(voice)
+        else:
+            self._resampler = self._resampler or self._start_resampler(position)
+            self._send_resampled(self._resampler.process(voice[:, None]))
+
+    def gap(self, position: int, reason: GapReason) -> None:
+        """The audio goes on at `position`."""
+        if position <= self._input_position:
+            return
+        self._flush()
+        self._input_position = position
+        gap = Gap(samples=self._to_output(position) - self.output_position, reason=reason)
+        self.output_position += gap.samples
+        if gap.samples:
+            for outbox in self.outboxes:
+                outbox.put_gap(gap)
+
+    def close(self, last: End) -> None:
+        self._flush()
+        for outbox in self.outboxes:
+            outbox.close(last)
+
+    def _to_output(self, position: int) -> int:
+        """The first output sample at or after `position`."""
+        return -(-position * self.format.sample_rate // OUTPUT_RATE)
+
+    def _start_resampler(self, position: int) -> Resampler:
+        # It begins at the last instant that both rates sample, with zeros whose output is cut off.
+        rate = self.format.sample_rate
+        zeros = position % (OUTPUT_RATE // math.gcd(OUTPUT_RATE, rate))
+        self._lead_in = self._to_output(zeros)
+        resampler = Resampler(OUTPUT_RATE, rate, 1)
+        self._send_resampled(resampler.process(np.zeros((zeros, 1), np.float32)))
+        return resampler
+
+    def _flush(self) -> None:
+        if self._resampler is not None:
+            self._send_resampled(self._resampler.flush())
+            self._resampler = None
+
+    def _send_resampled(self, block: Samples) -> None:
+        cut = min(self._lead_in, len(block))
+        self._lead_in -= cut
+        self._send(block[cut:, 0].clip(-1, 1))  # A limited peak can overshoot between samples.
+
+    def _send(self, samples: Samples) -> None:
+        self.output_position += len(samples)
+        data = pcm.encode(samples, self.format.encoding)
+        for outbox in self.outboxes:
+            outbox.put_audio(data)

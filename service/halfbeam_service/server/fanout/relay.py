@@ -1,0 +1,96 @@
+"""The pipeline's sink: carries its output from the processing thread to the event loop."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError, Future
+from dataclasses import asdict
+
+from halfbeam import TargetState
+from halfbeam.limits import OUTPUT_RATE
+from halfbeam_service.pipeline import Pipeline, TargetEvent
+from halfbeam_service.server.fanout.hub import Hub
+from halfbeam_service.sources.base import EndReason, GapReason, Samples
+from halfbeam_service.wire.events import Event, EventType
+from halfbeam_service.wire.requests import MICROPHONE_TARGET
+
+CHECKPOINT_SAMPLES = OUTPUT_RATE // 2
+
+
+class Relay:
+    """Made on the event loop, which is also where `on_end` and `on_failure` are called."""
+
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        hub: Hub,
+        on_end: Callable[[EndReason], None],
+        on_failure: Callable[[BaseException], None],
+    ) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._pipeline = pipeline
+        self._hub = hub
+        self._on_end = on_end
+        self._on_failure = on_failure
+        self._checkpoint: Future[None] | None = None
+        self._next_checkpoint = 0
+        self._known_targets = dict(pipeline.status().targets)
+        self._stream_epoch = time.time()
+
+    def voices(self, voices: Mapping[str, Samples], position: int, captured_at: float) -> None:
+        self._hub.position = position + len(voices[MICROPHONE_TARGET])
+        self._stream_epoch = captured_at - position / OUTPUT_RATE
+        if self._hub.listeners:
+            self._post(self._hub.voices, voices, position)
+            if position >= self._next_checkpoint:
+                self._next_checkpoint = position + CHECKPOINT_SAMPLES
+                self._pass_checkpoint()
+
+    def gap(self, samples: int, reason: GapReason) -> None:
+        self._hub.position += samples
+        self._post(self._hub.gap, self._hub.position, reason)
+
+    def target_event(self, event: TargetEvent) -> None:
+        self._known_targets[event.target] = event.state
+        kind: EventType = event.kind
+        if kind == "speaking" and not event.state.speaking:
+            kind = "silent"
+        if self._hub.subscribers:
+            message = describe(kind, event.target, event.state, event.position, event.captured_at)
+            self._post(self._hub.event, message)
+
+    def target_removed(self, target: str) -> None:
+        state = self._known_targets.pop(target, TargetState(None, 0.0, None, True, False))
+        self._post(self._hub.event, self.describe_now("removed", target, state))
+
+    def end(self, reason: EndReason) -> None:
+        self._post(self._on_end, reason)
+
+    def failed(self, error: BaseException) -> None:
+        self._post(self._on_failure, error)
+
+    def describe_now(self, kind: EventType, target: str, state: TargetState) -> Event:
+        """An event at the end of the stream so far. Any thread may call this."""
+        position = self._hub.position
+        return describe(kind, target, state, position, self._stream_epoch + position / OUTPUT_RATE)
+
+    def _post(self, callback: Callable[..., None], *arguments: object) -> None:
+        with contextlib.suppress(RuntimeError):  # The loop has closed, and nobody is left.
+            self._loop.call_soon_threadsafe(callback, *arguments)
+
+    def _pass_checkpoint(self) -> None:
+        """Wait for the previous checkpoint, which a source in real time has long since passed.
+
+        This bounds what is on its way to the loop, and slows a fast source for the listeners.
+        """
+        with contextlib.suppress(CancelledError, RuntimeError):
+            if self._checkpoint is not None:
+                self._checkpoint.result()
+            paced = self._pipeline.source.paced
+            wait = asyncio.sleep(0) if paced else self._hub.wait_for_listeners()
+            self._checkpoint = asyncio.run_coroutine_threadsafe(wait, self._loop)
+
+
+def describe(kind: EventType, target: str, state: TargetState, position: int, at: float) -> Event:
+    return Event(type=kind, target=target, position=position, time=at, **asdict(state))

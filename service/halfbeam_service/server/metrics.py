@@ -1,0 +1,95 @@
+"""Prometheus metrics. Gauges are read when they are scraped, so they cost nothing meanwhile."""
+
+import asyncio
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, get_args
+
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+
+from halfbeam.limits import OUTPUT_RATE
+from halfbeam_service.wire.status import State
+
+if TYPE_CHECKING:
+    from halfbeam_service.server.service import Service
+
+
+class Metrics:
+    def __init__(self, service: "Service") -> None:
+        self._service = service
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(namespace="halfbeam", registry=self._registry)
+        self.refusals = 0
+        self.sent_bytes = 0
+        self.slow_client_gaps = 0
+        self.slow_client_seconds = 0.0
+        self.duplex_seconds = 0.0
+
+    def render(self) -> bytes:
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._describe_clients()
+        yield from self._describe_source()
+        yield from self._describe_losses()
+
+    def _describe_clients(self) -> Iterator[Metric]:
+        service, hub = self._service, self._service.hub
+        yield _gauge("ready", "1 while /readyz answers 200.", service.ready)
+        yield _gauge("listeners", "Clients of /v1/stream.", len(hub.listeners))
+        yield _gauge("formats", "Formats being encoded for them.", len(hub.feeds))
+        yield _gauge("event_subscribers", "Clients of /v1/events.", len(hub.subscribers))
+        yield _gauge("duplex_streams", "Clients of /v1/extract.", service.duplex_streams)
+        yield _gauge("tasks", "Tasks on the event loop.", len(asyncio.all_tasks()))
+        yield _counter("refusals", "WebSocket clients that were sent `error`.", self.refusals)
+        yield _counter("sent_bytes", "Audio sent on /v1/stream.", self.sent_bytes)
+        yield _counter("duplex_audio_seconds", "Audio done for /v1/extract.", self.duplex_seconds)
+
+    def _describe_source(self) -> Iterator[Metric]:
+        status = self._service.status()
+        states = {state: state == status.state for state in get_args(State)}
+        speaking = {name: target.speaking for name, target in status.targets.items()}
+        azimuths = {
+            name: target.azimuth
+            for name, target in status.targets.items()
+            if target.azimuth is not None
+        }
+        levels = {str(channel.number): channel.level_dbfs for channel in status.channels}
+        healthy = {str(channel.number): channel.state == "ok" for channel in status.channels}
+        yield _gauges("state", "1 for the source's present state.", "state", states)
+        yield _gauge("load", "Processing time over audio time.", status.load)
+        yield _gauge("muted", "1 while muted.", status.muted)
+        yield _counter("stream_seconds", "The stream's length.", status.position / OUTPUT_RATE)
+        yield _gauges("target_speaking", "1 while the target speaks.", "target", speaking)
+        yield _gauges("target_azimuth_degrees", "Where the target is.", "target", azimuths)
+        yield _gauges("channel_level_dbfs", "The channel's level.", "channel", levels)
+        yield _gauges("channel_ok", "0 if dead, noisy or clipping.", "channel", healthy)
+
+    def _describe_losses(self) -> Iterator[Metric]:
+        gaps = CounterMetricFamily("halfbeam_gaps", "Losses of audio.", labels=["reason"])
+        lost = CounterMetricFamily("halfbeam_lost_seconds", "Audio lost.", labels=["reason"])
+        gaps.add_metric(["slow_client"], self.slow_client_gaps)
+        lost.add_metric(["slow_client"], self.slow_client_seconds)
+        if self._service.pipeline:
+            status = self._service.pipeline.status()
+            for reason, count in status.gaps.items():
+                gaps.add_metric([reason], count)
+                lost.add_metric([reason], status.lost_samples[reason] / OUTPUT_RATE)
+        yield gaps
+        yield lost
+
+
+def _gauge(name: str, meaning: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"halfbeam_{name}", meaning, value)
+
+
+def _gauges(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:
+    family = GaugeMetricFamily(f"halfbeam_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], value)
+    return family
+
+
+def _counter(name: str, meaning: str, value: float) -> Metric:
+    return CounterMetricFamily(f"halfbeam_{name}", meaning, value)

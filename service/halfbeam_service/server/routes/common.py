@@ -1,0 +1,64 @@
+"""What the routes have in common."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Coroutine
+from typing import Annotated, Any
+
+from fastapi import Depends, WebSocket, WebSocketDisconnect
+from pydantic import BaseModel
+from starlette.requests import HTTPConnection
+
+from halfbeam_service.server.refusal import Refusal
+from halfbeam_service.server.service import Service
+from halfbeam_service.wire.messages import CLOSE_AFTER_END, CLOSE_AFTER_ERROR, End, Error
+
+
+async def _find_service(connection: HTTPConnection) -> Service:
+    service: Service = connection.app.state.service
+    return service
+
+
+TheService = Annotated[Service, Depends(_find_service)]
+
+
+@contextlib.asynccontextmanager
+async def conversation(websocket: WebSocket, service: Service) -> AsyncIterator[None]:
+    """Accept the client. A refusal becomes `error`, and a disconnect is no fault."""
+    with contextlib.suppress(WebSocketDisconnect):
+        await websocket.accept()
+        try:
+            yield
+        except Refusal as refusal:
+            service.metrics.refusals += 1
+            await send(websocket, Error(message=str(refusal)))
+
+
+async def send(websocket: WebSocket, message: bytes | BaseModel) -> None:
+    """Send a frame, and after `end` or `error` the close frame."""
+    if isinstance(message, bytes):
+        await websocket.send_bytes(message)
+        return
+    await websocket.send_text(message.model_dump_json())
+    if isinstance(message, End | Error):
+        await websocket.close(CLOSE_AFTER_END if isinstance(message, End) else CLOSE_AFTER_ERROR)
+
+
+async def receive(websocket: WebSocket) -> bytes | str:
+    message = await websocket.receive()
+    if message["type"] == "websocket.disconnect":
+        raise WebSocketDisconnect(message["code"])
+    content: bytes | str = message["text"] if message.get("bytes") is None else message["bytes"]
+    return content
+
+
+async def first_of(*jobs: Coroutine[Any, Any, object]) -> None:
+    """Run jobs until one of them returns or raises, and cancel the others."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    next(task for task in tasks if task in done).result()

@@ -1,0 +1,132 @@
+"""The HTTP routes under /v1/: status, the sound map, targets and mute."""
+
+import asyncio
+from concurrent.futures import Future
+from dataclasses import asdict
+from typing import Any, TypeVar
+
+from fastapi import APIRouter, Depends, Request
+from fastapi.security import HTTPBearer
+from pydantic import BaseModel, ValidationError
+from starlette.requests import ClientDisconnect
+
+from halfbeam import Aim
+from halfbeam_service.pipeline import UnavailableError
+from halfbeam_service.server.refusal import Refusal, refusing
+from halfbeam_service.server.routes.common import TheService
+from halfbeam_service.wire.requests import (
+    MICROPHONE_TARGET,
+    AimRequest,
+    MuteRequest,
+    check_target_name,
+    describe_problems,
+)
+from halfbeam_service.wire.status import SoundMap, Status, TargetStatus
+
+T = TypeVar("T")
+Body = TypeVar("Body", bound=BaseModel)
+
+
+class Problem(BaseModel):
+    detail: str
+
+
+# The gate checks the token. This only gives the OpenAPI page its Authorize button.
+TOKEN = Depends(HTTPBearer(auto_error=False, scheme_name="token"))
+
+router = APIRouter(
+    prefix="/v1",
+    tags=["control"],
+    dependencies=[TOKEN],
+    responses={"4XX": {"model": Problem, "description": "The cause, and the cure"}},
+)
+
+
+def _takes(model: type[BaseModel], example: dict[str, Any]) -> dict[str, Any]:
+    content = {"application/json": {"schema": model.model_json_schema(), "example": example}}
+    return {"requestBody": {"required": True, "content": content}}
+
+
+@router.get("/status")
+async def get_status(service: TheService) -> Status:
+    """The source's state, the targets as now tracked, and each channel's health."""
+    return service.status()
+
+
+@router.get("/map")
+async def get_sound_map(service: TheService) -> SoundMap:
+    """Where sound came from in the last second or so. It is computed on request."""
+    found = await _result(service.source().sound_map())
+    return SoundMap(
+        azimuths=found.azimuths.astype(float).round(1).tolist(),
+        elevations=found.elevations.astype(float).round(1).tolist(),
+        strengths=found.strengths.astype(float).round(3).tolist(),
+    )
+
+
+@router.put("/targets/{name}", openapi_extra=_takes(AimRequest, {"azimuth": 40}))
+async def put_target(name: str, request: Request, service: TheService) -> TargetStatus:
+    """Add a target, or replace its aim whole."""
+    pipeline = service.source()
+    _check_name(name)
+    body = await _read_body(request, AimRequest, service.settings.max_body_bytes)
+    with refusing():
+        aim = Aim(**body.aim_fields())
+    async with service.targets_lock:
+        targets, limit = pipeline.status().targets, service.settings.max_targets
+        if name not in targets and len(targets) >= limit:
+            raise Refusal(
+                f"the limit of {limit} targets is reached; first delete one of {', '.join(targets)}"
+            )
+        with refusing():
+            await _result(pipeline.steer(name, aim))
+        return TargetStatus(**asdict(pipeline.status().targets[name]))
+
+
+@router.delete("/targets/{name}", status_code=204)
+async def delete_target(name: str, service: TheService) -> None:
+    """Remove a target. Its listeners get `end` with the reason `target_removed`."""
+    _check_name(name)
+    try:
+        async with service.targets_lock:
+            await _result(service.source().remove(name))
+    except KeyError:
+        raise Refusal(f"there is no target {name!r}; /v1/status lists them", 404) from None
+
+
+@router.put("/mute", openapi_extra=_takes(MuteRequest, {"muted": True}))
+async def put_mute(request: Request, service: TheService) -> MuteRequest:
+    """While muted, streams and recordings carry zeros."""
+    pipeline = service.source()
+    body = await _read_body(request, MuteRequest, service.settings.max_body_bytes)
+    await _result(pipeline.mute(body.muted))
+    return MuteRequest(muted=pipeline.status().muted)
+
+
+def _check_name(name: str) -> None:
+    with refusing():
+        check_target_name(name)
+    if name == MICROPHONE_TARGET:
+        raise Refusal(f"{name!r} stands for the raw microphone; choose another name", 422)
+
+
+async def _read_body(request: Request, model: type[Body], max_bytes: int) -> Body:
+    """Read JSON whatever the Content-Type, so that a plain `curl -d` works."""
+    body = b""
+    try:
+        async for part in request.stream():
+            body += part
+            if len(body) > max_bytes:
+                raise Refusal(f"a body may have {max_bytes} bytes (--max-body-bytes)", 413)
+        return model.model_validate_json(body)
+    except ClientDisconnect:
+        raise Refusal("the body was cut off", 400) from None
+    except ValidationError as error:
+        raise Refusal(describe_problems(error.errors()), 422) from None
+
+
+async def _result(future: Future[T]) -> T:
+    try:
+        return await asyncio.wrap_future(future)
+    except UnavailableError as error:
+        raise Refusal(str(error), 503) from None
