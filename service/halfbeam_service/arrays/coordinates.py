@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from halfbeam.limits import MAX_WIDTH
+from halfbeam_service.arrays.channels import MAX_SOURCE_CHANNELS
 from halfbeam_service.arrays.layout import Positions
 from halfbeam_service.errors import InputError
 
@@ -61,10 +62,18 @@ def metres_in(unit: str) -> float | None:
     return _METRES_IN.get(unit.strip("()[] ").lower())
 
 
+def check_count(microphones: int) -> None:
+    if not microphones:
+        raise InputError("it lists no microphones; give x, y and z for each one")
+    if microphones > MAX_SOURCE_CHANNELS:
+        raise InputError(
+            f"it has {microphones} microphones and the limit is {MAX_SOURCE_CHANNELS}; "
+            "list only those in use, and name their channels with --channels"
+        )
+
+
 def to_positions(rows: Sequence[Sequence[Coordinate]], decimal_mark: str = "") -> Positions:
     """Return metres, (rows, 3). `decimal_mark` is one that the file's format implies."""
-    if not rows:
-        raise InputError("it lists no microphones; give x, y and z for each one")
     coordinates = [coordinate for row in rows for coordinate in row]
     numbers = [_match(coordinate) for coordinate in coordinates]
     units = _units(coordinates, numbers)

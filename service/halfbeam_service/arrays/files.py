@@ -7,13 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from halfbeam_service.arrays.channels import MAX_SOURCE_CHANNELS
-from halfbeam_service.arrays.layout import Layout
+from halfbeam.geometry import spacings
+from halfbeam_service.arrays.layout import Layout, Positions
 from halfbeam_service.arrays.structured import parse_acoular_xml, parse_json
 from halfbeam_service.arrays.table import parse_table
 from halfbeam_service.errors import InputError
 
 MAX_FILE_BYTES = 2**20
+# Metres. A tiny array in centimetres is narrow enough to pass for a huge one.
+_UNLIKELY_SPACING = 1.0
 
 _ZIP_AND_OLD_OFFICE = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # Minus signs as typeset; and what is invisible, or stands around text copied from a page.
@@ -50,12 +52,14 @@ def parse_geometry(data: bytes, name: str) -> Layout:
         positions = parse_json(text)
     else:
         positions, remark = parse_table(text)
-    if len(positions) > MAX_SOURCE_CHANNELS:
-        raise InputError(
-            f"it has {len(positions)} microphones and the limit is {MAX_SOURCE_CHANNELS}; "
-            "list only those in use, and name their channels with --channels"
-        )
+    if len(positions) > 1 and _closest(positions) >= _UNLIKELY_SPACING:
+        remark = "its microphones are metres apart; if it is in centimetres, convert it to metres"
     return Layout(name, positions, remark=remark and f"Note on {name}: {remark}.")
+
+
+def _closest(positions: Positions) -> float:
+    with np.errstate(over="ignore"):
+        return float(spacings(positions)[np.triu_indices(len(positions), 1)].min())
 
 
 def _decode(data: bytes) -> str:

@@ -2,7 +2,9 @@
 
 import csv
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from halfbeam_service.arrays.coordinates import UNIT, is_number
 from halfbeam_service.errors import InputError
@@ -32,7 +34,7 @@ class Row:
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
-    @property
+    @cached_property
     def numbers(self) -> tuple[int, ...]:
         """The columns that hold a number."""
         return tuple(column for column, cell in enumerate(self.cells) if is_number(cell))
@@ -47,7 +49,7 @@ class Sheet:
     comments: dict[int, str]
 
 
-def split_sheet(text: str) -> Sheet:
+def split_sheet(text: str, is_header: Callable[[Row], bool]) -> Sheet:
     """Split at the separator that gives the most, and the cleanest, rows of numbers."""
     lines = text.rstrip().split("\n")
     if len(lines) > MAX_LINES or max(map(len, lines)) > MAX_LINE_LENGTH:
@@ -63,7 +65,7 @@ def split_sheet(text: str) -> Sheet:
         for number, line in enumerate(lines, 1)
     ]
     sheets = [Sheet(separator, split_rows(lines, separator), comments) for separator in SEPARATORS]
-    return max(sheets, key=_tidiness)
+    return max(sheets, key=lambda sheet: (*_tidiness(sheet), any(map(is_header, sheet.rows))))
 
 
 def split_rows(lines: list[str], separator: str) -> list[Row]:
@@ -84,7 +86,7 @@ def split_rows(lines: list[str], separator: str) -> list[Row]:
 
 
 def _tidiness(sheet: Sheet) -> tuple[int, int, int]:
-    data = [(row, numbers) for row in sheet.rows if len(numbers := row.numbers) >= 2]
-    text_cells = sum(sum(map(bool, row.cells)) - len(numbers) for row, numbers in data)
-    patterns = {numbers for _, numbers in data}
+    data = [row for row in sheet.rows if len(row.numbers) >= 2]
+    text_cells = sum(sum(map(bool, row.cells)) - len(row.numbers) for row in data)
+    patterns = {row.numbers for row in data}
     return len(data), -text_cells, -len(patterns)

@@ -6,7 +6,14 @@ from collections.abc import Mapping
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from halfbeam_service.arrays.coordinates import AXES, ZERO, Coordinate, metres_in, to_positions
+from halfbeam_service.arrays.coordinates import (
+    AXES,
+    ZERO,
+    Coordinate,
+    check_count,
+    metres_in,
+    to_positions,
+)
 from halfbeam_service.arrays.layout import Positions
 from halfbeam_service.errors import InputError
 
@@ -64,6 +71,7 @@ def _json_point(entry: object, number: int) -> Mapping[str, object]:
 
 
 def _read_points(points: list[Mapping[str, object]], unit: float) -> Positions:
+    check_count(len(points))
     # z may be left out, but from every point or none.
     has_z = any("z" in point for point in points)
     rows = [

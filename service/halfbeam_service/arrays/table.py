@@ -9,7 +9,14 @@ from halfbeam_service.arrays.columns import (
     unnamed_columns,
     whole_numbers,
 )
-from halfbeam_service.arrays.coordinates import AXES, ZERO, Coordinate, metres_in, to_positions
+from halfbeam_service.arrays.coordinates import (
+    AXES,
+    ZERO,
+    Coordinate,
+    check_count,
+    metres_in,
+    to_positions,
+)
 from halfbeam_service.arrays.layout import Positions
 from halfbeam_service.arrays.rows import SEPARATORS, Row, Sheet, split_rows, split_sheet
 from halfbeam_service.errors import InputError
@@ -21,9 +28,10 @@ _CHANNEL_HEADING = re.compile(r"(ch|chan|channel)(\W.*|_.*)?", re.IGNORECASE)
 
 def parse_table(text: str) -> tuple[Positions, str | None]:
     """Return the positions in the order of the rows, and anything the user should be told."""
-    sheet = split_sheet(text)
+    sheet = split_sheet(text, is_header)
     header = _find_header(sheet)
     rows, columns = _read_below(header, sheet) if header else _read_bare(sheet)
+    check_count(len(rows))
     for row in rows:
         if any(map(_SUMMARY.fullmatch, row.cells)):
             raise InputError(f"line {row.line} is a total, not a microphone; remove it")
@@ -104,13 +112,11 @@ def _read_bare(sheet: Sheet) -> tuple[list[Row], dict[str, Column]]:
 
 
 def _without_prose(rows: list[Row]) -> list[Row]:
-    """Leave out subheadings, footnotes and ruled lines."""
-    return [
-        row
-        for row in rows
-        if not re.fullmatch(r"[-=:+_]+", "".join(row.cells))
-        and (len(row.cells) > 1 or re.search(r"\d", row.cells[0]))
-    ]
+    """Leave out ruled lines and footnotes. Text between rows may stand for a microphone."""
+    rows = [row for row in rows if not re.fullmatch(r"[-=:+_]+", "".join(row.cells))]
+    while rows and len(rows[-1].cells) == 1 and not re.search(r"\d", rows[-1].cells[0]):
+        rows.pop()
+    return rows
 
 
 def _with_units(header: Row, units: Row) -> Row:

@@ -16,8 +16,8 @@ FRAME = 512  # 32 ms
 _WINDOW = np.hanning(FRAME)
 _SPEECH_BAND = slice(200 * FRAME // OUTPUT_RATE, 4000 * FRAME // OUTPUT_RATE)
 
-# Where the louder syllables are brought. Speech as a whole is then near -23 dBFS.
-TARGET_DBFS = -19.0
+# Where the louder syllables are brought. Speech as a whole is then near -24 dBFS.
+TARGET_DBFS = -18.0
 # A frame that comes out louder than this turns the gain down at once, for as long as it lasts.
 LOUDEST_DBFS = -10.0
 MIN_DB, MAX_DB = -20.0, 60.0

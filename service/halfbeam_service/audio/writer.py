@@ -33,7 +33,7 @@ def refuse_to_overwrite(output: Path, inputs: Iterable[Path]) -> None:
     """Raise if the output is one of the inputs, under any name or through any link."""
     for source in inputs:
         with suppress(OSError):
-            if output.samefile(source):
+            if Path(os.path.realpath(output)).samefile(source):
                 raise InputError(
                     f"the output {output} is the same file as the input {source}; "
                     "give the output another name"

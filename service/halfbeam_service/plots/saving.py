@@ -32,7 +32,7 @@ def figure_for(path: Path) -> Iterator[Figure]:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(layout="constrained")
         yield figure
-        figure.savefig(partial, format=file_format, dpi=130)
+        figure.savefig(partial, format=file_format, dpi=130, bbox_inches="tight")
 
 
 def printable(name: str) -> str:

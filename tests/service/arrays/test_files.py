@@ -1,0 +1,226 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from halfbeam_service.arrays import load_array
+from halfbeam_service.arrays.files import MAX_FILE_BYTES, parse_geometry
+from halfbeam_service.errors import InputError
+
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=300)
+
+EXPECTED = [[0.02, -0.03, 0], [-0.015, 0.04, 0], [0, 0.01, 0]]
+CLEAN = "x,y,z\n0.02,-0.03,0\n-0.015,0.04,0\n0,0.01,0\n"
+
+SPELLINGS = {
+    "clean": CLEAN,
+    "no header": "0.02,-0.03,0\n-0.015,0.04,0\n0,0.01,0",
+    "no header or z": "0.02 -0.03\n-0.015 0.04\n0 0.01",
+    "decimal commas": "X;Y;Z\n0,02;-0,03;0\n-0,015;0,04;0\n0;0,01;0\n;;\n",
+    "decimal commas and spaces": "0,02 -0,03\n-0,015 0,04\n0 0,01",
+    "quoted decimal commas": 'x,y\n"0,02","-0,03"\n"-0,015","0,04"\n0,"0,01"',
+    "aligned with tabs": "x\t\ty\n0.02\t\t-0.03\n-0.015\t0.04\n0\t\t0.01",
+    "title": "Rig 2, 3 mics, x y plane\nDate,2024,5\n\n" + CLEAN,
+    "title and no header": "My array\n0.02,-0.03,0\n\n-0.015,0.04,0\n0,0.01,0",
+    "title that names axes": "x y positions\n0.02,-0.03,0\n-0.015,0.04,0\n0,0.01,0",
+    "comments": "# rig\nx,y\n0.02,-0.03 # left\n# 0.5,0.5\n-0.015,0.04\n0,0.01\nMeasured by tape",
+    "savetxt": "# z,y,x\n0e+00 -3e-02 2e-02\n0e+00 4e-02 -1.5e-02\n0e+00 1e-02 0e+00",
+    "savetxt with a count": "1.0e+00 0.02 -0.03 0\n2.0e+00 -0.015 0.04 0\n3.0e+00 0 0.01 0",
+    "other order": "note,Y,name,pos_x\nok,-0.03,A,0.02\n,0.04,B,-0.015\nnew,0.01,C,0",
+    "pandas index": ",x,y\n0,0.02,-0.03\n1,-0.015,0.04\n2,0,0.01",
+    "count and no header": "1,0.02,-0.03,0\n2,-0.015,0.04,0\n3,0,0.01,0",
+    "count last": "0.02,-0.03,0,1\n-0.015,0.04,0,2\n0,0.01,0,3",
+    "numeric names": "101,0.02,-0.03,0\n205,-0.015,0.04,0\n309,0,0.01,0",
+    "names and no header": "left,0.02,-0.03\nright,-0.015,0.04\ncentre,0,0.01",
+    "hash names": "#,x,y\n#1,0.02,-0.03\n#2,-0.015,0.04\n#3,0,0.01",
+    "names with spaces": "name x y\nMic 1 0.02 -0.03\nfar left 2 -0.015 0.04\nC 0 0.01",
+    "spaced names, no header": "Mic 1 0.02 -0.03 0\nMic 2 -0.015 0.04 0\nMic 3 0 0.01 0",
+    "millimetres": "x (mm),y (mm),z (mm)\n20,-30,0\n-15,40,0\n0,10,0",
+    "millimetres and spaces": "mic x (mm) y [mm] z in mm\nA 20 -30 0\nB -15 40 0\nC 0 10 0",
+    "mixed units": "X_cm;y/mm\n2;-30\n-1,5;40\n0;10",
+    "row of units": "x y z\nmm mm mm\n20 -30 0\n-15 40 0\n0 10 0",
+    "units twice": "x (mm),y (mm)\nmm,[mm]\n20,-30\n-15,40\n0,10",
+    "units in cells": "x,y\n20 mm,-30mm\n-15 mm,4 cm\n0,10 mm",
+    "three decimals": "x (mm);y (mm)\n20,000;-30,000\n-15,000;40,000\n0;10,000",
+    "markdown": "| x | y |\n|---|--:|\n| 0.02 | −0.03 |\n| −0.015 | 0.04 |\n| 0 | 0.01 |",
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "excel": "sep=;\n" + CLEAN.replace(",", ";"),
+    "json": json.dumps({"name": "rig", "positions": EXPECTED}),
+    "bare json": json.dumps([row[:2] for row in EXPECTED]),
+    "json objects": json.dumps([{"y": y, "X": str(x)} for x, y, _ in EXPECTED]),
+    "json in mm": '{"unit": "mm", "positions": [[20, -30], [-15, 40], [0, 10]]}',
+    "acoular": '<?xml version="1.1" encoding="utf-8"?><MicArray><!-- rig -->'
+    + "".join(f'<pos Name="P" x="\t{x} " y="{y}" z="{z}"/>' for x, y, z in EXPECTED)
+    + "</MicArray>",
+}
+
+REFUSALS = {
+    "": "empty",
+    "x,y,z": "no rows of numbers",
+    "Dear reader": "no rows of coordinates",
+    "x,y\n0.1,nan\n0,0": "y on line 2 is 'nan'",
+    "x,y\n0.1,1e999\n0,0": "y on line 2 is '1e999'",
+    "x,y,z\n0.1,0.1\n0,0,0": "z on line 2 is empty",
+    "x,y\n0.1,0.2\nn/a\n0,0": "x on line 3 is 'n/a'",
+    "x,y,z\n#DIV/0!,0.1,0\n0,0,0\n0,1,0": "x on line 2 is '#DIV/0!'",
+    "0.1,0.1,0\n0.2,o.3,0\n0.3,0,0": "y on line 2 is 'o.3'",
+    "0.1,o.1\n0.2,0.3\n0.3,0": "line 1 .* neither numbers nor a header",
+    "0.1 0.1 0\n0.2 0.3\n0.3 0 0": "line 2 has 2 numbers",
+    "x,y,z\n0,02,0,03,0\n0,01,0,04,0": "decimal commas",
+    "0,02,0,03,0,00\n0,01,0,04,0,00": "decimal commas",
+    "1,0.1,0\n2,0.2,0\n3,0.3,0": "column 1 .* coordinate or the microphones' numbers",
+    "2,0.1,0\n3,0.2,0\n5,0.3,0": "column 1 .* coordinate or the microphones' numbers",
+    "0.1,0.2,0,1.0\n0.2,0.3,0,0.9": "4 columns of numbers",
+    "0.1,,0.2\n0.3,,0.1": "others between them",
+    "r,theta,phi\n0.1,0,0\n0.1,1.5,0": "nor a header that names x and y",
+    "x (px),y (px)\n0.1,0\n0.2,0": "nor a header that names x and y",
+    "x,y,height\n0,0,0.1\n0,0.1,0.2": "no column z, and 'height'",
+    "x,y,x\n0,0,0.1\n0,0.1,0.2": "two columns x",
+    "x (mm),y (cm),z\n1,2,3\n4,5,6": "z on line 2 has no unit",
+    "x (mm);y (mm)\n977;0\n1,023;0": "x on line 3 is 1,023.*thousands",
+    "x (mm);y (mm)\n977;0\n1.023;0": "x on line 3 is 1.023.*thousands",
+    "channel,x,y\n2,0.1,0\n1,0.2,0": "sort the rows",
+    "name,x,y\nA,0.1,0\nB,0.2,0\nTotal,0.3,0": "line 4 is a total",
+    "0.1,0.2\n" * 1025: "1025 microphones",
+    "0.1,0.2\n" * 6000: "limit of 5000 lines",
+    " " * (MAX_FILE_BYTES + 1): "limit of 1 MiB",
+    "PK\x03\x04": "save the table as CSV",
+    "RIFF\x24\x08\x01\x00WAVE": "not text",
+    '{"positions": [[0, 0, 0],]}': "not valid JSON at line 1",
+    '{"mics": []}': '"positions"',
+    "[]": "no microphones",
+    "[[0, 1, 2, 3], [0, 0, 0, 0], [0, 0, 0, 0]]": "position 1 has 4 values",
+    "[[0, 0, 0], [0, 1]]": "z of position 2 is empty",
+    "[[0, 0, 0], [0, true, NaN]]": "y of position 2",
+    '{"unit": "px", "positions": [[0, 0]]}': "unit 'px'",
+    "[" * 100_000: "too deep",
+    "<MicArray><pos x='1'": "not valid XML",
+    "<svg/>": "no <pos>",
+    '<!DOCTYPE a [<!ENTITY b "0">]><a><pos x="&b;" y="0"/></a>': "entities",
+}
+
+
+def read(text, encoding="utf-8"):
+    return parse_geometry(text.encode(encoding), "mics")
+
+
+@pytest.mark.parametrize("text", SPELLINGS.values(), ids=SPELLINGS)
+def test_every_spelling_gives_the_same_positions(text):
+    assert_allclose(read(text).positions, EXPECTED)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("spelling", ["no header", "json", "acoular"])
+def test_every_encoding_gives_the_same_positions(spelling, encoding):
+    assert_allclose(read(SPELLINGS[spelling], encoding).positions, EXPECTED)
+
+
+def test_a_code_page_spoils_nothing():
+    assert_allclose(read("Größe\n" + CLEAN, "cp1252").positions, EXPECTED)
+
+
+@pytest.mark.parametrize(
+    "rows", ["1,022.5;977.5", "1.022,5;977,5", "1\u00a0022,5;977,5", "1'022.5;977.5"]
+)
+def test_reads_grouped_thousands(rows):
+    assert_allclose(read(f"x (mm);y (mm)\n{rows}").positions, [[1.0225, 0.9775, 0]])
+
+
+def test_the_rest_of_the_file_settles_what_a_mark_means():
+    assert_allclose(read("x (mm);y (mm)\n1.023;977,5").positions, [[1.023, 0.9775, 0]])
+    assert_allclose(read("x (mm);y (mm)\n1,023;977,5").positions, [[0.001023, 0.9775, 0]])
+    assert_allclose(read("x;y\n1,023;2,500").positions, [[1.023, 2.5, 0]])
+
+
+def test_the_header_settles_a_separator_that_the_numbers_leave_open():
+    text = "x [cm] name y [cm] z [cm]\n250,00 M1 249,99 250,00"
+    assert_allclose(read(text).positions, [[2.5, 2.4999, 2.5]])
+
+
+def test_an_upright_array_may_leave_out_x():
+    assert_allclose(read("y,z\n0.1,0.2").positions, [[0, 0.1, 0.2]])
+
+
+@pytest.mark.parametrize("text", REFUSALS, ids=lambda text: text[:30].strip())
+def test_refuses_and_names_the_cause(text):
+    with pytest.raises(InputError, match=REFUSALS[text]):
+        read(text)
+
+
+def test_remarks_on_what_users_get_wrong():
+    assert read(CLEAN).remark is None
+    assert "elevation 90" in read(SPELLINGS["acoular"]).remark
+    assert "order of the file" in read("mic,x,y\n2,0.1,0\n1,0.2,0").remark
+    assert "centimetres" in read("x,y\n0,-1.5\n0,1.5").remark
+
+
+def test_content_decides_the_format_and_messages_name_the_file(tmp_path):
+    path = tmp_path / "mics.csv"
+    path.write_text(SPELLINGS["json"])
+    assert_allclose(load_array(str(path)).layout.positions, EXPECTED)
+    path.write_text("x,y\n0,0\n42,0")
+    with pytest.raises(InputError, match=r"mics\.csv is 42 m wide.*millimetres"):
+        load_array(str(path))
+    path.write_text("x,y\n0,0\n?,0")
+    with pytest.raises(InputError, match=r"mics\.csv: x on line 3"):
+        load_array(str(path))
+
+
+@st.composite
+def saved_tables(draw):
+    """Positions in a room, and a table of them saved with a random set of habits."""
+    tenths_of_mm = st.tuples(*[st.integers(-2000, 2000)] * 3)
+    positions = np.array(draw(st.lists(tenths_of_mm, min_size=2, max_size=9))) / 10_000
+    positions += draw(st.sampled_from([0, 2.5]))
+    separator = draw(st.sampled_from([",", ", ", ";", "\t", " ", "   "]))
+    mark = "." if "," in separator else draw(st.sampled_from(".,"))
+    has_header = draw(st.booleans())
+    units = [("", 1, 4), (" (m)", 1, 4), (" [cm]", 100, 2), ("_mm", 1000, 1)]
+    unit, scale, decimals = draw(st.sampled_from(units if has_header else units[:1]))
+    columns = [
+        [axis + unit, *(f"{value * scale:.{decimals}f}".replace(".", mark) for value in values)]
+        for axis, values in zip("xyz", positions.T, strict=True)
+    ]
+    if name := draw(st.sampled_from(["", "{}", "M{}", "é{}"])):
+        columns.insert(0, ["name", *(name.format(row + 1) for row in range(len(positions)))])
+    if has_header:
+        columns = draw(st.permutations(columns))
+    lines = [separator.join(cells) for cells in zip(*columns, strict=True)][not has_header :]
+    lines.insert(draw(st.integers(0, len(lines))), "")
+    lines.insert(0, draw(st.sampled_from(["", "Microphones", "Lab rig, measured on 3 May"])))
+    text = draw(st.sampled_from(["\n", "\r\n", "\r"])).join(lines)
+    text = draw(st.sampled_from([text, text.upper()]))
+    return positions, text.encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"])))
+
+
+@seeded
+@given(saved_tables())
+def test_any_mix_of_habits_gives_the_same_positions(table):
+    positions, data = table
+    assert_allclose(parse_geometry(data, "mics").positions, positions, atol=1e-9)
+
+
+@st.composite
+def spoiled_files(draw):
+    text = draw(st.sampled_from(list(SPELLINGS.values())))
+    for _ in range(draw(st.integers(1, 4))):
+        start = draw(st.integers(0, len(text)))
+        insert = draw(st.text('019.,;-e "#\t\n[]<xym', max_size=4))
+        text = text[:start] + insert + text[start + draw(st.integers(0, 8)) :]
+    return text.encode()
+
+
+@seeded
+@given(spoiled_files() | st.binary())
+def test_anything_else_gives_finite_positions_or_a_one_line_refusal(data):
+    try:
+        positions = parse_geometry(data, "mics").positions
+    except InputError as error:
+        assert "\n" not in str(error)
+    else:
+        assert positions.shape[1:] == (3,)
+        assert len(positions)
+        assert np.isfinite(positions).all()

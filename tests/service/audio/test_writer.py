@@ -1,0 +1,68 @@
+import os
+import resource
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import soundfile
+
+from halfbeam_service.audio.writer import replacing, voice_writer
+from halfbeam_service.errors import InputError
+
+VOICE = np.random.default_rng(0).uniform(-0.9, 0.9, 16_000).astype(np.float32)
+
+
+@pytest.mark.parametrize(
+    ("name", "samples", "file_format"),
+    [("a.wav", 1, "WAV"), ("a", 1, "WAV"), ("a.FLAC", 1, "FLAC"), ("a.wav", 2**31, "RF64")],
+)
+def test_writes_24_bits_in_a_format_that_fits(tmp_path, name, samples, file_format):
+    with voice_writer(tmp_path / name, samples) as write:
+        write(VOICE)
+    with soundfile.SoundFile(tmp_path / name) as file:
+        assert (file.format, file.subtype, file.samplerate) == (file_format, "PCM_24", 16_000)
+        np.testing.assert_allclose(file.read(), VOICE, atol=2**-22)
+
+
+def test_the_old_file_stays_until_the_new_one_is_whole(tmp_path):
+    path = tmp_path / "out"
+    path.write_text("old")
+    with pytest.raises(KeyboardInterrupt), replacing(path) as partial:
+        partial.write_text("half")
+        raise KeyboardInterrupt
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_writes_through_a_link_and_keeps_permissions(tmp_path):
+    target, link = tmp_path / "target", tmp_path / "link"
+    target.touch(0o600)
+    link.symlink_to(target)
+    with replacing(link) as partial:
+        partial.write_text("new")
+    assert link.is_symlink()
+    assert (target.read_text(), target.stat().st_mode & 0o777) == ("new", 0o600)
+
+
+def test_writes_into_a_pipe_instead_of_replacing_it(tmp_path):
+    pipe = tmp_path / "pipe"
+    os.mkfifo(pipe)
+    with ThreadPoolExecutor() as pool:
+        received = pool.submit(pipe.read_text)
+        with replacing(pipe) as partial:
+            partial.write_text("new")
+        assert received.result() == "new"
+    assert pipe.is_fifo()
+
+
+@pytest.mark.parametrize("name", ["out.wav", "out.flac"])
+@pytest.mark.parametrize("room", [10_000, 45_000])
+def test_running_out_of_room_leaves_nothing(tmp_path, name, room):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(InputError, match="disk is full"):
+        try:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+            with voice_writer(tmp_path / name, len(VOICE)) as write:
+                write(VOICE)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not list(tmp_path.iterdir())

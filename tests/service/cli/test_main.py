@@ -1,0 +1,43 @@
+import os
+import subprocess
+import sys
+from importlib.metadata import version
+
+import pytest
+
+from tests.support.command import refusal, run, succeed
+
+MAIN = "from halfbeam_service.cli.main import main; main()"
+
+
+def test_prints_its_version():
+    assert succeed("--version").stdout == f"halfbeam {version('halfbeam')}\n"
+
+
+def test_help_loads_nothing_heavy():
+    code = f"import atexit, sys; atexit.register(lambda: print(*sys.modules)); {MAIN}"
+    words = subprocess.check_output([sys.executable, "-c", code, "--help"], text=True).split()
+    assert "extract" in words
+    assert not {"numpy", "numba", "fastapi", "pydantic", "matplotlib", "sounddevice"} & set(words)
+
+
+@pytest.mark.parametrize(
+    "arguments", [["extrct"], ["extract", "a.wav"], ["extract", "a", "b", "--azimuth", "left"]]
+)
+def test_a_usage_error_exits_with_2(arguments):
+    outcome = run(*arguments)
+    assert outcome.code == 2
+    assert outcome.stderr.count("Error:") == 1
+
+
+def test_a_message_is_neither_wrapped_nor_read_as_markup():
+    name = "[bold]take[/x] " * 12 + ".wav"
+    assert name in refusal("locate", name, "--array", "uma-16")
+
+
+def test_a_closed_pipe_ends_it_quietly():
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-c", MAIN, "--version"]
+    assert not subprocess.run(command, stdout=writing, stderr=subprocess.PIPE).stderr
+    os.close(writing)
