@@ -1,0 +1,159 @@
+import os
+import resource
+import signal
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import soundfile
+
+import halfbeam
+from tests.support.command import refusal, succeed
+from tests.support.fake_source import ARRAY, PATIENCE, noise, wait_until
+from tests.support.serve_process import serve
+
+RING = ("--array", "ring:4:0.05")
+STDIN = ("-", *RING, "--input-rate", 16_000, "--input-encoding", "pcm_f32le")
+
+
+def extracted(sound, sample_rate):
+    extractor = halfbeam.Extractor(ARRAY.positions, sample_rate, azimuth=30)
+    return np.concatenate([extractor.process(sound), extractor.flush()])
+
+
+@pytest.fixture
+def take(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    soundfile.write("take.wav", noise(24_000), 48_000, "FLOAT")
+    return "take.wav"
+
+
+def test_a_replay_set_up_by_the_environment_waits_streams_everything_and_exits(take):
+    variables = {"ARRAY": RING[1], "AZIMUTH": "30", "WAIT_FOR_CLIENT": "1", "INPUT_RATE": "8000"}
+    environment = os.environ | {f"HALFBEAM_{name}": value for name, value in variables.items()}
+    with serve(take, env=environment) as service:
+        assert service.status()["state"] == "starting"
+        listener = service.listen()
+        assert listener.end() == "source_ended"
+        assert service.process.wait(PATIENCE) == 0
+    np.testing.assert_allclose(listener.audio(), extracted(noise(24_000), 48_000), atol=1e-6)
+
+
+def test_a_loop_goes_on_with_no_gap(take):
+    with serve(take, *RING, "--loop") as service:
+        listener = service.listen()
+        wait_until(lambda: len(listener.audio()) > 2 * 8000)
+        service.process.send_signal(signal.SIGINT)
+        assert (listener.end(), listener.gaps()) == ("shutdown", [])
+        assert service.process.wait(PATIENCE) == 0
+
+
+def test_a_fast_writer_loses_nothing():
+    sound = noise(20 * 16_000)
+    with serve(*STDIN, "--azimuth", 30) as service:
+        listener = service.listen()
+        service.write(sound)
+        service.process.stdin.close()
+        assert (listener.end(), listener.gaps()) == ("source_ended", [])
+        assert service.process.wait(PATIENCE) == 0
+    np.testing.assert_allclose(listener.audio(), extracted(sound, 16_000), atol=1e-6)
+
+
+def test_a_signal_finishes_a_recording_that_replays_and_extracts_the_same(tmp_path):
+    path = tmp_path / "take.wav"
+    requests = [
+        ("/v1/targets/main", {"azimuth": -60}),
+        ("/v1/mute", {"muted": True}),
+        ("/v1/mute", {"muted": False}),
+        ("/v1/targets/guest", {"azimuth": 120}),
+    ]
+    with serve(*STDIN, "--azimuth", 30, "--record", path) as service:
+        live = service.listen()
+        for count, (route, body) in enumerate(requests, 1):
+            service.write(noise(4000, seed=count))
+            wait_until(lambda count=count: soundfile.info(path).frames == 4000 * count)
+            service.http.put(route, json=body).raise_for_status()
+        service.process.terminate()  # standard input is still open, and its reader blocked
+        assert live.end() == "shutdown"
+        assert service.process.wait(PATIENCE) == 0
+    raw = soundfile.read(path, dtype="float32")[0]
+    np.testing.assert_array_equal(raw[4000:8000], noise(4000, seed=2))
+    assert not raw[8000:12_000].any()
+
+    with serve(path, "--wait-for-client") as service:
+        replayed = service.listen()
+        assert replayed.end() == "source_ended"
+    assert len(live.audio()) == 16_000
+    np.testing.assert_array_equal(replayed.audio(), live.audio())
+    succeed("extract", path, tmp_path / "voice.wav")
+    np.testing.assert_allclose(soundfile.read(tmp_path / "voice.wav")[0], live.audio(), atol=1e-6)
+
+
+def test_a_full_disk_does_not_stop_the_stream_and_a_kill_spoils_nothing(tmp_path):
+    path, sound = tmp_path / "take.w64", noise(16_000)
+    with serve(*STDIN, "--record", path) as service:
+        resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (100_000, 100_000))
+        listener = service.listen()
+        service.write(sound)
+        wait_until(lambda: "Stopped recording" in service.log())
+        service.write(sound)
+        wait_until(lambda: len(listener.audio()) > 30_000)
+        service.http.put("/v1/mute", json={"muted": True}).raise_for_status()
+    np.testing.assert_array_equal(soundfile.read(path)[0], sound[: (100_000 - 104) // 16])
+    succeed("extract", path, tmp_path / "voice.wav")
+
+
+def test_with_no_source_there_is_no_stream():
+    with serve() as service:
+        assert service.status()["state"] == "running"
+        assert "/v1/extract" in service.listen().messages[0]["message"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["missing.wav", *RING], ["missing.wav"]),
+        (["take.wav"], ["--array"]),
+        (["take.wav", "--array", "uma-16"], ["take.wav", "4", "16"]),
+        (["take.wav", *RING, "--azimuth", "nan"], ["azimuth"]),
+        (["take.wav", *RING, "--record", "take.wav"], ["take.wav already exists"]),
+        (["take.wav", *RING, "--input-rate", 48_000], ["--input-rate", "a recording"]),
+        (["take.wav", *RING, "--device", "uma"], ["one source"]),
+        ([*RING], ["--array needs a source"]),
+        (["-", *RING], ["--input-rate"]),
+        (["-", "--input-rate", 48_000], ["--array"]),
+        (["-", *RING, "--input-rate", 48], ["8000", "48"]),
+        ([*STDIN, "--input-channels", 0], ["--input-channels"]),
+        ([*STDIN, "--input-channels", 3], ["standard input", "3", "4"]),
+        ([*STDIN, "--loop"], ["--loop"]),
+        (["--device", "one", "--device", "two", *RING], ["drift", "Aggregate devices"]),
+    ],
+)
+def test_bad_input_gets_one_line(take, arguments, words):
+    line = refusal("serve", *arguments)
+    assert all(word in line for word in words), line
+
+
+def halfbeam_process(*arguments, prelude=""):
+    program = f"{prelude}\nfrom halfbeam_service.cli.main import main; main()"
+    command = [sys.executable, "-c", program, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+
+
+def test_a_port_in_use_leaves_no_recording(take, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        done = halfbeam_process("serve", take, *RING, "--record", "new.wav", "--port", port)
+    assert done.returncode == 2
+    assert [path.name for path in tmp_path.iterdir()] == [take]
+
+
+def test_without_portaudio_only_devices_are_refused(take):
+    prelude = "import ctypes.util; ctypes.util.find_library = lambda name: None"
+    for arguments in (["devices"], ["serve", "--device", "uma", *RING]):
+        done = halfbeam_process(*arguments, prelude=prelude)
+        assert done.returncode == 2
+        assert "libportaudio2" in done.stderr
+    assert halfbeam_process("serve", take, *RING, "--port", 0, prelude=prelude).returncode == 0
