@@ -18,6 +18,7 @@ logger = logging.getLogger(__name__)
 
 _CURE = "give a WAV, RF64, W64, CAF, AIFF or FLAC recording"
 _SCAN_FRAMES = 4096
+_UNIMPLEMENTED = 18  # libsndfile's SFE_UNIMPLEMENTED
 
 
 class _ForwardFile(soundfile.SoundFile):  # type: ignore[misc]
@@ -81,6 +82,11 @@ class AudioFile:
         except OSError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror}; {_CURE}") from None
         except soundfile.LibsndfileError as error:
+            if error.code == _UNIMPLEMENTED:
+                raise InputError(
+                    f"{self.path} has samples of a kind that cannot be read; "
+                    "convert it to PCM of up to 32 bits, or to floating point"
+                ) from None
             reason = f" ({error.error_string.rstrip('.')})" if error.error_string else ""
             raise InputError(
                 f"{self.path} is not audio in a format that can be read{reason}; {_CURE}"

@@ -2,8 +2,6 @@
 
 import logging
 import os
-import signal
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -62,8 +60,6 @@ def extract(
 
     aim = build_aim(azimuth, elevation, distance, no_track)
     level = Gain(build_gain(gain))
-    # Leave by an exception, as on Ctrl-C, so that the unfinished file is removed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     with open_recording(recording) as reader:
         refuse_to_overwrite(out, [*reader.paths, sidecar_path(recording), Path(array or recording)])
         _refuse_to_join_folder(out, recording)

@@ -26,6 +26,12 @@ def save(path, audio=AUDIO, rate=16_000, subtype="PCM_16", file_format="WAV", **
     return path
 
 
+def save_as_64_bit_integers(path):
+    data = bytearray(save(path, subtype="DOUBLE").read_bytes())
+    data[20] = 1  # the format tag
+    path.write_bytes(data)
+
+
 def read_to_end(recording):
     return np.concatenate(list(iter_blocks(recording)))
 
@@ -138,6 +144,7 @@ def test_stops_with_a_warning_at_damage_inside_a_flac(path, caplog):
         (lambda path: path.write_bytes(save(path).read_bytes()[:30]), "is not audio"),
         (lambda path: save(path, rate=4000), "4000 Hz"),
         (lambda path: save(path, rate=384_000), "384000 Hz"),
+        (save_as_64_bit_integers, "up to 32 bits"),
         (os.mkfifo, "is a pipe"),
         (lambda path: path.mkdir(), "no audio files"),
     ],
