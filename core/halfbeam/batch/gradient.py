@@ -29,11 +29,14 @@ def gradient(x: Array, w: Array, score: Score) -> Array:
     """
     frames = x.shape[2]
     s = apply_filter(w, x)  # (bins, frames)
-    power = s.real**2 + s.imag**2
-    inverse_variance = reciprocal(power.mean(axis=1, keepdims=True))
-    power *= inverse_variance
-    g = FRAME_WEIGHTS[score](power.sum(axis=0))  # (frames,)
-    nu = power @ g / frames  # (bins,)
-    s *= 1 - np.outer(reciprocal(nu), g)
-    result: Array = np.vecdot(s[:, None, :], x) * (inverse_variance / frames)
+    power = np.abs(s)
+    power *= power
+    inverse_variance = reciprocal(power.mean(axis=1))  # (bins,)
+    g = FRAME_WEIGHTS[score](inverse_variance @ power)  # (frames,)
+    nu = inverse_variance * (power @ g) / frames  # (bins,)
+    # These arrays are large, so they are reused: s becomes (1 - g/ν) s*.
+    weights = np.outer(reciprocal(nu), g, out=power)
+    s *= np.subtract(1, weights, out=weights)
+    np.conjugate(s, out=s)
+    result: Array = (x @ s[:, :, None])[:, :, 0] * (inverse_variance[:, None] / frames)
     return result
