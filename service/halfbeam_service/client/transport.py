@@ -1,5 +1,6 @@
 """WebSocket and HTTP connections to one service, with their failures put into plain words."""
 
+import asyncio
 import http.client
 import json
 import socket
@@ -17,6 +18,8 @@ from halfbeam_service.client.errors import RefusedError, ServiceError, Unreachab
 from halfbeam_service.wire.messages import End, Error, Gap, Start, parse_message
 
 TIMEOUT_S = 10.0
+# A service that has only just been installed compiles its kernels first.
+START_TIMEOUT_S = 120.0
 CLOSE_TIMEOUT_S = 0.5
 MAX_MESSAGE_BYTES = 1 << 20
 MAX_QUEUED_MESSAGES = 16
@@ -49,17 +52,10 @@ class Transport:
             raise self._failure(error) from None
         channel = Channel(connection, self.address)
         try:
-            if greeting is not None:
-                # If the service has closed already, the reason is waiting to be read.
-                with suppress(UnreachableError):
-                    await channel.send(greeting)
-            start = await channel.receive()
-            if not isinstance(start, Start):
-                raise not_halfbeam(self.address)
+            return channel, await channel.begin(greeting)
         except BaseException:
             await channel.close()
             raise
-        return channel, start
 
     def request(self, method: str, route: str, body: BaseModel | None = None) -> bytes:
         """Make one HTTP request and return the answer's body. It blocks."""
@@ -105,12 +101,14 @@ class Transport:
 
     def _refusal(self, status: int, body: bytes) -> ServiceError:
         url, detail = self.address.url(), _detail(body)
-        if status == HTTPStatus.UNAUTHORIZED or (status == HTTPStatus.FORBIDDEN and not detail):
+        if status == HTTPStatus.UNAUTHORIZED:
             problem = "did not accept the token" if self.address.token else "needs a token"
             return RefusedError(f"{url} {problem}; give the one that the service was started with")
         if status >= HTTPStatus.INTERNAL_SERVER_ERROR:
             return UnreachableError(f"{url} is not available: {detail or f'HTTP status {status}'}")
-        return RefusedError(detail) if detail else not_halfbeam(self.address, f"HTTP {status}")
+        if detail in (None, HTTPStatus.NOT_FOUND.phrase):  # No such route.
+            return not_halfbeam(self.address, f"HTTP status {status}")
+        return RefusedError(detail)
 
 
 class Channel:
@@ -122,6 +120,19 @@ class Channel:
         with suppress(OSError, AttributeError):  # The connection may be gone already.
             raw = connection.transport.get_extra_info("socket")
             raw.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_BYTES)
+
+    async def begin(self, greeting: BaseModel | None) -> Start:
+        if greeting is not None:
+            # If the service has closed already, its reason is waiting to be read.
+            with suppress(UnreachableError):
+                await self.send(greeting)
+        try:
+            start = await asyncio.wait_for(self.receive(), START_TIMEOUT_S)
+        except TimeoutError:
+            raise UnreachableError(f"{self._address.url()} did not start in time") from None
+        if not isinstance(start, Start):
+            raise not_halfbeam(self._address)
+        return start
 
     async def send(self, message: bytes | BaseModel) -> None:
         frame = message if isinstance(message, bytes) else message.model_dump_json()

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,9 @@ def check_path(path: Path) -> None:
 
 def save(blocks: Iterable[NDArray[np.float32]], sample_rate: int, path: Path) -> None:
     """Write mono, 24-bit audio. The file is finished properly whatever ends the blocks."""
+    # An existing file is given up only for audio that has really come.
+    blocks = iter(blocks)
+    first = list(islice(blocks, 1))
     kind = FORMATS[path.suffix.lower()]
     try:
         file = soundfile.SoundFile(os.fsencode(path), "w", sample_rate, 1, "PCM_24", format=kind)
@@ -39,7 +43,7 @@ def save(blocks: Iterable[NDArray[np.float32]], sample_rate: int, path: Path) ->
         raise InputError(f"cannot create {path}; choose another name or place") from None
     try:
         with file:
-            for block in blocks:
+            for block in chain(first, blocks):
                 if kind == "WAV" and file.frames + len(block) > MAX_WAV_SAMPLES:
                     raise InputError(f"{path} is full at 4 GiB; record for longer to .w64 or .flac")
                 file.write(block)

@@ -1,0 +1,69 @@
+"""Print what the talker says, a few seconds at a time, with Whisper.
+
+pip install ".[whisper]"
+python examples/transcribe.py
+
+Try `--target microphone` to see what Whisper makes of the raw sound.
+"""
+
+import argparse
+import os
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import transformers
+
+from halfbeam_service.client import Client, ServiceError
+
+CHUNK_MS = 100
+# In chunks. A phrase is cut at its quietest chunk between these two lengths, to spare the words.
+SHORTEST, LONGEST = 30, 60
+# Whisper makes up words for silence. With gain="auto", speech is far louder than this.
+SILENCE_RMS = 0.003
+
+
+def phrases(stream):
+    chunks = []
+    for chunk in stream:
+        chunks.append(chunk)
+        if len(chunks) == LONGEST:
+            cut = SHORTEST + np.argmin([chunk.std() for chunk in chunks[SHORTEST:]]) + 1
+            yield np.concatenate(chunks[:cut])
+            del chunks[:cut]
+    if chunks:
+        yield np.concatenate(chunks)
+
+
+def transcribe(whisper, phrase):
+    if phrase.std() > SILENCE_RMS:
+        print(whisper(phrase)["text"].strip(), flush=True)
+
+
+def main(client, target, model):
+    transformers.logging.set_verbosity_error()
+    whisper = transformers.pipeline("automatic-speech-recognition", model)
+    # Whisper works on one phrase while the next is read, so that the stream is not left waiting.
+    with (
+        ThreadPoolExecutor(1) as worker,
+        client.listen(target=target, chunk_ms=CHUNK_MS, gain="auto") as stream,
+    ):
+        job = worker.submit(print, "Listening. Press Ctrl-C to stop.", file=sys.stderr)
+        for phrase in phrases(stream):
+            job.result()
+            job = worker.submit(transcribe, whisper, phrase)
+        job.result()
+
+
+parser = argparse.ArgumentParser(description="Transcribe the voice with Whisper.")
+parser.add_argument("--target", default="main")
+parser.add_argument("--model", default="openai/whisper-base")
+parser.add_argument("--url", default="127.0.0.1:8765")
+arguments = parser.parse_args()
+
+try:
+    main(Client(arguments.url, os.environ.get("HALFBEAM_TOKEN")), arguments.target, arguments.model)
+except ServiceError as error:
+    sys.exit(f"Error: {error}")
+except KeyboardInterrupt:
+    pass
