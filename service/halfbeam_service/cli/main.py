@@ -1,12 +1,13 @@
 """The `halfbeam` command: its subcommands, its logging, and how it ends on bad input."""
 
 import logging
+import signal
 import sys
 from typing import Annotated
 
 import typer
 
-from halfbeam_service.cli import arrays, devices, extract, listen, locate, serve
+from halfbeam_service.cli import arrays, demo, devices, extract, listen, locate, serve
 from halfbeam_service.errors import InputError
 
 # With these context settings, a command's parameter `port` can also be set as HALFBEAM_PORT.
@@ -23,6 +24,7 @@ app = typer.Typer(
 )
 
 # Commands, in the order that --help lists: demo, serve, extract, locate, listen, devices, arrays.
+app.command(context_settings=FROM_ENVIRONMENT)(demo.demo)
 app.command(context_settings=FROM_ENVIRONMENT)(serve.serve)
 app.command()(extract.extract)
 app.command()(locate.locate)
@@ -71,6 +73,8 @@ def main() -> None:
     """Run the command line. Typer itself ends quietly on Ctrl-C and on a closed pipe."""
     logging.basicConfig(level=logging.WARNING, format="%(message)s", handlers=[_MessageHandler()])
     logging.getLogger("halfbeam_service").setLevel(logging.INFO)
+    # Leave by an exception, as on Ctrl-C, so that unfinished files are removed.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app(prog_name="halfbeam")
     except InputError as error:

@@ -1,0 +1,37 @@
+// The way to the speakers.
+
+import { JitterBuffer, deliver } from "./jitter-buffer.js";
+
+const FALLBACK_BLOCK = 2048;
+
+/** Call it in a click, or the browser keeps it silent. Resolves to {send(message), close()}. */
+export async function openPlayer() {
+  // Without this, an iPhone's ring switch silences the page.
+  if (navigator.audioSession) navigator.audioSession.type = "playback";
+  const context = new AudioContext();
+  try {
+    // Browsers offer worklets only in a secure context, which plain HTTP from elsewhere is not.
+    const { node, send } = context.audioWorklet ? await onAudioThread(context) : onPage(context);
+    node.connect(context.destination);
+    return { node, send, close: () => context.close() };
+  } catch (error) {
+    context.close();
+    throw error;
+  }
+}
+
+async function onAudioThread(context) {
+  await context.audioWorklet.addModule(new URL("worklet.js", import.meta.url));
+  const node = new AudioWorkletNode(context, "playback", {
+    numberOfInputs: 0,
+    outputChannelCount: [1],
+  });
+  return { node, send: (message) => node.port.postMessage(message) };
+}
+
+function onPage(context) {
+  const buffer = new JitterBuffer(context.sampleRate);
+  const node = context.createScriptProcessor(FALLBACK_BLOCK, 0, 1);
+  node.onaudioprocess = ({ outputBuffer }) => buffer.read(outputBuffer.getChannelData(0));
+  return { node, send: (message) => deliver(buffer, message) };
+}

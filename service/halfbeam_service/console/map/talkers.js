@@ -1,0 +1,49 @@
+// Finds the sound map's peaks, and remembers them so that a talker can be clicked in a pause.
+
+import { DEGREE, dot, toDirection, toVector } from "./directions.js";
+
+const MEMORY_SECONDS = 4;
+const MAX_TALKERS = 4;
+const MIN_STRENGTH = 0.08;
+const MIN_SHARE_OF_STRONGEST = 0.35;
+// A peak is the strongest point within this angle.
+const PEAK_WIDTH = Math.cos(18 * DEGREE);
+
+export class TalkerFinder {
+  #vectors;
+  #mean;
+
+  constructor(directions) {
+    this.#vectors = directions.map(toVector);
+    this.#mean = null;
+  }
+
+  /** Takes a map `seconds` after the one before. Returns directions, strongest first. */
+  update(strengths, seconds) {
+    const share = 1 - Math.exp(-seconds / MEMORY_SECONDS);
+    this.#mean = this.#mean?.map((old, index) => old + share * (strengths[index] - old)) ?? strengths;
+    const mean = this.#mean;
+    const floor = Math.max(MIN_STRENGTH, MIN_SHARE_OF_STRONGEST * Math.max(...mean));
+    const strong = [...mean.keys()].filter((index) => mean[index] > floor);
+    strong.sort((a, b) => mean[b] - mean[a]);
+
+    const talkers = [];
+    for (const [rank, index] of strong.entries()) {
+      const isNear = (other) => dot(this.#vectors[index], this.#vectors[other]) > PEAK_WIDTH;
+      if (strong.findIndex(isNear) < rank) continue;
+      if (talkers.push(this.#centre(strong.filter(isNear))) === MAX_TALKERS) break;
+    }
+    return talkers;
+  }
+
+  /** The direction of a peak's top, which lies between the map's points. Strongest point first. */
+  #centre(indices) {
+    const shoulder = 0.7 * this.#mean[indices[0]];
+    const sum = [0, 0, 0];
+    for (const index of indices) {
+      const weight = Math.max(0, this.#mean[index] - shoulder);
+      this.#vectors[index].forEach((part, axis) => (sum[axis] += weight * part));
+    }
+    return toDirection(sum);
+  }
+}

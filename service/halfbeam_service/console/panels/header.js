@@ -1,0 +1,45 @@
+// The service's state and figures, and the mute button.
+
+import { byId, setText } from "../dom.js";
+import { Refusal } from "../service/api.js";
+import { setCondition } from "./notice.js";
+
+// A label, its colour, and what the user should know meanwhile.
+const STATES = {
+  running: ["Live", "good", ""],
+  starting: ["Starting", "", "No audio yet: the service is starting, or waiting for a listener."],
+  stalled: ["Stalled", "bad", "The source has stopped sending audio. It plays again when that returns."],
+  ended: ["Ended", "", "The source has ended."],
+  muted: ["Muted", "bad", "Muted: every stream and recording carries silence."],
+  sourceless: ["Ready", "good", ""],
+  offline: ["Reconnecting", "bad", "The service cannot be reached. Trying again…"],
+  locked: ["Token needed", "", ""],
+};
+
+export function showStatus(status) {
+  const hasArray = status.channels.length > 0;
+  if (!hasArray) showState("sourceless");
+  else showState(status.muted && status.state === "running" ? "muted" : status.state);
+  setText(byId("delay"), hasArray ? `${status.delay_ms.toFixed(1)} ms` : "–");
+  setText(byId("load"), hasArray ? `${(100 * status.load).toFixed(0)}%` : "–");
+  setText(byId("clients"), String(status.clients));
+  byId("mute").disabled = false;
+  byId("mute").ariaPressed = String(status.muted);
+}
+
+/** There is no status, because of this error. */
+export function showFailure(error) {
+  // A proxy answers with 5xx while the service behind it is down.
+  const isRefusal = error instanceof Refusal && error.status < 500;
+  if (error.status === 401) showState("locked");
+  else showState("offline", isRefusal ? `The service refused: ${error.message}` : undefined);
+  for (const id of ["delay", "load", "clients"]) setText(byId(id), "–");
+  byId("mute").disabled = true;
+}
+
+function showState(name, condition) {
+  const [label, tone, usualCondition] = STATES[name];
+  setText(byId("state"), label);
+  byId("state").dataset.tone = tone;
+  setCondition(condition ?? usualCondition);
+}

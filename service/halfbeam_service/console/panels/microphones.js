@@ -1,0 +1,110 @@
+// The microphones drawn in place, each with its level and health.
+
+import { byId, setText, svg } from "../dom.js";
+import { clamp, whole } from "../numbers.js";
+
+const SIZE = 280;
+const MARGIN = 38;
+const MAX_RADIUS = 15;
+const MIN_RADIUS_FOR_NUMBER = 7;
+const [QUIET_DBFS, LOUD_DBFS] = [-80, -15];
+
+// By the axis looked along. `place` gives a position's (right, down) in the picture. Left is on the
+// left, as on the map.
+const VIEWS = {
+  z: { caption: "Seen from above", place: ([x, y]) => [-y, -x], sides: ["left", "right", "ahead"] },
+  x: {
+    caption: "Seen from behind the array, facing the talkers",
+    place: ([, y, z]) => [-y, -z],
+    sides: ["left", "right", "up"],
+  },
+  y: {
+    caption: "Seen from the array's left",
+    place: ([x, , z]) => [-x, -z],
+    sides: ["ahead", "behind", "up"],
+  },
+};
+
+export class MicrophonesPanel {
+  #layout = "";
+  #dots = [];
+
+  show({ positions, channels }) {
+    const layout = JSON.stringify([positions, channels.map(({ number }) => number)]);
+    if (layout !== this.#layout) this.#draw(positions, channels);
+    this.#layout = layout;
+
+    channels.forEach(({ number, level_dbfs: level, state }, index) => {
+      const dot = this.#dots[index];
+      const strength = clamp((level - QUIET_DBFS) / (LOUD_DBFS - QUIET_DBFS), 0, 1);
+      dot.style.setProperty("--level", (0.5 * strength ** 2).toFixed(2));
+      dot.setAttribute("class", state === "ok" ? "" : `faulty ${state}`);
+      setText(dot.firstChild, `Channel ${number}: ${whole(level)} dBFS, ${state}`);
+    });
+    const faults = listFaults(channels);
+    const loudest = Math.max(...channels.map((channel) => channel.level_dbfs));
+    setText(byId("health"), faults || `All ${channels.length} healthy, at ${whole(loudest)} dBFS`);
+    byId("health").classList.toggle("faulty", Boolean(faults));
+  }
+
+  #draw(positions, channels) {
+    const view = VIEWS[thinnestAxis(positions)];
+    const points = fit(positions.map(view.place));
+    const radius = clamp(0.45 * closestSpacing(points), 2, MAX_RADIUS);
+    this.#dots = points.map(([x, y], index) => {
+      const dot = svg("g", { transform: `translate(${x} ${y})` }, svg("title"));
+      dot.append(svg("circle", { r: radius }));
+      if (radius >= MIN_RADIUS_FOR_NUMBER) {
+        dot.append(svg("text", { "font-size": Math.min(11, 1.2 * radius) }, channels[index].number));
+      }
+      return dot;
+    });
+    const [left, right, top] = view.sides;
+    const edge = SIZE / 2 - 18;
+    // Beside a wide, low array there is no room for the labels, so they go under it.
+    const y = Math.max(...points.map(([, down]) => down)) + radius + 12;
+    const picture = byId("microphones");
+    picture.setAttribute("viewBox", `${-SIZE / 2} ${-SIZE / 2} ${SIZE} ${SIZE}`);
+    picture.replaceChildren(
+      svg("text", { class: "side", x: 12 - edge, y }, `← ${left}`),
+      svg("text", { class: "side", x: edge - 12, y }, `${right} →`),
+      svg("text", { class: "side", y: -y }, `↑ ${top}`),
+      ...this.#dots,
+    );
+    setText(byId("viewpoint"), `${view.caption}.`);
+  }
+}
+
+/** For example "Dead: 3, 7. Noisy: 12." */
+function listFaults(channels) {
+  const sentences = ["Dead", "Noisy", "Clipping"].map((fault) => {
+    const faulty = channels.filter(({ state }) => state === fault.toLowerCase());
+    return faulty.length ? `${fault}: ${faulty.map(({ number }) => number).join(", ")}.` : "";
+  });
+  return sentences.filter(Boolean).join(" ");
+}
+
+function range(points, axis) {
+  const values = points.map((point) => point[axis]);
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  return { middle: (low + high) / 2, extent: high - low };
+}
+
+function thinnestAxis(positions) {
+  const [x, y, z] = [0, 1, 2].map((axis) => range(positions, axis).extent);
+  if (z <= Math.min(x, y)) return "z";
+  return x <= y ? "x" : "y";
+}
+
+/** Centres the points, and scales them to fill the picture. */
+function fit(points) {
+  const [across, down] = [range(points, 0), range(points, 1)];
+  const scale = (SIZE - 2 * MARGIN) / Math.max(across.extent, down.extent);
+  return points.map(([x, y]) => [(x - across.middle) * scale, (y - down.middle) * scale]);
+}
+
+/** Microphones that hide one another in this view do not count. */
+function closestSpacing(points) {
+  const spacings = points.flatMap(([x, y]) => points.map(([u, v]) => Math.hypot(x - u, y - v)));
+  return Math.min(...spacings.filter((spacing) => spacing > 1));
+}

@@ -1,0 +1,86 @@
+// The list of targets, and the forms that add one and aim one by numbers.
+
+import { byId, setText } from "../dom.js";
+import { describe } from "../map/directions.js";
+
+export class TargetsPanel {
+  #handlers;
+  #rows = new Map();
+  #selected = null;
+  #selectedAim = null;
+
+  /** `handlers` has select(name), remove(name), add(name or "") and aim(aim). */
+  constructor(handlers) {
+    this.#handlers = handlers;
+    onSubmit(byId("add"), ({ target }) => {
+      handlers.add(target.value);
+      target.value = "";
+    });
+    onSubmit(byId("aim"), ({ azimuth, elevation, distance, track }) =>
+      handlers.aim({
+        azimuth: numberIn(azimuth),
+        elevation: numberIn(elevation) ?? 0,
+        distance: numberIn(distance),
+        track: track.checked,
+      }),
+    );
+    byId("numbers").addEventListener("toggle", () => this.#fillNumbers());
+  }
+
+  /** `targets` maps names to aims. Rows are kept between calls, and the focus with them. */
+  show(targets, selected) {
+    for (const [name, row] of this.#rows) {
+      if (targets.has(name)) continue;
+      if (row.contains(document.activeElement)) byId("add").querySelector("button").focus();
+      row.remove();
+      this.#rows.delete(name);
+    }
+    for (const [name, target] of targets) {
+      const row = this.#rows.get(name) ?? this.#addRow(name);
+      row.querySelector("input").checked = name === selected;
+      row.classList.toggle("is-speaking", target.speaking);
+      setText(row.querySelector(".where"), whereIs(target));
+    }
+    byId("no-targets").hidden = targets.size > 0;
+
+    this.#selectedAim = targets.get(selected);
+    if (selected !== this.#selected) this.#fillNumbers();
+    this.#selected = selected;
+  }
+
+  #addRow(name) {
+    const row = byId("target-row").content.firstElementChild.cloneNode(true);
+    setText(row.querySelector(".name"), name);
+    row.querySelector("input").addEventListener("change", () => this.#handlers.select(name));
+    const remove = row.querySelector("button");
+    remove.ariaLabel = remove.title = `Remove ${name}`;
+    remove.addEventListener("click", () => this.#handlers.remove(name));
+    byId("targets").append(row);
+    this.#rows.set(name, row);
+    return row;
+  }
+
+  #fillNumbers() {
+    const { elements } = byId("aim");
+    for (const field of ["azimuth", "elevation", "distance"]) {
+      const value = this.#selectedAim?.[field] ?? null;
+      elements[field].value = value === null ? "" : Number(value.toFixed(field === "distance" ? 2 : 0));
+    }
+    elements.track.checked = this.#selectedAim?.track ?? true;
+  }
+}
+
+function whereIs(target) {
+  if (target.azimuth === null) return "Looking for a talker…";
+  const distance = target.distance === null ? "" : `, ${Number(target.distance.toFixed(2))} m`;
+  return `${describe(target)}${distance}${target.track ? "" : ", fixed"}`;
+}
+
+const numberIn = (field) => (field.value === "" ? null : field.valueAsNumber);
+
+function onSubmit(form, handle) {
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    handle(form.elements);
+  });
+}

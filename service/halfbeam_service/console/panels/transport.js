@@ -1,0 +1,126 @@
+// Listen, the comparison switch and Save: takes the streams to the speakers, the tape and the plots.
+
+import { RATE } from "../audio/format.js";
+import { openPlayer } from "../audio/player.js";
+import { Receiver } from "../audio/receiver.js";
+import { Tape } from "../audio/tape.js";
+import { byId, setText } from "../dom.js";
+import { tick } from "./guide.js";
+import { notify } from "./notice.js";
+import { Spectrogram } from "./spectrogram.js";
+
+const GAP_CAUSES = {
+  slow_client: "this connection was too slow",
+  capture_overflow: "the service fell behind",
+  device_lost: "the device was away",
+};
+
+export class Transport {
+  #button = byId("listen");
+  #spectrograms = {
+    microphone: new Spectrogram(byId("before"), "sound"),
+    voice: new Spectrogram(byId("after"), "voice"),
+  };
+  #tape = new Tape();
+  #player = null;
+  #opening = false;
+  #target = null;
+  #receiver = new Receiver({
+    audio: (pair) => this.#hear(pair),
+    gap: ({ samples, reason }) => {
+      notify(`${(samples / RATE).toFixed(2)} s of audio was lost: ${GAP_CAUSES[reason] ?? reason}.`);
+    },
+    end: (reason) => {
+      if (reason === "target_removed") this.setTarget(null);
+      if (reason === "source_ended") this.#stop("The source has ended.");
+    },
+    error: (message) => notify(`No audio: ${message}`),
+  });
+
+  constructor() {
+    this.#button.addEventListener("click", () => (this.#player ? this.#stop() : this.#start()));
+    byId("save").addEventListener("click", () => this.#save());
+    byId("compare").addEventListener("change", () => {
+      this.#applySide();
+      if (this.#player) tick("compare");
+    });
+  }
+
+  /** Stop can always be pressed; Listen only while there is something to hear. */
+  setAvailable(available) {
+    this.#button.disabled = !available && !this.#player;
+  }
+
+  /** The target to hear, or null. */
+  setTarget(target) {
+    if (target === this.#target) return;
+    this.#target = target;
+    if (this.#player) this.#receiver.open(target);
+  }
+
+  /** After choosing a talker, the user expects to hear them. */
+  hearVoice() {
+    byId("compare").querySelector("[value=voice]").checked = true;
+    this.#applySide();
+  }
+
+  redraw() {
+    for (const spectrogram of Object.values(this.#spectrograms)) spectrogram.draw();
+  }
+
+  get #side() {
+    return byId("compare").querySelector(":checked").value;
+  }
+
+  async #start() {
+    if (this.#opening) return;
+    this.#opening = true;
+    try {
+      this.#player = await openPlayer();
+    } catch (error) {
+      notify(`This browser could not play audio: ${error.message}`);
+      return;
+    } finally {
+      this.#opening = false;
+    }
+    this.#receiver.open(this.#target);
+    this.#showListening();
+    tick("listen");
+  }
+
+  #stop(message) {
+    this.#receiver.close();
+    this.#player.close();
+    this.#player = null;
+    this.#showListening();
+    if (message) notify(message);
+  }
+
+  #showListening() {
+    this.#button.classList.toggle("listening", Boolean(this.#player));
+    setText(this.#button.querySelector("span"), this.#player ? "Stop" : "Listen");
+    this.#applySide();
+  }
+
+  #applySide() {
+    this.#player?.send({ side: this.#side });
+    byId("spectrograms").dataset.playing = this.#player ? this.#side : "";
+  }
+
+  #hear(pair) {
+    this.#player.send(pair);
+    this.#tape.add(pair[this.#side]);
+    byId("save").disabled = false;
+    if (document.hidden) return;
+    for (const [side, samples] of Object.entries(pair)) this.#spectrograms[side].add(samples);
+  }
+
+  #save() {
+    const link = document.createElement("a");
+    link.href = URL.createObjectURL(this.#tape.toWav());
+    link.download = `halfbeam-${new Date().toISOString().slice(0, 19).replaceAll(":", "")}Z.wav`;
+    link.click();
+    // Some browsers read the file only after asking where to put it.
+    setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+  }
+}

@@ -1,0 +1,58 @@
+"""Writes the scene and its geometry as files, to try the other commands on."""
+
+import filecmp
+import os
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from halfbeam_service.audio.writer import replacing
+from halfbeam_service.demo.scene import ALL_CHANNELS, SCENE_RATE, mix, positions
+from halfbeam_service.errors import InputError
+
+RECORDING, GEOMETRY = "scene.wav", "mics.csv"
+CHANNELS_AT_ONCE = 8
+
+
+def save_scene(folder: Path) -> tuple[Path, Path]:
+    """Return the paths of the recording and the geometry. Writes both or neither."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot make the folder {folder}: {error.strerror}; choose another place"
+        ) from None
+    recording, geometry = folder / RECORDING, folder / GEOMETRY
+    with replacing(geometry) as new_geometry:
+        np.savetxt(new_geometry, positions(), "%.3f", ",", header="x,y,z", comments="")
+        _refuse_to_lose(geometry, new_geometry)
+        with replacing(recording) as new_recording:
+            try:
+                _write_recording(new_recording)
+            except soundfile.LibsndfileError:
+                raise InputError(
+                    f"writing {recording} failed, most likely because the disk is full; "
+                    "make room for 150 MB or choose another place"
+                ) from None
+            _refuse_to_lose(recording, new_recording)
+    return recording, geometry
+
+
+def _write_recording(path: Path) -> None:
+    # A few channels at a time, as all 64 in floating point would take 300 MB.
+    groups = [
+        np.rint(32767 * mix(ALL_CHANNELS[first : first + CHANNELS_AT_ONCE])).astype(np.int16)
+        for first in range(0, len(ALL_CHANNELS), CHANNELS_AT_ONCE)
+    ]
+    with soundfile.SoundFile(
+        os.fsencode(path), "w", SCENE_RATE, len(ALL_CHANNELS), "PCM_16", format="WAV"
+    ) as file:
+        for start in range(0, len(groups[0]), SCENE_RATE):
+            file.write(np.hstack([group[start : start + SCENE_RATE] for group in groups]))
+
+
+def _refuse_to_lose(old: Path, new: Path) -> None:
+    """Saving twice is fine, but a file of that name may be the user's own."""
+    if old.is_file() and not filecmp.cmp(old, new, shallow=False):
+        raise InputError(f"{old} exists and is not the demo's; remove it or choose another folder")
