@@ -26,6 +26,7 @@ if (azimuth !== undefined) {
 const socket = new WebSocket(`${root.replace(/^http/, "ws")}/v1/stream${query}`);
 socket.binaryType = "arraybuffer";
 let ended = false;
+process.stdout.on("error", ({ code }) => (code === "EPIPE" ? process.exit() : fail(code)));
 
 socket.onmessage = ({ data }) => {
   if (typeof data !== "string") return process.stdout.write(Buffer.from(data));

@@ -25,7 +25,7 @@ def listen(
     url: Annotated[
         str,
         typer.Argument(
-            metavar="[URL]", help="HOST:PORT, the console's address, or a ws://.../v1/stream URL."
+            metavar="URL", help="HOST:PORT, the console's address, or a ws://.../v1/stream URL."
         ),
     ] = "127.0.0.1:8765",
     token: Annotated[
