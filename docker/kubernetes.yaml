@@ -1,0 +1,128 @@
+# Replicas of /v1/extract, for arrays on other machines. The token is the secret "halfbeam", which
+# you create first. See docs/deployment.md.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: halfbeam
+spec:
+  replicas: 2
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: halfbeam
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: halfbeam
+    spec:
+      # Otherwise the Service below puts HALFBEAM_PORT=tcp://... into the environment.
+      enableServiceLinks: false
+      automountServiceAccountToken: false
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile:
+          type: RuntimeDefault
+      containers:
+        - name: halfbeam
+          image: halfbeam:0.1.0
+          command: [halfbeam, serve]
+          ports:
+            - name: http
+              containerPort: 8765
+          env:
+            - name: HALFBEAM_TOKEN
+              valueFrom:
+                secretKeyRef:
+                  name: halfbeam
+                  key: token
+          # No CPU limit: a throttled pod would delay the audio.
+          resources:
+            requests:
+              cpu: "1"
+              memory: 512Mi
+            limits:
+              memory: 1Gi
+          startupProbe:
+            httpGet:
+              path: /readyz
+              port: http
+            periodSeconds: 1
+            failureThreshold: 180
+          readinessProbe:
+            httpGet:
+              path: /readyz
+              port: http
+            periodSeconds: 5
+            timeoutSeconds: 3
+          livenessProbe:
+            httpGet:
+              path: /healthz
+              port: http
+            periodSeconds: 10
+            timeoutSeconds: 5
+          lifecycle:
+            # Time to leave the Service, so that the clients who get `end` reconnect elsewhere.
+            preStop:
+              exec:
+                command: [sleep, "5"]
+          securityContext:
+            readOnlyRootFilesystem: true
+            allowPrivilegeEscalation: false
+            capabilities:
+              drop: [ALL]
+          volumeMounts:
+            - name: tmp
+              mountPath: /tmp
+      volumes:
+        - name: tmp
+          emptyDir:
+            sizeLimit: 128Mi
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: halfbeam
+spec:
+  selector:
+    app.kubernetes.io/name: halfbeam
+  ports:
+    - name: http
+      port: 8765
+      targetPort: http
+---
+apiVersion: autoscaling/v2
+kind: HorizontalPodAutoscaler
+metadata:
+  name: halfbeam
+spec:
+  scaleTargetRef:
+    apiVersion: apps/v1
+    kind: Deployment
+    name: halfbeam
+  minReplicas: 2
+  maxReplicas: 20
+  metrics:
+    # Low, as a stream stays on its pod: a new pod relieves the others only of new streams.
+    - type: Resource
+      resource:
+        name: cpu
+        target:
+          type: Utilization
+          averageUtilization: 40
+  behavior:
+    # Removing a pod ends its streams.
+    scaleDown:
+      stabilizationWindowSeconds: 900
+      policies:
+        - type: Pods
+          value: 1
+          periodSeconds: 300
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: halfbeam
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: halfbeam

@@ -1,0 +1,68 @@
+"""What can be checked without building the image; docker/check.sh does the rest."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import kubernetes_validate
+import pytest
+import yaml
+
+from tests.support.command import succeed
+from tests.support.service import Service
+
+DOCKER = Path(__file__).parents[2] / "docker"
+MANIFEST = {
+    resource["kind"]: resource
+    for resource in yaml.safe_load_all((DOCKER / "kubernetes.yaml").read_text())
+}
+POD = MANIFEST["Deployment"]["spec"]["template"]
+(CONTAINER,) = POD["spec"]["containers"]
+
+
+def validate(resource):
+    kubernetes_validate.validate(resource, kubernetes_validate.latest_version(), strict=True)
+
+
+@pytest.mark.parametrize("kind", MANIFEST)
+def test_the_manifest_fits_the_schema(kind):
+    validate(MANIFEST[kind])
+
+
+def test_the_schema_would_catch_a_misspelling():
+    spec = MANIFEST["Deployment"]["spec"] | {"replica": 2}
+    with pytest.raises(kubernetes_validate.ValidationError):
+        validate(MANIFEST["Deployment"] | {"spec": spec})
+
+
+def test_the_resources_refer_to_each_other():
+    labels = POD["metadata"]["labels"]
+    assert MANIFEST["Service"]["spec"]["selector"] == labels
+    for kind in ("Deployment", "PodDisruptionBudget"):
+        assert MANIFEST[kind]["spec"]["selector"]["matchLabels"] == labels
+    scaled = MANIFEST["HorizontalPodAutoscaler"]["spec"]["scaleTargetRef"]["name"]
+    assert scaled == MANIFEST["Deployment"]["metadata"]["name"]
+    assert POD["spec"]["enableServiceLinks"] is False
+
+
+def healthcheck(port):
+    command = [sys.executable, DOCKER / "healthcheck.py"]
+    variables = {"HALFBEAM_HOST": "0.0.0.0", "HALFBEAM_PORT": str(port)}
+    return subprocess.run(command, env=os.environ | variables, capture_output=True).returncode
+
+
+def test_the_pods_command_passes_its_probes_without_the_token():
+    with Service(*CONTAINER["command"][1:], env={CONTAINER["env"][0]["name"]: "secret"}) as service:
+        for probe in ("startupProbe", "readinessProbe", "livenessProbe"):
+            assert service.http.get(CONTAINER[probe]["httpGet"]["path"]).status_code == 200
+        assert service.http.get("/v1/status").status_code == 401
+        assert healthcheck(service.port) == 0
+    assert healthcheck(service.port) == 1
+
+
+def test_compose_uses_only_options_that_exist():
+    usage = succeed("serve", "--help").stdout.replace("]", " ").replace(";", " ").split()
+    for service in yaml.safe_load((DOCKER / "compose.yaml").read_text())["services"].values():
+        flags = [word.split("=")[0] for word in service.get("command", []) if word[:2] == "--"]
+        assert {*flags, *service["environment"]} <= {*usage}
