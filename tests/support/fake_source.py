@@ -9,9 +9,10 @@ import numpy as np
 
 from halfbeam_service.arrays import load_array
 from halfbeam_service.sources.base import Audio
+from tests.support import service
 
 ARRAY = load_array("ring:4:0.05", None).fit(4, "the fake source")
-PATIENCE = 120  # seconds; the first test to run may have to compile
+PATIENCE = service.START_SECONDS  # the first test to run may have to compile
 
 
 def noise(frames, channels=4, seed=0):
@@ -22,10 +23,7 @@ def noise(frames, channels=4, seed=0):
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not condition():
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.005)
+    service.wait_until(condition, PATIENCE)
 
 
 class FakeSource:

@@ -1,4 +1,3 @@
-import os
 import resource
 import signal
 import socket
@@ -11,8 +10,9 @@ import soundfile
 
 import halfbeam
 from tests.support.command import refusal, succeed
-from tests.support.fake_source import ARRAY, PATIENCE, noise, wait_until
-from tests.support.serve_process import serve
+from tests.support.fake_source import ARRAY, PATIENCE, noise
+from tests.support.listener import Listener
+from tests.support.service import Service, wait_until
 
 RING = ("--array", "ring:4:0.05")
 STDIN = ("-", *RING, "--input-rate", 16_000, "--input-encoding", "pcm_f32le")
@@ -32,32 +32,32 @@ def take(tmp_path, monkeypatch):
 
 def test_a_replay_set_up_by_the_environment_waits_streams_everything_and_exits(take):
     variables = {"ARRAY": RING[1], "AZIMUTH": "30", "WAIT_FOR_CLIENT": "1", "INPUT_RATE": "8000"}
-    environment = os.environ | {f"HALFBEAM_{name}": value for name, value in variables.items()}
-    with serve(take, env=environment) as service:
+    environment = {f"HALFBEAM_{name}": value for name, value in variables.items()}
+    with Service("serve", take, env=environment) as service:
         assert service.status()["state"] == "starting"
-        listener = service.listen()
+        listener = Listener(service)
         assert listener.end() == "source_ended"
-        assert service.process.wait(PATIENCE) == 0
+        assert service.exit_code() == 0
     np.testing.assert_allclose(listener.audio(), extracted(noise(24_000), 48_000), atol=1e-6)
 
 
 def test_a_loop_goes_on_with_no_gap(take):
-    with serve(take, *RING, "--loop") as service:
-        listener = service.listen()
+    with Service("serve", take, *RING, "--loop") as service:
+        listener = Listener(service)
         wait_until(lambda: len(listener.audio()) > 2 * 8000)
         service.process.send_signal(signal.SIGINT)
         assert (listener.end(), listener.gaps()) == ("shutdown", [])
-        assert service.process.wait(PATIENCE) == 0
+        assert service.exit_code() == 0
 
 
 def test_a_fast_writer_loses_nothing():
     sound = noise(20 * 16_000)
-    with serve(*STDIN, "--azimuth", 30) as service:
-        listener = service.listen()
-        service.write(sound)
-        service.process.stdin.close()
+    with Service("serve", *STDIN, "--azimuth", 30) as service:
+        listener = Listener(service)
+        service.feed(sound)
+        service.end_input()
         assert (listener.end(), listener.gaps()) == ("source_ended", [])
-        assert service.process.wait(PATIENCE) == 0
+        assert service.exit_code() == 0
     np.testing.assert_allclose(listener.audio(), extracted(sound, 16_000), atol=1e-6)
 
 
@@ -69,21 +69,21 @@ def test_a_signal_finishes_a_recording_that_replays_and_extracts_the_same(tmp_pa
         ("/v1/mute", {"muted": False}),
         ("/v1/targets/guest", {"azimuth": 120}),
     ]
-    with serve(*STDIN, "--azimuth", 30, "--record", path) as service:
-        live = service.listen()
+    with Service("serve", *STDIN, "--azimuth", 30, "--record", path) as service:
+        live = Listener(service)
         for count, (route, body) in enumerate(requests, 1):
-            service.write(noise(4000, seed=count))
+            service.feed(noise(4000, seed=count))
             wait_until(lambda count=count: soundfile.info(path).frames == 4000 * count)
             service.http.put(route, json=body).raise_for_status()
         service.process.terminate()  # standard input is still open, and its reader blocked
         assert live.end() == "shutdown"
-        assert service.process.wait(PATIENCE) == 0
+        assert service.exit_code() == 0
     raw = soundfile.read(path, dtype="float32")[0]
     np.testing.assert_array_equal(raw[4000:8000], noise(4000, seed=2))
     assert not raw[8000:12_000].any()
 
-    with serve(path, "--wait-for-client") as service:
-        replayed = service.listen()
+    with Service("serve", path, "--wait-for-client") as service:
+        replayed = Listener(service)
         assert replayed.end() == "source_ended"
     assert len(live.audio()) == 16_000
     np.testing.assert_array_equal(replayed.audio(), live.audio())
@@ -93,12 +93,12 @@ def test_a_signal_finishes_a_recording_that_replays_and_extracts_the_same(tmp_pa
 
 def test_a_full_disk_does_not_stop_the_stream_and_a_kill_spoils_nothing(tmp_path):
     path, sound = tmp_path / "take.w64", noise(16_000)
-    with serve(*STDIN, "--record", path) as service:
+    with Service("serve", *STDIN, "--record", path) as service:
         resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (100_000, 100_000))
-        listener = service.listen()
-        service.write(sound)
-        wait_until(lambda: "Stopped recording" in service.log())
-        service.write(sound)
+        listener = Listener(service)
+        service.feed(sound)
+        wait_until(lambda: "Stopped recording" in service.log)
+        service.feed(sound)
         wait_until(lambda: len(listener.audio()) > 30_000)
         service.http.put("/v1/mute", json={"muted": True}).raise_for_status()
     np.testing.assert_array_equal(soundfile.read(path)[0], sound[: (100_000 - 104) // 16])
@@ -106,9 +106,9 @@ def test_a_full_disk_does_not_stop_the_stream_and_a_kill_spoils_nothing(tmp_path
 
 
 def test_with_no_source_there_is_no_stream():
-    with serve() as service:
+    with Service("serve") as service:
         assert service.status()["state"] == "running"
-        assert "/v1/extract" in service.listen().messages[0]["message"]
+        assert "/v1/extract" in Listener(service).messages[0]["message"]
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,9 @@ import soundfile
 from pystoi import stoi
 
 from halfbeam_service import demo
-from tests.support.fake_source import PATIENCE, noise, wait_until
-from tests.support.serve_process import HALFBEAM, serve
+from tests.support.fake_source import PATIENCE, noise
+from tests.support.listener import Listener
+from tests.support.service import HALFBEAM, Service, wait_until
 from tests.support.virtual_device import RATE, virtual_device
 
 ARRAY = ("--array", "grid-8+8")
@@ -23,7 +24,7 @@ def device():
 
 def command(device, *arguments, **variables):
     return subprocess.run(
-        [HALFBEAM, *arguments],
+        [*HALFBEAM, *arguments],
         env=device.environment | variables,
         capture_output=True,
         text=True,
@@ -39,12 +40,12 @@ def test_the_demo_scene_reaches_a_client_whole_and_clearer(device, tmp_path):
     seconds, path, aim = 10, tmp_path / "take.wav", demo.TALKERS["woman"]
     scene = demo.mix([*range(1, 9), *range(57, 65)])[: seconds * RATE]
     options = ("--azimuth", aim.azimuth, "--distance", aim.distance, "--record", path)
-    with serve("--device", "array", *ARRAY, *options, env=device.environment) as service:
-        voice, microphone = service.listen(), service.listen("microphone")
+    with Service("serve", "--device", "array", *ARRAY, *options, env=device.environment) as service:
+        voice, microphone = Listener(service), Listener(service, "microphone")
         device.play(np.pad(scene, [(0, RATE // 2), (0, 0)]))
         service.process.terminate()
         assert voice.end() == microphone.end() == "shutdown"
-        assert service.process.wait(PATIENCE) == 0
+        assert service.exit_code() == 0
     assert voice.gaps() == []
 
     raw = soundfile.read(path, dtype="float32")[0]
@@ -60,27 +61,31 @@ def test_the_demo_scene_reaches_a_client_whole_and_clearer(device, tmp_path):
 
 
 def test_an_unplugged_device_is_waited_for_and_found_under_another_number(device):
-    with serve("--device", device.name, *ARRAY, env=device.environment) as service:
-        listener = service.listen("microphone")
+    with Service("serve", "--device", device.name, *ARRAY, env=device.environment) as service:
+        listener = Listener(service, "microphone")
         device.unplug()
         wait_until(listener.gaps)
-        assert (service.status()["state"], service.is_ready()) == ("stalled", False)
+        assert service.status()["state"] == "stalled"
+        assert service.http.get("/readyz").status_code == 503
 
         device.plug(["default", "another", device.name])
-        service.wait_until_ready()
+        wait_until(lambda: service.http.get("/readyz").is_success)
         device.play(noise(RATE // 2, channels=16))
         wait_until(lambda: listener.audio().any())  # the other two hear only silence
         assert [gap["reason"] for gap in listener.gaps()] == ["device_lost"] * 2
-        assert service.log().count("Lost the device") == 1
+        assert service.log.count("Lost the device") == 1
 
 
 def test_a_hanging_device_stalls_and_does_not_hold_up_the_exit(device, tmp_path):
     path = tmp_path / "take.wav"
-    with serve("--device", "array", *ARRAY, "--record", path, env=device.environment) as service:
-        listener = service.listen()
+    with Service(
+        "serve", "--device", "array", *ARRAY, "--record", path, env=device.environment
+    ) as service:
+        listener = Listener(service)
         device.hang()
         wait_until(listener.gaps)
-        assert (service.status()["state"], service.is_ready()) == ("stalled", False)
+        assert service.status()["state"] == "stalled"
+        assert service.http.get("/readyz").status_code == 503
         service.process.terminate()
         assert listener.end() == "shutdown"
         assert service.process.wait(10) == 0
