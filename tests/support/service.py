@@ -9,6 +9,7 @@ with Service("serve", "-", *STDIN_ARRAY) as service, service.connect("/v1/stream
 import json
 import os
 import re
+import socket
 import subprocess
 import sys
 import tempfile
@@ -64,7 +65,7 @@ class Service:
         self.headers = {"Authorization": f"Bearer {token}"} if token else {}
 
     def __enter__(self):
-        self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115
+        self._log = tempfile.NamedTemporaryFile()
         self.process = subprocess.Popen(
             self._command, stdin=subprocess.PIPE, stdout=self._log, stderr=self._log, env=self._env
         )
@@ -107,6 +108,17 @@ class Service:
     def connect(self, path, **options):
         options = {"additional_headers": self.headers, "open_timeout": WAIT_SECONDS, **options}
         return connect(self.ws_url + path, proxy=None, ping_interval=None, **options)
+
+    def connect_and_stall(self, path):
+        """A bare socket that has done the handshake, and reads nothing more, pings included."""
+        connection = socket.create_connection(("127.0.0.1", self.port), WAIT_SECONDS)
+        connection.sendall(
+            f"GET {path} HTTP/1.1\r\nHost: localhost\r\nUpgrade: websocket\r\n"
+            "Connection: Upgrade\r\nSec-WebSocket-Version: 13\r\n"
+            f"Sec-WebSocket-Key: {'A' * 22}==\r\n\r\n".encode()
+        )
+        assert connection.recv(12) == b"HTTP/1.1 101"
+        return connection
 
     def status(self):
         return self.http.get("/v1/status").raise_for_status().json()
@@ -155,12 +167,12 @@ class Heard:
         return pcm.decode(b"".join(self.chunks), encoding or self.messages[0]["encoding"])
 
 
-def hear(socket):
+def hear(websocket):
     """Read until the connection closes."""
     heard = Heard()
     try:
         while True:
-            frame = socket.recv(WAIT_SECONDS)
+            frame = websocket.recv(WAIT_SECONDS)
             heard.frames.append(frame if isinstance(frame, bytes) else json.loads(frame))
     except ConnectionClosed as closed:
         heard.close_code = closed.rcvd and closed.rcvd.code

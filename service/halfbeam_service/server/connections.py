@@ -76,6 +76,9 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
             connection = self.transport.get_extra_info("socket")
             connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, size)
 
+    def limit_messages(self, max_bytes: int) -> None:
+        self.conn.max_message_size = min(max_bytes, self.config.ws_max_size)
+
     def pause_writing(self) -> None:
         # The ping timeout alone would not do: closing waits for the peer to read.
         super().pause_writing()

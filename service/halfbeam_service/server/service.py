@@ -98,11 +98,11 @@ class Service:
             loop.call_soon_threadsafe(self._fail, error)
 
     def _end(self, reason: EndReason) -> None:
-        self.hub.close(End(reason=reason))
         self.ended.set()
+        self.hub.close(End(reason=reason))
 
     def _fail(self, error: BaseException) -> None:
-        self.failure = error
+        self.failure = self.failure or error
         self._end("shutdown")
 
 

@@ -77,7 +77,13 @@ class Relay:
 
     def _post(self, callback: Callable[..., None], *arguments: object) -> None:
         with contextlib.suppress(RuntimeError):  # The loop has closed, and nobody is left.
-            self._loop.call_soon_threadsafe(callback, *arguments)
+            self._loop.call_soon_threadsafe(self._call, callback, arguments)
+
+    def _call(self, callback: Callable[..., None], arguments: tuple[object, ...]) -> None:
+        try:
+            callback(*arguments)
+        except Exception as error:  # The loop would only log it, and listeners would hear nothing.
+            self._on_failure(error)
 
     def _pass_checkpoint(self) -> None:
         """Wait for the previous checkpoint, which a source in real time has long since passed.

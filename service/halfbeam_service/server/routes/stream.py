@@ -9,6 +9,7 @@ from halfbeam_service.server.fanout.outbox import AudioOutbox, EventOutbox
 from halfbeam_service.server.metrics import Metrics
 from halfbeam_service.server.refusal import Refusal, refusing
 from halfbeam_service.server.routes.common import TheService, conversation, first_of, receive, send
+from halfbeam_service.server.service import Service
 from halfbeam_service.wire.messages import End, Error, Gap, Start
 from halfbeam_service.wire.pcm import sample_bytes
 from halfbeam_service.wire.requests import MICROPHONE_TARGET, parse_stream_request
@@ -46,7 +47,7 @@ async def stream(websocket: WebSocket, service: TheService) -> None:
             )
             await send(websocket, start)
             sending = _send_audio(websocket, outbox, request.sample_rate, service.metrics)
-            await first_of(sending, _ignore_messages(websocket))
+            await first_of(sending, _ignore_messages(websocket, service))
 
 
 @router.websocket("/v1/events")
@@ -58,7 +59,7 @@ async def events(websocket: WebSocket, service: TheService) -> None:
         with service.hub.subscriber() as outbox:
             for name, state in pipeline.status().targets.items():
                 outbox.put(service.relay.describe_now("present", name, state))
-            await first_of(_send_events(websocket, outbox), _ignore_messages(websocket))
+            await first_of(_send_events(websocket, outbox), _ignore_messages(websocket, service))
 
 
 async def _send_audio(
@@ -84,8 +85,9 @@ async def _send_events(websocket: WebSocket, outbox: EventOutbox) -> None:
             return
 
 
-async def _ignore_messages(websocket: WebSocket) -> None:
+async def _ignore_messages(websocket: WebSocket, service: Service) -> None:
     """Only reading shows that the client has gone, when there is nothing to send to it."""
+    websocket.state.connection.limit_messages(service.settings.max_body_bytes)
     while True:
         began = time.monotonic()
         for _ in range(MAX_IGNORED_MESSAGES_PER_SECOND):

@@ -1,0 +1,94 @@
+"""The feed's arithmetic and the outboxes' rules, with a clock that the test moves."""
+
+import asyncio
+import math
+
+import numpy as np
+import pytest
+
+from halfbeam_service.server.fanout.feed import Feed, Format
+from halfbeam_service.server.fanout.outbox import MAX_WAITING_EVENTS, AudioOutbox, EventOutbox
+from halfbeam_service.wire import pcm
+from halfbeam_service.wire.messages import End, Error, Gap
+from halfbeam_service.wire.requests import STREAM_RATES, StreamRequest
+
+END = End(reason="source_ended")
+CHUNK = bytes(640)  # 20 ms in the default format
+
+
+class Clock:
+    now = 0.0
+
+    def __call__(self):
+        return self.now
+
+
+def take_all(outbox):
+    async def take():
+        items = []
+        while not isinstance(item := await outbox.get(), End | Error):
+            items.append(item)
+        return items
+
+    return asyncio.run(take())
+
+
+def tone(first, samples, rate):
+    return (0.5 * np.sin(2 * np.pi * 440 * np.arange(first, first + samples) / rate)).astype("f4")
+
+
+@pytest.mark.parametrize("rate", STREAM_RATES)
+def test_a_feed_keeps_the_streams_time_across_a_late_start_and_a_gap(rate):
+    feed = Feed(Format("main", 0.0, rate, "pcm_f32le"), 1237)
+    outbox = AudioOutbox(
+        StreamRequest(sample_rate=rate, encoding="pcm_f32le", chunk_ms=1000), Clock()
+    )
+    feed.outboxes.add(outbox)
+    start = feed.output_position
+    feed.audio(np.ones(37, np.float32), 1200)  # from before the feed's start
+    feed.audio(tone(1237, 3001, 16000), 1237)
+    feed.gap(5011, "device_lost")
+    feed.audio(tone(5011, 3002, 16000), 5011)
+    feed.close(END)
+
+    before, gap, after = take_all(outbox)
+    before, after = pcm.decode(before, "pcm_f32le"), pcm.decode(after, "pcm_f32le")
+    resumed = start + len(before) + gap.samples
+    positions = [start, start + len(before), resumed, resumed + len(after)]
+    assert positions == [math.ceil(n * rate / 16000) for n in (1237, 4238, 5011, 8013)]
+    for first, heard in ((start, before), (resumed, after)):
+        error = heard - tone(first, len(heard), rate)
+        assert abs(error[200:-200]).max() < 0.005
+
+
+def test_a_stalled_listener_gets_one_gap_for_each_reason_and_then_live_audio():
+    clock = Clock()
+    outbox = AudioOutbox(StreamRequest(), clock)
+    outbox.put_gap(Gap(samples=7, reason="capture_overflow"))
+    for _ in range(1500):
+        outbox.put_audio(CHUNK)
+        clock.now += 0.02
+        assert not outbox.needs_time()  # A source in real time never waits.
+    assert asyncio.run(outbox.get()) == Gap(samples=7, reason="capture_overflow")
+    assert asyncio.run(outbox.get()) == Gap(samples=1500 * 320, reason="slow_client")
+    outbox.put_audio(b"\1" * 640)
+    outbox.close(END)
+    assert take_all(outbox) == [b"\1" * 640]
+
+
+def test_a_fast_source_waits_for_a_listener_only_until_it_is_late():
+    clock = Clock()
+    outbox = AudioOutbox(StreamRequest(), clock)
+    outbox.put_audio(CHUNK * 250)
+    assert outbox.needs_time()
+    clock.now = 2.1
+    assert not outbox.needs_time()
+    outbox.put_audio(CHUNK * 1000)
+    assert not outbox.needs_time()
+
+
+def test_the_event_queue_is_bounded_and_ends_in_an_error():
+    outbox = EventOutbox()
+    for number in range(2 * MAX_WAITING_EVENTS):
+        outbox.put(number)
+    assert take_all(outbox) == list(range(MAX_WAITING_EVENTS))
