@@ -111,9 +111,15 @@ def _stream(
     from halfbeam_service.recording.recorder import Recorder
     from halfbeam_service.server.run import run
 
-    recorder = Recorder(record, *opened) if record else None
+    source, array, aim, opening = opened
+    recorder = Recorder(record, source, array, aim) if record else None
     pipeline = Pipeline(
-        *opened, wait_for_client=wait_for_client, record=recorder.record if recorder else None
+        source,
+        array,
+        aim,
+        opening=opening,
+        wait_for_client=wait_for_client,
+        record=recorder.record if recorder else None,
     )
     exit_code = 1
     try:
@@ -122,7 +128,7 @@ def _stream(
     finally:
         if recorder:
             recorder.close(hurry=not pipeline.source_ended)
-        if pipeline.busy and opened.source.paced:
+        if pipeline.busy and source.paced:
             # A thread is stuck in the device, and PortAudio's own clean-up would wait for it.
             atexit.register(os._exit, exit_code)
 

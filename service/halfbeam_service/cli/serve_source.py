@@ -14,7 +14,7 @@ from halfbeam_service.arrays import Array, load_array
 from halfbeam_service.audio.reader import open_recording
 from halfbeam_service.errors import InputError
 from halfbeam_service.recording.playback import plan_playback
-from halfbeam_service.sources.base import Source
+from halfbeam_service.sources.base import Change, Source
 from halfbeam_service.sources.device import DeviceSource
 from halfbeam_service.sources.portaudio import TWO_DEVICES
 from halfbeam_service.sources.replay import ReplaySource
@@ -31,6 +31,7 @@ class OpenedSource(NamedTuple):
     source: Source
     array: Array
     aim: Aim
+    opening: Sequence[Change] = ()
 
 
 @dataclass(frozen=True)
@@ -73,10 +74,9 @@ def open_replay(
 ) -> Iterator[OpenedSource]:
     with open_recording(path) as reader:
         plan = plan_playback(path, reader, array, channels, aim)
-        source = ReplaySource(
-            reader, str(path), loop=loop, script=plan.script, at_seam=plan.at_seam
-        )
-        yield OpenedSource(source, plan.array, plan.aim)
+        script, at_seam = plan.script[len(plan.opening) :], plan.at_seam + plan.opening
+        source = ReplaySource(reader, str(path), loop=loop, script=script, at_seam=at_seam)
+        yield OpenedSource(source, plan.array, plan.aim, plan.opening)
 
 
 def _fit(options: LiveOptions, source_name: str) -> tuple[Array, int]:

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from typing import TypeVar
@@ -36,6 +36,9 @@ class Pipeline:
     before its next block, or straight away if it has none, and `status` shows the change by the
     time that their future is done. In asyncio, `await asyncio.wrap_future(...)`. Any of the
     futures may hold `UnavailableError`.
+
+    The `opening` changes are made before the pipeline is ready, so that the first client finds
+    the targets that they add.
     """
 
     def __init__(
@@ -44,6 +47,7 @@ class Pipeline:
         array: Array,
         aim: Aim,
         *,
+        opening: Sequence[Change] = (),
         wait_for_client: bool = False,
         record: Callable[[Audio | Change], None] | None = None,
     ) -> None:
@@ -51,6 +55,7 @@ class Pipeline:
         self.array = array
         self.source_ended = False  # by itself, not by `stop`
         self._aim = aim
+        self._opening = opening
         self._record = record or (lambda item: None)
         self._queue = AudioQueue(round(QUEUE_SECONDS * source.sample_rate))
         self._processor: Processor | None = None
@@ -166,6 +171,8 @@ class Pipeline:
             processor = Processor(
                 self.source.sample_rate, self.array, self._aim, sink, self._record
             )
+            for change in self._opening:
+                processor.apply(change)
             self._processor = processor
             self._capture_thread.start()
             end = self._follow_queue(processor)

@@ -2,13 +2,14 @@
 
 import logging
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from halfbeam import Aim
 from halfbeam_service.arrays import Array, load_array
 from halfbeam_service.errors import InputError
 from halfbeam_service.recording.sidecar import Sidecar, read_sidecar, sidecar_path
-from halfbeam_service.sources.base import MAIN_TARGET, Change, Mute, Remove, Steer
+from halfbeam_service.sources.base import MAIN_TARGET, Change, Gap, Mute, Remove, Steer
 from halfbeam_service.sources.replay import Reader, Script
 
 logger = logging.getLogger(__name__)
@@ -19,6 +20,12 @@ class Playback:
     array: Array
     aim: Aim
     script: Script = ()
+
+    @property
+    def opening(self) -> list[Change]:
+        """The script's first changes, which came before any audio or gap."""
+        early = takewhile(lambda e: e[0] == 0 and not isinstance(e[1], Gap), self.script)
+        return [change for _, change in early]
 
     @property
     def at_seam(self) -> list[Change]:

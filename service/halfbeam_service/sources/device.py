@@ -2,12 +2,11 @@
 
 import logging
 import threading
-import time
 from contextlib import closing
 from typing import Any
 
 from halfbeam_service.errors import InputError
-from halfbeam_service.sources.base import Audio, Gap, GapReason, Outlet, Samples
+from halfbeam_service.sources.base import Outlet
 from halfbeam_service.sources.portaudio import (
     InputDevice,
     choose_device,
@@ -15,6 +14,7 @@ from halfbeam_service.sources.portaudio import (
     input_devices,
     load_sounddevice,
 )
+from halfbeam_service.sources.receiver import Receiver
 
 logger = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ class DeviceSource:
         self._check_opens()
 
     def run(self, outlet: Outlet, stop: threading.Event) -> None:
-        receiver = _Receiver(outlet, self.name, self.sample_rate)
+        receiver = Receiver(outlet, self.name, self.sample_rate)
         device: InputDevice | None = self._device
         while True:
             if device is not None:
@@ -60,7 +60,7 @@ class DeviceSource:
                 return
             device = self._look_again()
 
-    def _capture(self, device: InputDevice, receiver: "_Receiver", stop: threading.Event) -> None:
+    def _capture(self, device: InputDevice, receiver: Receiver, stop: threading.Event) -> None:
         """Return when the device is lost, or when `stop` is set."""
         try:
             with closing(self._open(device, receiver.receive)) as stream:
@@ -117,49 +117,3 @@ class DeviceSource:
                 f"{self._device.default_rate} Hz: try those as --input-channels and --input-rate, "
                 "and check that no other program holds it"
             ) from None
-
-
-class _Receiver:
-    """Turns PortAudio's callbacks into items. PortAudio gives no gap's length; the clock does."""
-
-    def __init__(self, outlet: Outlet, name: str, sample_rate: int) -> None:
-        self._outlet = outlet
-        self._name = name
-        self._sample_rate = sample_rate
-        self._accounted_until = time.monotonic()
-        self._lost = False
-        self._announced = False
-        self._silent_looks = 0
-
-    def receive(self, block: Samples, frames: int, _times: Any, flags: Any) -> None:
-        """PortAudio's callback: it copies, and never waits."""
-        now, seconds = time.monotonic(), frames / self._sample_rate
-        if self._lost:
-            self._lost = False
-            self._send_gap(now - seconds, "device_lost")
-        elif flags.input_overflow:
-            self._send_gap(now - seconds, "capture_overflow")
-        self._accounted_until = now
-        self._silent_looks = 0
-        self._outlet.put_or_drop(Audio(block.copy(), time.time() - seconds))
-
-    def silent_looks(self) -> int:
-        """Take a look, and return how many there have been since the last block."""
-        if self._announced and not self._lost:
-            self._announced = False
-            logger.info("Recording from %s again.", self._name)
-        self._silent_looks += 1
-        return self._silent_looks
-
-    def report_loss(self) -> None:
-        """Tell listeners now. The rest of the outage becomes a second gap when it is over."""
-        self._silent_looks = 0
-        if not self._lost:
-            self._send_gap(time.monotonic(), "device_lost")
-            self._lost = self._announced = True
-            logger.warning("Lost %s. Waiting for it to come back.", self._name)
-
-    def _send_gap(self, until: float, reason: GapReason) -> None:
-        seconds = max(until - self._accounted_until, BLOCK_SECONDS)
-        self._accounted_until = until
-        self._outlet.put_or_drop(Gap(round(seconds * self._sample_rate), reason))

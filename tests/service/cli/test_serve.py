@@ -67,26 +67,27 @@ def test_a_signal_finishes_a_recording_that_replays_and_extracts_the_same(tmp_pa
         ("/v1/targets/main", {"azimuth": -60}),
         ("/v1/mute", {"muted": True}),
         ("/v1/mute", {"muted": False}),
-        ("/v1/targets/guest", {"azimuth": 120}),
+        ("/v1/targets/main", {}),
     ]
     with Service("serve", *STDIN, "--azimuth", 30, "--record", path) as service:
-        live = Listener(service)
+        service.http.put("/v1/targets/guest", json={"azimuth": 120}).raise_for_status()
+        live, live_guest = Listener(service), Listener(service, "guest")
         for count, (route, body) in enumerate(requests, 1):
             service.feed(noise(4000, seed=count))
             wait_until(lambda count=count: soundfile.info(path).frames == 4000 * count)
             service.http.put(route, json=body).raise_for_status()
         service.process.terminate()  # standard input is still open, and its reader blocked
-        assert live.end() == "shutdown"
+        assert live.end() == live_guest.end() == "shutdown"
         assert service.exit_code() == 0
     raw = soundfile.read(path, dtype="float32")[0]
     np.testing.assert_array_equal(raw[4000:8000], noise(4000, seed=2))
     assert not raw[8000:12_000].any()
 
     with Service("serve", path, "--wait-for-client") as service:
-        replayed = Listener(service)
+        replayed = Listener(service, "guest")
         assert replayed.end() == "source_ended"
     assert len(live.audio()) == 16_000
-    np.testing.assert_array_equal(replayed.audio(), live.audio())
+    np.testing.assert_array_equal(replayed.audio(), live_guest.audio())
     succeed("extract", path, tmp_path / "voice.wav")
     np.testing.assert_allclose(soundfile.read(tmp_path / "voice.wav")[0], live.audio(), atol=1e-6)
 

@@ -2,7 +2,6 @@
 
 import sys
 import threading
-import time
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,7 +9,6 @@ import pytest
 
 from halfbeam_service.errors import InputError
 from halfbeam_service.pipeline.queue import AudioQueue
-from halfbeam_service.sources import device
 from halfbeam_service.sources.device import DeviceSource
 from tests.support.fake_source import wait_until
 
@@ -47,8 +45,8 @@ class FakeSounddevice:
             active=True, start=lambda: self.callbacks.append(callback), close=lambda: None
         )
 
-    def deliver(self, block, overflow=False):
-        self.callbacks[-1](block, len(block), None, SimpleNamespace(input_overflow=overflow))
+    def deliver(self, block):
+        self.callbacks[-1](block, len(block), None, SimpleNamespace(input_overflow=False))
 
 
 @pytest.fixture
@@ -88,30 +86,11 @@ def test_a_busy_device_gives_portaudios_reason(fake):
         DeviceSource("resp", 16_000, 6)
 
 
-def test_blocks_are_copied_and_an_overflow_becomes_a_gap(fake, captured):
-    buffer = np.ones((64, 6), np.float32)
-    began = time.monotonic()
-    fake.deliver(buffer)
-    buffer[:] = 2
-    time.sleep(0.1)
-    fake.deliver(buffer, overflow=True)
-    elapsed = time.monotonic() - began
-    first, gap, second = (captured.get() for _ in range(3))
-    assert (first.block[0, 0], second.block[0, 0]) == (1, 2)
-    assert gap.reason == "capture_overflow"
-    assert 1600 - 64 <= gap.frames <= elapsed * 16_000
-
-
 def test_a_device_that_stops_calling_back_is_opened_again(fake, captured):
-    began = time.monotonic()
     fake.deliver(np.ones((64, 6), np.float32))
     captured.get()
-    at_loss = captured.get()
+    assert captured.get().reason == "device_lost"
     wait_until(lambda: len(fake.callbacks) == 2)
     fake.deliver(np.ones((64, 6), np.float32))
-    elapsed = time.monotonic() - began
-    at_return = captured.get()
-    assert at_loss.reason == at_return.reason == "device_lost"
-    assert at_return.frames >= device.RETRY_SECONDS * 16_000 - 64
-    assert (at_loss.frames + at_return.frames) / 16_000 == pytest.approx(elapsed, abs=0.3)
+    assert captured.get().reason == "device_lost"
     assert captured.get().block.all()
