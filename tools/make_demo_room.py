@@ -47,6 +47,10 @@ def simulate(positions, azimuth):
     angle = np.radians(azimuth)
     room.add_source(ARRAY_CENTRE + DISTANCE * np.array([np.cos(angle), np.sin(angle), 0]))
     room.add_microphone_array((ARRAY_CENTRE + positions).T)
+    room.image_source_model()
+    # The jitter also moves the talker, who must stay in place.
+    (source,) = room.sources
+    source.images[:, source.orders == 0] = source.position[:, None]
     room.compute_rir()
     lead_in = pra.constants.get("frac_delay_length") // 2
     return np.array([to_mic[0][lead_in : lead_in + TAPS] for to_mic in room.rir])

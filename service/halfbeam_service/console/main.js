@@ -21,6 +21,7 @@ let targets = new Map();
 let selected = null;
 let changes = Promise.resolve();
 let pendingChanges = 0;
+const latestAims = new Map();
 
 const transport = new Transport();
 const microphones = new MicrophonesPanel();
@@ -47,6 +48,7 @@ const monitor = new Monitor({
     const hasArray = status.channels.length > 0;
     byId("console").hidden = !hasArray;
     byId("no-source").hidden = hasArray;
+    if (byId("console").classList.contains("stale")) transport.reconnect();
     byId("console").classList.remove("stale");
     showStatus(status);
     if (hasArray) microphones.show(status);
@@ -88,8 +90,13 @@ function aim(newAim) {
   targets.set(name, { ...newAim, speaking: false });
   select(name);
   transport.hearVoice();
-  setText(byId("aimed"), `${name}: ${newAim.azimuth === null ? "finding a talker" : describe(newAim)}`);
-  change(() => putTarget(name, newAim));
+  setText(
+    byId("aimed"),
+    `${name}: ${newAim.azimuth === null ? "finding a talker" : describe(newAim)}`,
+  );
+  // Of the aims that pile up behind a slow request, only the last is sent.
+  latestAims.set(name, newAim);
+  change(() => latestAims.get(name) === newAim && putTarget(name, newAim));
 }
 
 /** The new target takes the strongest talker that no other has. */
@@ -114,9 +121,13 @@ function change(send) {
   changes = changes
     .then(send)
     .catch((error) => {
-      notify(`Not done: ${error instanceof Refusal ? error.message : "the service cannot be reached"}`);
+      notify(
+        `Not done: ${error instanceof Refusal ? error.message : "the service cannot be reached"}`,
+      );
     })
-    .then(() => --pendingChanges || void monitor.refresh());
+    .then(() => {
+      if (--pendingChanges === 0) monitor.refresh();
+    });
 }
 
 byId("mute").addEventListener("click", ({ currentTarget: button }) => {

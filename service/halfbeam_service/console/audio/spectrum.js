@@ -23,10 +23,13 @@ export function spectrum(frame) {
   }
   for (let half = 1; half < FRAME; half *= 2) {
     for (let start = 0; start < FRAME; start += 2 * half) {
-      for (let k = 0; k < half; k++) butterfly(start + k, start + k + half, (k * FRAME) / (2 * half));
+      for (let k = 0; k < half; k++)
+        butterfly(start + k, start + k + half, (k * FRAME) / (2 * half));
     }
   }
-  return real.subarray(0, FRAME / 2).map((re, bin) => 20 * Math.log10(Math.hypot(re, imaginary[bin])));
+  return real
+    .subarray(0, FRAME / 2)
+    .map((re, bin) => 20 * Math.log10(Math.hypot(re, imaginary[bin])));
 }
 
 function butterfly(even, odd, turn) {

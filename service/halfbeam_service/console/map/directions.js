@@ -15,7 +15,10 @@ export function toVector({ azimuth, elevation }) {
 }
 
 export function toDirection([x, y, z]) {
-  return { azimuth: Math.atan2(y, x) / DEGREE, elevation: Math.atan2(z, Math.hypot(x, y)) / DEGREE };
+  return {
+    azimuth: Math.atan2(y, x) / DEGREE,
+    elevation: Math.atan2(z, Math.hypot(x, y)) / DEGREE,
+  };
 }
 
 export function degreesBetween(a, b) {

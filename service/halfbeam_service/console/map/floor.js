@@ -13,7 +13,8 @@ export function drawFloor(projection, radius) {
     x: -distance * Math.sin(azimuth * DEGREE),
     y: -distance * Math.cos(azimuth * DEGREE),
   });
-  const arc = (r) => `M${-r} 0A${r} ${r} 0 0 1 ${r} 0${frontOnly ? "" : `A${r} ${r} 0 0 1 ${-r} 0`}`;
+  const arc = (r) =>
+    `M${-r} 0A${r} ${r} 0 0 1 ${r} 0${frontOnly ? "" : `A${r} ${r} 0 0 1 ${-r} 0`}`;
   const parts = [svg("path", { class: "ground", d: `${arc(radius)}Z` })];
 
   for (let azimuth = frontOnly ? -60 : -150; azimuth <= (frontOnly ? 60 : 180); azimuth += 30) {

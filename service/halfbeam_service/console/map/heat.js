@@ -55,7 +55,10 @@ export class Heat {
     const reach = neighbours.at(-1).gap * 1.001 + 1e-9;
     const weights = neighbours.map(({ gap }) => (1 - gap / reach) ** 2);
     const total = weights.reduce((sum, weight) => sum + weight);
-    const coverage = Math.min(1, Math.exp(1 - neighbours[0].gap / (1 - Math.cos(FADE_DEGREES * DEGREE))));
+    const coverage = Math.min(
+      1,
+      Math.exp(1 - neighbours[0].gap / (1 - Math.cos(FADE_DEGREES * DEGREE))),
+    );
     neighbours.forEach(({ index }, rank) => {
       this.#points[pixel * NEIGHBOURS + rank] = index;
       this.#weights[pixel * NEIGHBOURS + rank] = (opacity * coverage * weights[rank]) / total;

@@ -59,7 +59,8 @@ export class Marks {
       mark.arm.style.transform = mark.beam.style.transform = `rotate(${mark.turn}deg)`;
       mark.pin.style.transform = `translateY(${-distance}px) rotate(${-mark.turn}deg)`;
       mark.ray.setAttribute("y2", -Math.max(0, distance - this.#size));
-      for (const part of [mark.arm, mark.beam]) part.classList.toggle("selected", name === selected);
+      for (const part of [mark.arm, mark.beam])
+        part.classList.toggle("selected", name === selected);
       mark.arm.classList.toggle("is-speaking", target.speaking);
     }
   }
@@ -67,12 +68,19 @@ export class Marks {
   #addTarget(name) {
     const [radius, size] = [this.#radius, this.#size];
     const [x, y] = [radius * Math.sin(BEAM_HALF_WIDTH), -radius * Math.cos(BEAM_HALF_WIDTH)];
-    const beam = svg("path", { class: "beam", d: `M0 0L${-x} ${y}A${radius} ${radius} 0 0 1 ${x} ${y}Z` });
+    const beam = svg("path", {
+      class: "beam",
+      d: `M0 0L${-x} ${y}A${radius} ${radius} 0 0 1 ${x} ${y}Z`,
+    });
     const ray = svg("line", { class: "ray" });
-    const shortName = name.length > MAX_NAME_LENGTH ? `${name.slice(0, MAX_NAME_LENGTH - 1)}…` : name;
+    const shortName =
+      name.length > MAX_NAME_LENGTH ? `${name.slice(0, MAX_NAME_LENGTH - 1)}…` : name;
     const label = svg("text", { y: -size - 19 }, shortName);
     const tag = svg("rect", { class: "tag", y: -size - 29, height: 20, rx: 10 });
-    const rings = [svg("circle", { class: "halo", r: size + 4 }), svg("circle", { class: "lens", r: size })];
+    const rings = [
+      svg("circle", { class: "halo", r: size + 4 }),
+      svg("circle", { class: "lens", r: size }),
+    ];
     const pin = svg("g", { class: "pin" }, ...rings, tag, label);
     const arm = svg("g", { class: "arm" }, ray, pin);
     this.#beams.append(beam);

@@ -28,7 +28,8 @@ export class Projection {
   }
 
   get caption() {
-    if (this.levelOnly) return "Seen from above. A line cannot tell its two sides apart, or height.";
+    if (this.levelOnly)
+      return "Seen from above. A line cannot tell its two sides apart, or height.";
     if (this.frontOnly) return "Seen from above. This array cannot tell behind from ahead.";
     if (this.upperOnly) return "Seen from above. A flat array cannot tell below from above.";
     return "Seen from above.";

@@ -55,7 +55,9 @@ export class SoundMap {
     if (grid !== this.#grid) {
       this.#grid = grid;
       this.#glow = strengths;
-      this.#setDirections(azimuths.map((azimuth, index) => ({ azimuth, elevation: elevations[index] })));
+      this.#setDirections(
+        azimuths.map((azimuth, index) => ({ azimuth, elevation: elevations[index] })),
+      );
     }
     const seconds = (performance.now() - this.#updatedAt) / 1000;
     this.#updatedAt = performance.now();
@@ -80,7 +82,9 @@ export class SoundMap {
   }
 
   #has(aim, talker) {
-    return aim.azimuth !== null && degreesBetween(this.#projection.fold(aim), talker) < CLAIM_DEGREES;
+    return (
+      aim.azimuth !== null && degreesBetween(this.#projection.fold(aim), talker) < CLAIM_DEGREES
+    );
   }
 
   #setDirections(directions) {
@@ -124,7 +128,9 @@ export class SoundMap {
 
   #pointOf({ clientX, clientY }) {
     const { left, top } = this.#element.getBoundingClientRect();
-    return [clientX - left, clientY - top].map((at, axis) => (at - this.#centre[axis]) / this.#radius);
+    return [clientX - left, clientY - top].map(
+      (at, axis) => (at - this.#centre[axis]) / this.#radius,
+    );
   }
 
   #talkerNear([x, y]) {
@@ -150,12 +156,19 @@ export class SoundMap {
   #press(event) {
     if (!this.#marks || event.altKey || event.ctrlKey || event.metaKey) return;
     const aim = this.#targets.get(this.#selected);
-    const from = this.#projection.fold({ azimuth: aim?.azimuth ?? 0, elevation: aim?.elevation ?? 0 });
+    const from = this.#projection.fold({
+      azimuth: aim?.azimuth ?? 0,
+      elevation: aim?.elevation ?? 0,
+    });
     if (event.key in KEY_STEPS) {
       const [left, up] = KEY_STEPS[event.key];
-      this.#onAim(this.#projection.limit({ azimuth: from.azimuth + left, elevation: from.elevation + up }));
+      this.#onAim(
+        this.#projection.limit({ azimuth: from.azimuth + left, elevation: from.elevation + up }),
+      );
     } else if (event.key === "Enter" || event.key === " ") {
-      const others = this.#talkers.filter((talker) => !(aim && this.#has(aim, talker))).sort(leftToRight);
+      const others = this.#talkers
+        .filter((talker) => !(aim && this.#has(aim, talker)))
+        .sort(leftToRight);
       const next = others.find(({ azimuth }) => azimuth < from.azimuth) ?? others[0];
       if (next) this.#onAim(this.#projection.limit(next));
     } else {

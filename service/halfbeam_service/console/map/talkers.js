@@ -21,7 +21,8 @@ export class TalkerFinder {
   /** Takes a map `seconds` after the one before. Returns directions, strongest first. */
   update(strengths, seconds) {
     const share = 1 - Math.exp(-seconds / MEMORY_SECONDS);
-    this.#mean = this.#mean?.map((old, index) => old + share * (strengths[index] - old)) ?? strengths;
+    this.#mean =
+      this.#mean?.map((old, index) => old + share * (strengths[index] - old)) ?? strengths;
     const mean = this.#mean;
     const floor = Math.max(MIN_STRENGTH, MIN_SHARE_OF_STRONGEST * Math.max(...mean));
     const strong = [...mean.keys()].filter((index) => mean[index] > floor);

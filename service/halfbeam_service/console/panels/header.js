@@ -8,7 +8,11 @@ import { setCondition } from "./notice.js";
 const STATES = {
   running: ["Live", "good", ""],
   starting: ["Starting", "", "No audio yet: the service is starting, or waiting for a listener."],
-  stalled: ["Stalled", "bad", "The source has stopped sending audio. It plays again when that returns."],
+  stalled: [
+    "Stalled",
+    "bad",
+    "The source has stopped sending audio. It plays again when that returns.",
+  ],
   ended: ["Ended", "", "The source has ended."],
   muted: ["Muted", "bad", "Muted: every stream and recording carries silence."],
   sourceless: ["Ready", "good", ""],
@@ -16,15 +20,23 @@ const STATES = {
   locked: ["Token needed", "", ""],
 };
 
+let hasEnded = false;
+
 export function showStatus(status) {
+  if (status.state === "starting" || status.state === "running") hasEnded = false;
   const hasArray = status.channels.length > 0;
   if (!hasArray) showState("sourceless");
   else showState(status.muted && status.state === "running" ? "muted" : status.state);
   setText(byId("delay"), hasArray ? `${status.delay_ms.toFixed(1)} ms` : "–");
   setText(byId("load"), hasArray ? `${(100 * status.load).toFixed(0)}%` : "–");
   setText(byId("clients"), String(status.clients));
-  byId("mute").disabled = false;
+  byId("mute").disabled = !hasArray;
   byId("mute").ariaPressed = String(status.muted);
+}
+
+/** The service exits when its source ends, which is then no fault. */
+export function noteSourceEnded() {
+  hasEnded = true;
 }
 
 /** There is no status, because of this error. */
@@ -32,6 +44,7 @@ export function showFailure(error) {
   // A proxy answers with 5xx while the service behind it is down.
   const isRefusal = error instanceof Refusal && error.status < 500;
   if (error.status === 401) showState("locked");
+  else if (hasEnded) showState("ended");
   else showState("offline", isRefusal ? `The service refused: ${error.message}` : undefined);
   for (const id of ["delay", "load", "clients"]) setText(byId(id), "–");
   byId("mute").disabled = true;

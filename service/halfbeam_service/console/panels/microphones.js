@@ -55,7 +55,9 @@ export class MicrophonesPanel {
       const dot = svg("g", { transform: `translate(${x} ${y})` }, svg("title"));
       dot.append(svg("circle", { r: radius }));
       if (radius >= MIN_RADIUS_FOR_NUMBER) {
-        dot.append(svg("text", { "font-size": Math.min(11, 1.2 * radius) }, channels[index].number));
+        dot.append(
+          svg("text", { "font-size": Math.min(11, 1.2 * radius) }, channels[index].number),
+        );
       }
       return dot;
     });

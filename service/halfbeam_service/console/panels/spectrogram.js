@@ -49,7 +49,8 @@ export class Spectrogram {
     this.#drawIsDue = false;
     const ramp = colourRamp(this.#tone);
     const pixels = new Uint32Array(this.#image.data.buffer);
-    for (let index = 0; index < pixels.length; index++) pixels[index] = ramp[this.#strengths[index]];
+    for (let index = 0; index < pixels.length; index++)
+      pixels[index] = ramp[this.#strengths[index]];
     this.#canvas.getContext("2d").putImageData(this.#image, 0, 0);
   }
 

@@ -64,7 +64,8 @@ export class TargetsPanel {
     const { elements } = byId("aim");
     for (const field of ["azimuth", "elevation", "distance"]) {
       const value = this.#selectedAim?.[field] ?? null;
-      elements[field].value = value === null ? "" : Number(value.toFixed(field === "distance" ? 2 : 0));
+      elements[field].value =
+        value === null ? "" : Number(value.toFixed(field === "distance" ? 2 : 0));
     }
     elements.track.checked = this.#selectedAim?.track ?? true;
   }

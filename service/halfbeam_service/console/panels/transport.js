@@ -6,6 +6,7 @@ import { Receiver } from "../audio/receiver.js";
 import { Tape } from "../audio/tape.js";
 import { byId, setText } from "../dom.js";
 import { tick } from "./guide.js";
+import { noteSourceEnded } from "./header.js";
 import { notify } from "./notice.js";
 import { Spectrogram } from "./spectrogram.js";
 
@@ -28,11 +29,13 @@ export class Transport {
   #receiver = new Receiver({
     audio: (pair) => this.#hear(pair),
     gap: ({ samples, reason }) => {
-      notify(`${(samples / RATE).toFixed(2)} s of audio was lost: ${GAP_CAUSES[reason] ?? reason}.`);
+      notify(
+        `${(samples / RATE).toFixed(2)} s of audio was lost: ${GAP_CAUSES[reason] ?? reason}.`,
+      );
     },
     end: (reason) => {
       if (reason === "target_removed") this.setTarget(null);
-      if (reason === "source_ended") this.#stop("The source has ended.");
+      if (reason === "source_ended") noteSourceEnded();
     },
     error: (message) => notify(`No audio: ${message}`),
   });
@@ -55,7 +58,12 @@ export class Transport {
   setTarget(target) {
     if (target === this.#target) return;
     this.#target = target;
-    if (this.#player) this.#receiver.open(target);
+    this.reconnect();
+  }
+
+  /** After a network failure, the sockets may be dead without knowing it. */
+  reconnect() {
+    if (this.#player) this.#receiver.open(this.#target);
   }
 
   /** After choosing a talker, the user expects to hear them. */
@@ -88,12 +96,11 @@ export class Transport {
     tick("listen");
   }
 
-  #stop(message) {
+  #stop() {
     this.#receiver.close();
     this.#player.close();
     this.#player = null;
     this.#showListening();
-    if (message) notify(message);
   }
 
   #showListening() {

@@ -1,0 +1,166 @@
+"""The map, the targets and the page's layout."""
+
+import numpy as np
+import pytest
+import soundfile
+from playwright.sync_api import expect
+
+from halfbeam_service import demo
+from halfbeam_service.arrays import load_array
+from tests.support.browser import wait_for
+from tests.support.serve_process import serve
+
+
+def aim_sent_by(page, action):
+    with page.expect_response(lambda response: response.request.method == "PUT") as answer:
+        action()
+    assert answer.value.ok
+    return answer.value.request.post_data_json
+
+
+def centre(locator):
+    box = locator.bounding_box()
+    return np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
+
+
+def fix_aim(page, service, azimuth):
+    service.http.put("/v1/targets/main", json={"azimuth": azimuth, "track": False})
+    expect(page.locator(".target .where")).to_contain_text("fixed")
+
+
+def test_the_arrays_left_is_on_the_left(console):
+    array = centre(console.locator("#map .array"))
+    woman = centre(console.locator("#map .lens")) - array
+    assert np.degrees(np.arctan2(-woman[0], -woman[1])) == pytest.approx(40, abs=6)
+    expect(console.locator(".target .where")).to_contain_text("left")
+    assert centre(console.locator("#map").get_by_text("Left", exact=True))[0] < array[0]
+
+    # Channel 1 is at the top of the +y column.
+    dots = console.locator("#microphones")
+    first, last = (centre(dots.get_by_text(number, exact=True)) for number in ("1", "64"))
+    assert (first < last).all()
+
+
+def test_a_click_away_from_the_talkers_aims_there(console):
+    x, y = centre(console.locator("#map .array"))
+    aim = aim_sent_by(console, lambda: console.mouse.click(x - 320, y - 28))
+    assert aim == {
+        "azimuth": pytest.approx(85, abs=1),
+        "elevation": 0,
+        "distance": 0.7,
+        "track": True,
+    }
+
+
+def test_the_keyboard_steers(console, service):
+    fix_aim(console, service, 40)
+    console.locator("#map").focus()
+
+    def press(key):
+        aim = aim_sent_by(console, lambda: console.keyboard.press(key))
+        return aim["azimuth"], aim["elevation"]
+
+    assert press("ArrowLeft") == pytest.approx((45, 0))
+    assert press("ArrowUp") == pytest.approx((45, 5))
+    assert press("ArrowRight") == pytest.approx((40, 5))
+    expect(console.locator("#map .talker", has_text="right").first).to_be_visible()
+    assert press("Enter") == pytest.approx((-40, 0), abs=10)
+
+
+def test_aiming_by_numbers(console):
+    console.get_by_text("Aim by numbers").click()
+    expect(console.get_by_label("Distance m")).to_have_value("0.7")
+    for label, value in [("Azimuth", "-12.5"), ("Elevation", "8"), ("Distance m", "")]:
+        console.get_by_label(label).fill(value)
+    console.get_by_label("Follow the talker").uncheck()
+    aim = aim_sent_by(console, console.get_by_role("button", name="Aim", exact=True).click)
+    assert aim == {"azimuth": -12.5, "elevation": 8, "distance": None, "track": False}
+
+
+def test_targets_are_added_and_removed(console, service):
+    expect(console.locator("#map .talker", has_text="right").first).to_be_visible()
+    console.get_by_role("button", name="Listen").click()
+    console.get_by_label("Name of a new target").fill("constructor")
+    with console.expect_websocket(lambda socket: "target=constructor" in socket.url):
+        aim = aim_sent_by(console, console.get_by_role("button", name="Add target").click)
+    assert aim["azimuth"] == pytest.approx(-40, abs=10)
+    expect(console.locator("#map .pin")).to_have_text(["main", "constructor"])
+
+    with console.expect_websocket(lambda socket: "target=main" in socket.url):
+        console.get_by_role("button", name="Remove constructor").click()
+    assert list(service.status()["targets"]) == ["main"]
+
+
+def test_a_click_brings_back_a_target_that_another_client_removed(console, service):
+    console.get_by_role("button", name="Listen").click()
+    wait_for(console, lambda: service.status()["clients"] == 2)
+    service.http.delete("/v1/targets/main")
+    expect(console.locator("#notice")).to_have_text("The target main was removed.")
+    expect(console.locator("#no-targets")).to_be_visible()
+
+    with console.expect_websocket(lambda socket: "target=main" in socket.url):
+        console.locator("#map").click()
+    assert list(service.status()["targets"]) == ["main"]
+
+
+def test_a_refusal_is_shown(console):
+    console.get_by_label("Name of a new target").fill("microphone")
+    console.keyboard.press("Enter")
+    expect(console.locator("#notice")).to_contain_text("stands for the raw microphone")
+
+
+@pytest.mark.parametrize(
+    ("array", "azimuth", "elevation", "all_round"),
+    [("ring:8:0.05", -130, 35, True), ("line:8:0.04", 25, 0, False)],
+)
+def test_other_arrays_show_a_talker_where_they_are(
+    page, tmp_path, array, azimuth, elevation, all_round
+):
+    around, up = np.radians([azimuth, elevation])
+    towards = [np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)]
+    early = load_array(array).microphones().positions @ towards / 343
+    speech = demo.speech()["man"]
+    shifts = np.exp(2j * np.pi * np.fft.rfftfreq(len(speech), 1 / 16_000)[:, None] * early)
+    sound = np.fft.irfft(np.fft.rfft(speech)[:, None] * shifts, axis=0)
+    sound += 1e-3 * np.random.default_rng(0).standard_normal(sound.shape)
+    soundfile.write(tmp_path / "talker.wav", sound, 16_000)
+
+    options = ["--array", array, "--azimuth", -70, "--no-track", "--loop"]
+    with serve(tmp_path / "talker.wav", *options) as service:
+        page.goto(str(service.http.base_url))
+        ring = page.locator("#map .talker circle").first
+
+        def is_in_place():
+            right, down = centre(ring) - centre(page.locator("#map .array"))
+            return abs(np.degrees(np.arctan2(-right, -down)) - azimuth) < 6
+
+        wait_for(page, is_in_place)
+        assert page.locator("#map").get_by_text("Behind").count() == all_round
+        aim = aim_sent_by(page, lambda: page.mouse.click(*centre(ring) + 15))
+        assert aim["azimuth"] == pytest.approx(azimuth, abs=6)
+        assert aim["elevation"] == pytest.approx(elevation, abs=12)
+
+
+@pytest.mark.parametrize("width", [320, 390, 768])
+def test_it_fits_a_small_screen(console, service, width):
+    service.http.put(f"/v1/targets/{'w' * 64}", json={"azimuth": -60})
+    expect(console.locator(".target")).to_have_count(2)
+    console.set_viewport_size({"width": width, "height": 660})
+    console.get_by_text("Aim by numbers").click()
+    wait_for(console, lambda: console.evaluate("document.documentElement.scrollWidth") == width)
+    for control in console.locator("button:visible, input:visible").all():
+        box = control.bounding_box()
+        assert 0 <= box["x"] < box["x"] + box["width"] <= width
+
+
+def test_the_theme_follows_the_system_until_one_is_chosen(console):
+    def is_dark():
+        colour = console.evaluate("getComputedStyle(document.documentElement).backgroundColor")
+        return int(colour.removeprefix("rgb(").split(",")[0]) < 128
+
+    assert not is_dark()
+    console.emulate_media(color_scheme="dark")
+    assert is_dark()
+    console.get_by_role("button", name="Switch between light and dark").click()
+    console.reload()
+    assert not is_dark()

@@ -1,0 +1,46 @@
+"""Retake docs/images/console.png from a running demo.
+
+Needs the `dev` extra and Chromium. The picture is set in Inter where that font is installed.
+"""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+OUT = Path(__file__).parent.parent / "docs/images/console.png"
+# Long enough to fill the spectrograms, and for the filter to settle.
+LISTEN_SECONDS = 10
+
+
+def photograph(url):
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(
+            viewport={"width": 1240, "height": 820}, device_scale_factor=1.5, color_scheme="dark"
+        )
+        page.goto(url)
+        page.get_by_role("button", name="Listen").click(timeout=120_000)
+        page.locator("#after.drawn").wait_for(timeout=120_000)
+        page.mouse.move(0, 0)
+        page.wait_for_timeout(1000 * LISTEN_SECONDS)
+        page.locator("#map .is-speaking").wait_for()
+        page.screenshot(path=OUT)
+
+
+def main():
+    command = [Path(sys.executable).with_name("halfbeam"), "demo", "--port", "0"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as demo:
+        try:
+            addresses = (re.search(r"http://\S+", line) for line in demo.stderr)
+            photograph(next(filter(None, addresses))[0])
+        finally:
+            demo.terminate()
+    print(f"Wrote {OUT}")
+
+
+if __name__ == "__main__":
+    main()
