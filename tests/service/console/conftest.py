@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support import browser as chromium
-from tests.support.demo_process import demo
+from tests.support.service import Service
 
 expect.set_options(timeout=1000 * chromium.PATIENCE)
 
@@ -28,7 +28,7 @@ def page(browser):
 
 @pytest.fixture(scope="module")
 def running_demo():
-    with demo("--allow-host", chromium.OTHER_MACHINE) as service:
+    with Service("demo", "--allow-host", chromium.OTHER_MACHINE) as service:
         yield service
 
 
@@ -46,7 +46,7 @@ def service(running_demo):
 @pytest.fixture
 def console(page, service):
     """The demo's console, live and with its map drawn."""
-    page.goto(str(service.http.base_url))
+    page.goto(service.url)
     expect(page.locator("#state")).to_have_text("Live")
     expect(page.locator("#map .pin")).to_have_text("main")
     return page

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support.serve_process import serve
+from tests.support.service import Service
 
 # Sends a 1 kHz tone as the voice, in 20 ms chunks that are up to `jitter` seconds late, and none
 # during the stall. Returns each second's depth in seconds and count of silent blocks, and the end.
@@ -31,8 +31,8 @@ PLAY = """async ({ seconds, clock = 1, jitter = 0, stall = [0, 0], switchAt = In
 
 @pytest.fixture(scope="module")
 def home():
-    with serve() as service:
-        yield str(service.http.base_url)
+    with Service("serve") as service:
+        yield service.url
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import wait_to_hear
-from tests.support.demo_process import demo
+from tests.support.service import Service
 
 
 @pytest.fixture
@@ -21,10 +21,10 @@ def origin(pytestconfig):
 
 
 def test_it_plays_the_voice(page, origin):
-    with demo("--allow-origin", origin) as service:
+    with Service("demo", "--allow-origin", origin) as service:
         page.goto(f"{origin}/browser.html")
         field = page.get_by_label("Stream")
-        field.fill(field.input_value().replace("8765", str(service.http.base_url.port)))
+        field.fill(field.input_value().replace("8765", str(service.port)))
         page.get_by_role("button", name="Listen").click()
         wait_to_hear(page, "woman", stretches=3)
         service.process.terminate()

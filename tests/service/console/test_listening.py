@@ -3,7 +3,6 @@
 import numpy as np
 import soundfile
 from playwright.sync_api import expect
-from tests.support.serve_process import serve
 
 from halfbeam_service import demo
 from tests.support.browser import (
@@ -14,6 +13,7 @@ from tests.support.browser import (
     wait_for,
     wait_to_hear,
 )
+from tests.support.service import Service
 
 POWERS_OF_8_SECONDS = """async () => {
   const { Receiver } = await import("./console/audio/receiver.js");
@@ -75,8 +75,8 @@ def test_a_quiet_array_and_its_quieter_talker_play_at_one_level(page, tmp_path):
     soundfile.write(tmp_path / "quiet.wav", scene, 16_000, "FLOAT")
     np.savetxt(tmp_path / "mics.csv", demo.positions()[np.array(channels) - 1], delimiter=",")
     options = ["--array", tmp_path / "mics.csv", "--azimuth", 40, "--loop", "--wait-for-client"]
-    with serve(tmp_path / "quiet.wav", *options) as service:
-        page.goto(str(service.http.base_url))
+    with Service("serve", tmp_path / "quiet.wav", *options) as service:
+        page.goto(service.url)
         powers = page.evaluate(POWERS_OF_8_SECONDS)
     microphone, voice = (
         10 * np.log10(np.quantile(powers[side][len(powers[side]) // 2 :], 0.9))

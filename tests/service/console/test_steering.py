@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from halfbeam_service import demo
 from halfbeam_service.arrays import load_array
 from tests.support.browser import wait_for
-from tests.support.serve_process import serve
+from tests.support.service import Service
 
 
 def aim_sent_by(page, action):
@@ -126,8 +126,8 @@ def test_other_arrays_show_a_talker_where_they_are(
     soundfile.write(tmp_path / "talker.wav", sound, 16_000)
 
     options = ["--array", array, "--azimuth", -70, "--no-track", "--loop"]
-    with serve(tmp_path / "talker.wav", *options) as service:
-        page.goto(str(service.http.base_url))
+    with Service("serve", tmp_path / "talker.wav", *options) as service:
+        page.goto(service.url)
         ring = page.locator("#map .talker circle").first
 
         def is_in_place():

@@ -8,9 +8,8 @@ from scipy.signal import correlate
 
 from halfbeam_service import demo
 from halfbeam_service.arrays import load_array
-from tests.support import demo_process
 from tests.support.command import refusal, succeed
-from tests.support.fake_source import wait_until
+from tests.support.service import Service, hear, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -21,17 +20,16 @@ def saved(tmp_path_factory):
 
 
 def test_the_demo_streams_the_woman():
-    with demo_process.demo() as service:
-        listener = service.listen()
-        wait_until(lambda: len(listener.audio()) > 5 * 16_000)
+    with Service("demo") as service, service.connect("/v1/stream", max_queue=None) as socket:
+        wait_until(lambda: service.status()["position"] > 6 * 16_000)
         numbers = [channel["number"] for channel in service.status()["channels"]]
-        assert "Press Listen" in service.log()
         service.process.terminate()
-        assert listener.end() == "shutdown"
-        assert service.process.wait(10) == 0
+        heard = hear(socket)
+        assert service.exit_code() == 0
+    assert "Press Listen" in service.log
     assert numbers == [*range(1, 9), *range(57, 65)]
-    voice = listener.audio()
-    woman = np.roll(demo.direct("woman"), -listener.messages[0]["position"])
+    voice = heard.samples()
+    woman = np.roll(demo.direct("woman"), -heard.messages[0]["position"])
     assert stoi(np.resize(woman, len(voice)), voice, 16_000) > 0.8
 
 
