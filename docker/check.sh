@@ -34,13 +34,13 @@ base=$("${buildah[@]}" from scratch)
     --tag localhost/halfbeam .
 container=$("${buildah[@]}" from --pull-never localhost/halfbeam)
 
-# buildah cannot make the root read-only, so this covers each folder that the user could write to.
-# The network is the host's, so the service stays on loopback.
+# buildah cannot make the root read-only, so this covers the image's folders that the user could
+# write to, with a fresh /tmp as in compose.yaml. The network is the host's: stay on loopback.
 mkdir "$work/empty"
-mkdir --mode 1777 "$work/shm"
+mkdir --mode 1777 "$work/tmp"
 port=$(.venv/bin/python -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
-run=("${buildah[@]}" run --volume "$work/shm:/dev/shm")
-for folder in /tmp /var/tmp /data; do run+=(--volume "$work/empty:$folder:ro"); done
+run=("${buildah[@]}" run --volume "$work/tmp:/tmp")
+for folder in /var/tmp /data; do run+=(--volume "$work/empty:$folder:ro"); done
 run+=(--env HALFBEAM_HOST=127.0.0.1 --env "HALFBEAM_PORT=$port" --env HALFBEAM_TOKEN=check)
 
 # Streams from the demo and stops it. The arguments are more options for `buildah run`.
@@ -60,7 +60,7 @@ stream_demo() {
     rm "$work/pid"
 }
 
-compiled_kernels() { find "$work/shm" -name '*.nbc' | wc -l; }
+compiled_kernels() { find "$work/tmp" -name '*.nbc' | wc -l; }
 
 "${run[@]}" "$container" -- halfbeam --version
 baked=$(compiled_kernels)

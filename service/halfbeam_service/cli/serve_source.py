@@ -1,7 +1,7 @@
 """From the options of `serve` to an open source. Imported only when `serve` runs."""
 
 import logging
-import os
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -58,8 +58,10 @@ def open_stdin(encoding: Encoding, options: LiveOptions) -> OpenedSource:
     array, channels = _fit(options, "standard input")
     if options.input_rate is None:
         raise InputError("standard input does not say its sample rate; give --input-rate")
-    if os.isatty(0):
-        raise InputError("standard input is a terminal; pipe interleaved PCM into halfbeam")
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError(
+            "standard input is a terminal or closed; pipe interleaved PCM into halfbeam"
+        )
     source = StdinSource(options.input_rate, channels, encoding)
     logger.info(
         "Source:  %s, %d channels of %s at %d Hz",

@@ -6,6 +6,7 @@ import select
 import threading
 import time
 
+from halfbeam_service.errors import InputError
 from halfbeam_service.sources.base import Audio, Outlet
 from halfbeam_service.wire.pcm import Encoding, FrameDecoder
 
@@ -32,13 +33,19 @@ class StdinSource:
     def run(self, outlet: Outlet, stop: threading.Event) -> None:
         decoder = FrameDecoder(self._encoding, self.channels)
         max_bytes = round(MAX_BLOCK_SECONDS * self.sample_rate) * decoder.frame_bytes
-        while data := self._read(max_bytes):
-            if stop.is_set():
-                return
+        data = self._read(max_bytes)
+        if data[:4] in (b"RIFF", b"RF64") and data[8:12] == b"WAVE":
+            # Taken as samples, the header would shift every channel to another microphone.
+            raise InputError(
+                "standard input begins with a WAV header; send bare PCM, as `arecord -t raw` "
+                "does, or give the file's name in place of -"
+            )
+        while data and not stop.is_set():
             block = decoder.feed(data)
             if len(block):
                 outlet.put(Audio(block, time.time() - len(block) / self.sample_rate))
-        if decoder.pending_bytes:
+            data = self._read(max_bytes)
+        if decoder.pending_bytes and not stop.is_set():
             logger.warning(
                 "Standard input ended %d bytes into a frame of %d. If the voice sounded wrong, "
                 "check --input-channels and --input-encoding.",

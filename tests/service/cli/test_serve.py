@@ -106,6 +106,19 @@ def test_a_full_disk_does_not_stop_the_stream_and_a_kill_spoils_nothing(tmp_path
     succeed("extract", path, tmp_path / "voice.wav")
 
 
+def test_a_wav_file_on_standard_input_is_refused(take, tmp_path):
+    with Service("serve", *STDIN) as service:
+        service.process.stdin.write((tmp_path / take).read_bytes()[:1000])
+        service.end_input()
+        assert service.exit_code() == 2
+    assert "WAV header" in service.log
+
+
+def test_a_closed_standard_input_is_refused(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", None)
+    assert "closed" in refusal("serve", *STDIN)
+
+
 def test_with_no_source_there_is_no_stream():
     with Service("serve") as service:
         assert service.status()["state"] == "running"
