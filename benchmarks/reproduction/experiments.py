@@ -25,6 +25,7 @@ PAPERS_TABLE = {
 CHOICES = {
     "Defaults": {},
     "As printed, `clip=None`": {"clip": None},
+    "`step=0.1`": {"step": 0.1},
     '`score="laplace"`': {"score": "laplace"},
     '`score="gauss"`': {"score": "gauss"},
     '`normalise="filter"`': {"normalise": "filter"},
