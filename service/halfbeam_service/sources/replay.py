@@ -85,7 +85,8 @@ class ReplaySource:
             due += seconds
             if stop.wait(due - time.monotonic()):
                 return
-            outlet.put(Audio(item, time.time() - seconds))
+            lateness = time.monotonic() - due
+            outlet.put(Audio(item, time.time() - lateness - seconds))
 
     def _items(self) -> Iterator[Samples | Change]:
         block_frames = round(BLOCK_SECONDS * self.sample_rate)

@@ -1,5 +1,6 @@
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -60,6 +61,17 @@ def test_a_replay_is_never_ahead_of_the_clock():
     items = replay(ReplaySource(CountingReader(2000), "take"))
     assert time.monotonic() - began >= 0.25
     np.testing.assert_array_equal(samples(items), np.arange(2000))
+
+
+def test_a_replay_that_was_held_up_keeps_its_capture_times():
+    times = []
+
+    def put(audio):
+        times.append(audio.captured_at)
+        time.sleep(0.3)
+
+    ReplaySource(CountingReader(160), "take").run(SimpleNamespace(put=put), threading.Event())
+    assert times[1] - times[0] == pytest.approx(0.01, abs=0.15)
 
 
 def test_a_loop_repeats_the_script_and_has_no_gap_at_the_seam():
