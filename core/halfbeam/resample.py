@@ -68,10 +68,13 @@ class Resampler:
         """The fewest input frames after which this many output samples have come out."""
         return (samples - 1) * self._down // self._up + 1 + self.reach
 
+    def ready(self, frames: int) -> int:
+        """How many samples will come out if this many more frames go in."""
+        return self.length(self._taken + frames - self.reach) - self._given
+
     def process(self, block: Floats) -> Floats:
         """(frames, channels) in, (samples, channels) out."""
-        ready = self.length(self._taken + len(block) - self.reach) - self._given
-        out = np.empty((ready, len(self._history)), np.float32)
+        out = np.empty((self.ready(len(block)), len(self._history)), np.float32)
         done = 0
         for start in range(0, len(block), CHUNK_FRAMES):
             done += self.process_into(block[start : start + CHUNK_FRAMES], out[done:])
@@ -83,7 +86,7 @@ class Resampler:
 
     def process_into(self, block: Floats, out: Floats) -> int:
         """Convert at most CHUNK_FRAMES into the start of `out`; return the samples written."""
-        count = self.length(self._taken + len(block) - self.reach) - self._given
+        count = self.ready(len(block))
         if self.reach:
             self._remember(block)
             time = self._given * self._down + (1 - self.reach - self._first) * self._up

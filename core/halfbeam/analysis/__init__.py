@@ -1,0 +1,1 @@
+"""What is done once for an array, however many targets it has."""

@@ -1,0 +1,150 @@
+"""Which microphones can be trusted.
+
+Microphones of one array hear about the same spectrum, and neighbours hear it coherently. Each is
+therefore judged against the others, never against a fixed level, so silence is no fault.
+"""
+
+from typing import get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, GROUPS
+from halfbeam.geometry import spacings
+from halfbeam.kernels.jit import Doubles, Floats, kernel
+from halfbeam.kernels.lanes import conj, imag, load, power, real, total, zero, zero_real
+from halfbeam.state import ChannelHealth, ChannelState
+
+STATES: tuple[ChannelState, ...] = get_args(ChannelState)
+OK, DEAD, NOISY, CLIPPING, UNSURE = range(5)
+
+NEIGHBOURS = 4
+COHERENT, INCOHERENT = 0.5, 0.15  # squared coherence with the best neighbour
+HISS_COHERENCE = 0.3  # the same, with every band weighted alike, under which a loud channel hisses
+DEAD_DB, NOISY_DB, NORMAL_DB = -25.0, 8.0, 6.0  # mean over the bands, against the other channels
+CLIPPED_SHARE = 0.004  # of a period's samples, all at the same peak
+LOWEST_RAIL = 2.0**-9  # below this, equal peaks come from coarse quantisation
+RECOVERY_PERIODS = 8
+CALIBRATION_BANDS, CALIBRATION_PERIODS = 3, 100
+SILENCE = 1e-30
+FLOOR_DBFS = -120.0
+
+
+@kernel
+def measure(
+    frames: Floats, neighbours: NDArray[np.int64], powers: Doubles, coherence: Doubles
+) -> None:
+    """Each microphone's power, and its squared coherence with its best neighbour, band by band.
+
+    frames lanes (4 * mics), neighbours (mics, n), powers and coherence (mics, bands).
+    """
+    d = len(neighbours)
+    for g in range(len(frames)):
+        for i in range(d):
+            squared = zero_real()
+            for t in range(FRAMES):
+                squared += power(load(frames, g, t * d + i))
+            powers[i, g] = total(squared) + SILENCE
+        for i in range(d):
+            coherence[i, g] = 0
+            for j in neighbours[i]:
+                cross = zero()
+                for t in range(FRAMES):
+                    cross += load(frames, g, t * d + i) * conj(load(frames, g, t * d + j))
+                shared = np.float64(total(real(cross))) ** 2 + np.float64(total(imag(cross))) ** 2
+                coherence[i, g] = max(coherence[i, g], shared / (powers[i, g] * powers[j, g]))
+
+
+def judge(powers: Doubles, coherence: Doubles) -> NDArray[np.int64]:
+    """A verdict on each microphone from one period. Both arguments are (mics, bands)."""
+    levels = 10 * np.log10(powers).mean(axis=1)
+    # Coherence counts most where the sound is. A hissing channel must not say where that is.
+    spectrum = np.sort(powers, axis=0)[len(powers) // 2]
+    agreement = coherence @ spectrum / spectrum.sum()
+    coherent, has_signal = agreement > COHERENT, powers.max(axis=1) > 2 * SILENCE
+    verdicts = np.full(len(powers), UNSURE)
+    if not has_signal.any():
+        return verdicts
+    witnesses = np.sort(levels[coherent if coherent.any() else has_signal])
+    excess = levels - witnesses[len(witnesses) // 2]
+
+    deaf = (agreement < INCOHERENT) & (coherent.sum() >= max(2, len(powers) / 2))
+    hissing = (excess > NOISY_DB) & (coherence.mean(axis=1) < HISS_COHERENCE)
+    verdicts[coherent | (abs(excess) < NORMAL_DB) & ~coherent.any()] = OK
+    verdicts[hissing | deaf] = NOISY
+    verdicts[excess < DEAD_DB] = DEAD
+    return verdicts
+
+
+def clipping(peaks: Floats, frames: float) -> NDArray[np.bool_]:
+    """Which channels sat on a rail in a period of this many frames. peaks: see `intake.clean`."""
+    peak, at_peak, at_full_scale = peaks
+    enough = CLIPPED_SHARE * frames
+    flat = (at_peak > enough) & (peak > LOWEST_RAIL)
+    # A test tone repeats its peak on every channel.
+    return np.asarray((at_full_scale > enough) | flat & (flat.sum() <= len(flat) / 2))
+
+
+class Health:
+    """A fault counts at once, since a filter amplifies it. Recovery takes about a second."""
+
+    def __init__(self, positions: Doubles) -> None:
+        mics = len(positions)
+        self._neighbours = np.argsort(spacings(positions), kind="stable")[
+            :, 1 : NEIGHBOURS + 1
+        ].copy()
+        self._powers, self._coherence = np.zeros((2, mics, GROUPS))
+        self._states = np.full(mics, OK)
+        self._good_periods = np.zeros(mics, int)
+        self._clipped_at = np.zeros(mics)
+        self._mean_square = np.zeros(mics)
+        self.in_use = np.ones(mics, np.float32)
+        self.trims = np.ones(mics, np.float32)
+        """Gains that even out the microphones' sensitivities."""
+        self._trim_periods = 0
+        self.power = 0.0
+        """The period's mean square in the judged bands, on the microphones in use."""
+
+    def update(self, frames: Floats, peaks: Floats, input_frames: float) -> None:
+        measure(frames, self._neighbours, self._powers, self._coherence)
+        powers = self._powers[:, FIRST_BAND:BANDS]
+        verdicts = judge(powers, self._coherence[:, FIRST_BAND:BANDS])
+        self._mean_square += 0.5 * (self._powers.sum(axis=1) / FRAMES - self._mean_square)
+
+        # A channel that clipped has not recovered just because the room fell quiet.
+        loudness = np.sort(peaks[0])[(len(verdicts) - 1) // 2]
+        clipped = clipping(peaks, input_frames) & (verdicts != DEAD) & (verdicts != NOISY)
+        self._clipped_at = np.where(clipped, loudness, 0.9 * self._clipped_at)
+        verdicts[(self._states == CLIPPING) & (loudness < self._clipped_at / 2)] = UNSURE
+        verdicts[clipped] = CLIPPING
+
+        faulty = (verdicts != OK) & (verdicts != UNSURE)
+        self._good_periods = (self._good_periods + (verdicts == OK)) * ~faulty
+        self._states[faulty] = verdicts[faulty]
+        self._states[self._good_periods >= RECOVERY_PERIODS] = OK
+        self.in_use = self._usable().astype(np.float32)
+        self.power = float(self.in_use @ powers.sum(axis=1) / self.in_use.sum() / FRAMES)
+        if (verdicts[self.in_use > 0] == OK).all():
+            self._calibrate(powers[:, :CALIBRATION_BANDS].sum(axis=1))
+
+    def _calibrate(self, powers: Doubles) -> None:
+        """Long waves reach all microphones at one level, so what differs is their sensitivity."""
+        self._trim_periods = min(self._trim_periods + 1, CALIBRATION_PERIODS)
+        logs = 0.5 * np.log(powers)
+        error = self.in_use @ logs / self.in_use.sum() - logs - np.log(self.trims)
+        self.trims *= np.exp(self.in_use * error.clip(-1, 1) / self._trim_periods)
+
+    def _usable(self) -> NDArray[np.bool_]:
+        """When most channels clip, the sound is simply loud, and clipped is better than none."""
+        usable = self._states == OK
+        clipped = self._states == CLIPPING
+        if clipped.sum() > usable.sum():
+            usable |= clipped
+        return np.asarray(usable if usable.any() else ~usable)
+
+    def report(self) -> list[ChannelHealth]:
+        levels = np.maximum(10 * np.log10(self._mean_square + SILENCE), FLOOR_DBFS)
+        return [
+            ChannelHealth(float(level), STATES[state])
+            for level, state in zip(levels, self._states, strict=True)
+        ]

@@ -1,0 +1,57 @@
+"""Moving between ordinary arrays and the lanes that kernels work on (see `lanes`)."""
+
+import numpy as np
+
+from halfbeam.kernels.jit import Complexes, Floats, kernel
+from halfbeam.kernels.lanes import WIDTH
+
+CACHE_LINE = 64
+
+
+def groups(bins: int) -> int:
+    return -(-bins // WIDTH)
+
+
+def zeros(bins: int, count: int, *, real: bool = False) -> Floats:
+    """Lanes (count), aligned so that no load straddles two cache lines."""
+    shape = (groups(bins), count, WIDTH if real else 2 * WIDTH)
+    size = shape[0] * shape[1] * shape[2]
+    memory = np.zeros(size + CACHE_LINE // 4, np.float32)
+    start = -memory.ctypes.data % CACHE_LINE // 4
+    return memory[start : start + size].reshape(shape)
+
+
+@kernel
+def pack(rows: Complexes, out: Floats) -> None:
+    """(n, groups * WIDTH) -> lanes (n)"""
+    for group in range(len(out)):
+        for n in range(len(rows)):
+            for lane in range(WIDTH):
+                value = rows[n, group * WIDTH + lane]
+                out[group, n, lane], out[group, n, WIDTH + lane] = value.real, value.imag
+
+
+@kernel
+def unpack(packed: Floats, rows: Complexes) -> None:
+    """lanes (n) -> (n, groups * WIDTH)"""
+    for group in range(len(packed)):
+        for n in range(len(rows)):
+            for lane in range(WIDTH):
+                parts = packed[group, n, lane], packed[group, n, WIDTH + lane]
+                rows[n, group * WIDTH + lane] = complex(*parts)
+
+
+def to_lanes(values: np.ndarray) -> Floats:
+    """(bins, n) -> a new array of lanes (n), real or complex. For set-up and tests."""
+    bins, count = values.shape
+    padded = np.pad(values, ((0, -bins % WIDTH), (0, 0)))
+    grouped = padded.reshape(-1, WIDTH, count).transpose(0, 2, 1)
+    out = zeros(bins, count, real=np.isrealobj(values))
+    out[:] = grouped if np.isrealobj(values) else np.dstack([grouped.real, grouped.imag])
+    return out
+
+
+def from_lanes(packed: Floats, bins: int) -> np.ndarray:
+    """The inverse of `to_lanes`."""
+    values = packed if packed.shape[2] == WIDTH else packed[..., :WIDTH] + 1j * packed[..., WIDTH:]
+    return values.transpose(0, 2, 1).reshape(-1, packed.shape[1])[:bins]

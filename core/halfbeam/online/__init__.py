@@ -1,0 +1,1 @@
+"""The online extractor: what is done for each target."""

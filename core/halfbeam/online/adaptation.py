@@ -1,0 +1,88 @@
+"""One target's update, from the shared analysis of a period to new taps."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from halfbeam.analysis.shared import Analysis
+from halfbeam.framing import GROUPS, HERTZ, PERIOD_SECONDS
+from halfbeam.kernels import hermitian
+from halfbeam.online import descent, trained
+from halfbeam.online.cues import Cues
+from halfbeam.online.pilot import Layers, Pilot
+from halfbeam.online.statistics import Statistics
+from halfbeam.online.tracker import Tracker
+from halfbeam.spatial.space import SPEED_OF_SOUND
+
+KEEP = math.exp(-PERIOD_SECONDS / 8.0)  # of the statistics, from period to period
+KEEP_WANTED = KEEP
+STILL = 0.03  # radians of drift that are only the tracker's jitter
+HASTE = 1.0  # how fast P forgets, for each wavelength of drift across the array
+RETURNING = 0.3  # scales the statistics when a microphone comes back, since they lack it
+SPEAKING, FOLLOWING = 0.0, 1.0  # log odds of speech
+HANGOVER = 3  # periods for which a target still counts as speaking
+RECOVERY_STEPS = 8
+
+
+class Adaptation:
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+        self.tracker = Tracker(analysis)
+        self.cues = Cues(analysis.mics)
+        self.pilot = Pilot(Layers(*trained.PILOT))
+        self.statistics = Statistics(analysis.mics)
+        self.descent = descent.Descent(analysis.mics)
+        self.quiet_periods = HANGOVER
+        self._in_use = analysis.whitener.in_use
+        wavelengths = HERTZ * analysis.space.width / SPEED_OF_SOUND
+        self._wavelengths = wavelengths.reshape(GROUPS, 1, -1).astype(np.float32)
+        self._keep = np.zeros_like(self._wavelengths)
+
+    @property
+    def speaking(self) -> bool:
+        return self.quiet_periods < HANGOVER
+
+    def restart(self) -> None:
+        """Forget everything, and start again from delay-and-sum."""
+        self.statistics.reset()
+        self.cues.memory[:] = 0
+        self.descent.start_from(self.tracker.fixed)
+        self.quiet_periods = HANGOVER
+
+    def steps(self, track: bool) -> Iterator[None]:
+        analysis, tracker, statistics = self._analysis, self.tracker, self.statistics
+        count = RECOVERY_STEPS if self._follow_microphones() else descent.STEPS
+
+        filters = (self.descent.w, tracker.fixed, tracker.beams, tracker.directivity)
+        self.cues.update(analysis, statistics, filters, tracker.match(), tracker.direction)
+        yield
+        self.pilot.update(self.cues)
+        speech = float(self.pilot.speech.max())
+        self.quiet_periods = 0 if speech > SPEAKING else self.quiet_periods + 1
+        if track and speech > FOLLOWING:
+            tracker.follow(self.pilot.wanted)
+        yield
+        self._keep[:] = KEEP
+        hermitian.accumulate(statistics.unwanted, self._keep, analysis.frames, self.pilot.unwanted)
+        statistics.periods = KEEP * statistics.periods + 1
+        # P stands still in a pause, or what little the pilot lets through would become the target.
+        if speech > SPEAKING:
+            drift = max(tracker.drift() - STILL, 0)
+            np.exp(np.float32(-HASTE * drift) * self._wavelengths, out=self._keep)
+            self._keep *= KEEP_WANTED
+            hermitian.accumulate(statistics.wanted, self._keep, analysis.frames, self.pilot.wanted)
+        yield
+        yield from statistics.steps(self.descent.w, tracker.fixed)
+        yield from self.descent.steps(statistics.goal, statistics.metric, count)
+
+    def _follow_microphones(self) -> bool:
+        """Take in a change to the microphones in use, if there was one."""
+        in_use = self._analysis.whitener.in_use
+        if in_use is self._in_use:
+            return False
+        self.statistics.keep_only(in_use * (RETURNING if (in_use > self._in_use).any() else 1))
+        self.descent.w *= in_use[:, None]
+        self._in_use = in_use
+        self.tracker.make_beams()
+        return True

@@ -1,0 +1,121 @@
+"""The pilot: which bins of which frames belong to the target.
+
+Blind extraction goes to whichever talker dominates. A small network, the same for every bin,
+turns the cues into the two weights that tie it to the aim instead. Its layers are:
+
+    first   = relu(A · bin cues)                                     each bin
+    context = relu(B · [band's mean of first, frame's mean of first, band cues])   each band
+    second  = relu(C · first + D · context)                          each bin
+    weights = sigmoid(E · second),  speech = F · frame's mean of context
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, GROUPS, PADDED_BINS
+from halfbeam.kernels import layout
+from halfbeam.kernels.jit import Floats, kernel
+from halfbeam.kernels.lanes import WIDTH, load_real, maximum, sqrt, store, total, zero_real
+from halfbeam.online.cues import BAND_CUES, Cues
+
+
+class Layers(NamedTuple):
+    """A to F above, each (outputs, inputs + 1) with the bias last."""
+
+    first: Floats
+    context: Floats
+    second: Floats
+    steering: Floats
+    weights: Floats
+    speech: Floats
+
+
+@kernel
+def bin_layer(layer: Floats, inputs: Floats, bias: Floats, floor: float, out: Floats) -> None:
+    """max(layer · inputs + bias, floor), on real lanes (4 * n). bias (outputs, 4, groups)."""
+    outputs, n = layer.shape[0], layer.shape[1] - 1
+    for g in range(len(inputs)):
+        for j in range(outputs):
+            y0 = y1 = y2 = y3 = zero_real() + layer[j, n]
+            for i in range(n):
+                y0 += layer[j, i] * load_real(inputs, g, i)
+                y1 += layer[j, i] * load_real(inputs, g, n + i)
+                y2 += layer[j, i] * load_real(inputs, g, 2 * n + i)
+                y3 += layer[j, i] * load_real(inputs, g, 3 * n + i)
+            for t, y in enumerate((y0, y1, y2, y3)):
+                store(out, g, t * outputs + j, maximum(y + bias[j, t, g], floor))
+
+
+@kernel
+def band_layer(layer: Floats, inputs: Floats, floor: float, out: Floats) -> None:
+    """max(layer · inputs, floor), on (n, 4, groups)."""
+    for j in range(len(layer)):
+        y = out[j].ravel()
+        y[:] = layer[j, -1]
+        for i in range(len(inputs)):
+            x, weight = inputs[i].ravel(), layer[j, i]
+            for k in range(len(y)):
+                y[k] += weight * x[k]
+        for k in range(len(y)):
+            y[k] = max(y[k], floor)
+
+
+@kernel
+def pool(hidden: Floats, out: Floats) -> None:
+    """Means of real lanes (4 * n) over each band and then each frame, into (2 * n, 4, groups)."""
+    n = hidden.shape[1] // FRAMES
+    for j in range(n):
+        for t in range(FRAMES):
+            for g in range(len(hidden)):
+                out[j, t, g] = total(load_real(hidden, g, t * n + j)) / WIDTH
+            out[n + j, t] = out[j, t, FIRST_BAND:BANDS].mean()
+
+
+@kernel
+def squash(logits: Floats, which: int, out: Floats) -> None:
+    """A sigmoid that needs no exponential: ((1 + z / √(1 + z²)) / 2)², on real lanes (4 * 2)."""
+    for g in range(len(logits)):
+        for t in range(FRAMES):
+            z = load_real(logits, g, 2 * t + which)
+            half = 0.5 + 0.5 * z / sqrt(1 + z * z)
+            store(out, g, t, half * half)
+
+
+class Pilot:
+    def __init__(self, layers: Layers) -> None:
+        self._layers = layers
+        self.wanted = layout.zeros(PADDED_BINS, FRAMES, real=True)
+        """g: the share of the bin's power that is the target's direct sound"""
+        self.unwanted = layout.zeros(PADDED_BINS, FRAMES, real=True)
+        """φ, the score function: ε / (ε + the target's power over its mean)"""
+        self.speech = np.zeros(FRAMES, np.float32)
+        """The log odds that the target is speaking in each frame."""
+        self._first, self._second, self._logits = (
+            layout.zeros(PADDED_BINS, FRAMES * len(layer), real=True)
+            for layer in (layers.first, layers.second, layers.weights)
+        )
+        self._pooled, self._context, self._steering, self._speech, self._no_bias = (
+            np.zeros((rows, FRAMES, GROUPS), np.float32)
+            for rows in (
+                2 * len(layers.first) + BAND_CUES,
+                len(layers.context),
+                len(layers.steering),
+                1,
+                len(layers.first),
+            )
+        )
+
+    def update(self, cues: Cues) -> None:
+        layers = self._layers
+        bin_layer(layers.first, cues.bins, self._no_bias, 0.0, self._first)
+        pool(self._first, self._pooled)
+        self._pooled[-BAND_CUES:] = cues.bands
+        band_layer(layers.context, self._pooled, 0.0, self._context)
+        band_layer(layers.steering, self._context, -np.inf, self._steering)
+        bin_layer(layers.second, self._first, self._steering, 0.0, self._second)
+        bin_layer(layers.weights, self._second, self._no_bias, -np.inf, self._logits)
+        squash(self._logits, 0, self.wanted)
+        squash(self._logits, 1, self.unwanted)
+        band_layer(layers.speech, self._context, -np.inf, self._speech)
+        self._speech[0, :, FIRST_BAND:BANDS].mean(axis=1, out=self.speech)

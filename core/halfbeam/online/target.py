@@ -1,0 +1,90 @@
+"""One target: its aim, the work that adapts its filter, and the filter itself."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from halfbeam.aim import Aim
+from halfbeam.analysis.shared import Analysis
+from halfbeam.framing import LOOK_AHEAD, TAPS
+from halfbeam.kernels.jit import Doubles, Floats
+from halfbeam.online.adaptation import Adaptation
+from halfbeam.online.fir import Fir
+from halfbeam.online.search import Search
+from halfbeam.spatial.space import to_angles, to_vector
+from halfbeam.state import TargetState
+
+NUDGE = 0.12  # radians; a new aim this near is the same talker, so what was learnt is kept
+
+
+class Target:
+    def __init__(self, analysis: Analysis, aim: Aim) -> None:
+        self._analysis = analysis
+        self._adaptation = Adaptation(analysis)
+        self._search: Search | None = Search(analysis)
+        self._work: Iterator[None] | None = None
+        self.fir = Fir(self._aim_at(aim))
+
+    def steer(self, aim: Aim) -> None:
+        self.fir.fade_to(self._aim_at(aim))
+
+    def start_update(self) -> None:
+        self._work = self._steps()
+
+    def hear_silence(self) -> None:
+        self._adaptation.quiet_periods += 1
+
+    def step(self) -> None:
+        """Do one step of the update, if one is under way. After the last, the new taps fade in."""
+        if self._work is not None and next(self._work, True):
+            self._work = None
+            self.fir.fade_to(self._taps())
+
+    @property
+    def is_updating(self) -> bool:
+        return self._work is not None
+
+    @property
+    def state(self) -> TargetState:
+        aim, direction = self._aim, self._adaptation.tracker.direction
+        azimuth, elevation = aim.azimuth, aim.elevation
+        if self._search is None and direction is not self._aimed:
+            azimuth, elevation = to_angles(direction)
+            if aim.azimuth is not None and aim.azimuth > 180:  # keep to the caller's convention
+                azimuth %= 360
+        speaking = self._search is None and self._adaptation.speaking
+        return TargetState(azimuth, elevation, aim.distance, aim.track, speaking)
+
+    def _aim_at(self, aim: Aim) -> Floats:
+        self._aim, self._aimed = aim, None
+        if aim.azimuth is None:
+            self._search, self._work = Search(self._analysis), None
+        else:
+            self._aimed = to_vector(aim.azimuth, aim.elevation)
+            self._point(self._aimed)
+        return self._taps()
+
+    def _point(self, direction: Doubles) -> None:
+        tracker = self._adaptation.tracker
+        is_nudge = (
+            not self._search and self._analysis.space.apart(direction, tracker.direction) < NUDGE
+        )
+        tracker.point(direction, self._aim.distance)
+        if not is_nudge:
+            self._adaptation.restart()
+            self._search = self._work = None
+
+    def _steps(self) -> Iterator[None]:
+        if self._search is None:
+            yield from self._adaptation.steps(self._aim.track)
+        elif (direction := self._search.update()) is not None:
+            self._point(direction)
+
+    def _taps(self) -> Floats:
+        """(mics, TAPS). Until there is a talker, one microphone is passed through."""
+        in_use = self._analysis.health.in_use
+        if self._search is None:
+            return self._adaptation.descent.taps() * in_use[:, None]
+        taps = np.zeros((len(in_use), TAPS), np.float32)
+        taps[in_use.argmax(), LOOK_AHEAD] = 1
+        return taps

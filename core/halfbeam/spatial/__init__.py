@@ -1,0 +1,1 @@
+"""Directions, and how well the sound of the moment fits each."""

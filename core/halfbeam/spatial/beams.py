@@ -1,0 +1,90 @@
+"""Beams, and how well a frame matches them once diffuse sound is whitened.
+
+Reverberation and distant noise arrive from everywhere, with the coherence Γᵢⱼ = sinc(2 f dᵢⱼ / c).
+With Γ = L Lᴴ, the match of a frame x and a steering vector a is cos² of the angle between L⁻¹x
+and L⁻¹a: 1 for a lone source in that direction, and 1 / mics on average for diffuse sound.
+"""
+
+import cmath
+
+import numpy as np
+
+from halfbeam.framing import DFT, FRAMES, HERTZ, PADDED_BINS
+from halfbeam.geometry import spacings
+from halfbeam.kernels import hermitian, layout
+from halfbeam.kernels.jit import Doubles, Floats, kernel
+from halfbeam.kernels.lanes import WIDTH, conj, load, load_real, power, store, total, zero
+from halfbeam.limits import OUTPUT_RATE
+from halfbeam.spatial.space import SPEED_OF_SOUND
+
+SENSOR_NOISE = 0.03  # added to Γ, for microphones that differ a little
+
+
+@kernel
+def steer(delays: Doubles, gains: Floats, out: Floats) -> None:
+    """a = gain · exp(−jωτ). delays (count, mics) in seconds, gains (mics,), out lanes (count * mics)."""
+    count, d = delays.shape
+    for n in range(count):
+        for i in range(d):
+            at = n * d + i
+            per_bin = cmath.exp(-2j * np.pi * delays[n, i] * OUTPUT_RATE / DFT)
+            phase = 1 + 0j
+            for lane in range(WIDTH):
+                out[0, at, lane], out[0, at, WIDTH + lane] = phase.real, phase.imag
+                phase *= per_bin
+            value = gains[i] * load(out, 0, at)
+            out[0, at, :WIDTH], out[0, at, WIDTH:] = phase.real, phase.imag
+            per_group = load(out, 0, at)
+            for g in range(len(out)):
+                store(out, g, at, value)
+                value *= per_group
+
+
+@kernel
+def match_bands(beams: Floats, frames: Floats, weights: Floats, out: Floats) -> None:
+    """out[n, t, band] = the mean over the band's bins of weightₜ · |beamₙᴴ frameₜ|².
+
+    beams lanes (count * mics), frames lanes (4 * mics), weights real lanes (4).
+    """
+    d = frames.shape[1] // FRAMES
+    for g in range(len(beams)):
+        for n in range(len(out)):
+            for t in range(0, FRAMES, 2):
+                first = second = zero()
+                for i in range(d):
+                    beam = conj(load(beams, g, n * d + i))
+                    first += beam * load(frames, g, t * d + i)
+                    second += beam * load(frames, g, t * d + d + i)
+                out[n, t, g] = total(load_real(weights, g, t) * power(first)) / WIDTH
+                out[n, t + 1, g] = total(load_real(weights, g, t + 1) * power(second)) / WIDTH
+
+
+class Whitener:
+    """L⁻¹ for the microphones that are in use."""
+
+    def __init__(self, positions: Doubles) -> None:
+        self.mics = len(positions)
+        self._pairs = np.tril_indices(self.mics)
+        apart = spacings(positions)[self._pairs]
+        self._coherence = layout.to_lanes(np.sinc(2 * HERTZ[:, None] * apart / SPEED_OF_SOUND))
+        self._factor = layout.zeros(PADDED_BINS, len(apart))
+        self.in_use = np.ones(self.mics, np.float32)
+        self.use(self.in_use)
+
+    def use(self, in_use: Floats) -> None:
+        """in_use (mics,): 1 or 0."""
+        self.in_use = in_use
+        both = in_use[self._pairs[0]] * in_use[self._pairs[1]]
+        self._factor[..., :WIDTH], self._factor[..., WIDTH:] = self._coherence * both[:, None], 0
+        loading = layout.zeros(PADDED_BINS, 1, real=True) + SENSOR_NOISE
+        hermitian.cholesky(self._factor, loading, self.mics, self._factor)
+
+    def whiten(self, vectors: Floats, out: Floats, powers: Floats) -> None:
+        """out = L⁻¹x at unit length, and powers = xᴴΓ⁻¹x, for each vector."""
+        hermitian.whiten(self._factor, vectors, self.mics, out)
+        hermitian.normalise(out, self.mics, powers)
+
+    def beams(self, delays: Doubles, out: Floats, directivity: Floats) -> None:
+        """Whitened unit steering vectors. delays (count, mics); directivity gets aᴴΓ⁻¹a."""
+        steer(delays, self.in_use, out)
+        self.whiten(out, out, directivity)

@@ -1,0 +1,94 @@
+"""The directions that an array can tell apart.
+
+A flat array hears a direction and its mirror image alike, and a line hears a whole cone alike.
+Directions are therefore compared by their part within the array's own line, plane or space.
+"""
+
+import math
+
+import numpy as np
+
+from halfbeam.geometry import spacings
+from halfbeam.kernels.jit import Doubles
+
+SPEED_OF_SOUND = 343.0
+FLATNESS = 0.02  # an extent under this share of the largest counts as none
+FRONT, LEFT, UP = np.eye(3)
+
+
+def to_vector(azimuth: float, elevation: float) -> Doubles:
+    turn, tilt = math.radians(azimuth), math.radians(elevation)
+    level = math.cos(tilt)
+    return np.array([level * math.cos(turn), level * math.sin(turn), math.sin(tilt)])
+
+
+def to_angles(direction: Doubles) -> tuple[float, float]:
+    """Azimuth, from -180 to 180, and elevation."""
+    x, y, z = direction
+    return math.degrees(math.atan2(y, x)), math.degrees(math.atan2(z, math.hypot(x, y)))
+
+
+def rows_norm(vectors: Doubles) -> Doubles:
+    return np.asarray(np.sqrt((vectors * vectors).sum(axis=-1, keepdims=True)))
+
+
+class Space:
+    """Directions are unit vectors, (3,) or (count, 3), seen from the microphones' centroid."""
+
+    def __init__(self, positions: Doubles) -> None:
+        self.positions = positions - positions.mean(axis=0)
+        self.width = float(spacings(positions).max())
+        _, extents, axes = np.linalg.svd(self.positions, full_matrices=False)
+        self.axes: Doubles = axes[extents > FLATNESS * extents[0]]
+        self._heard = self.axes.T @ self.axes
+        # Of the directions that sound alike, report the one in front, or else above, or else left.
+        # A line lying flat keeps its directions level.
+        order = (FRONT, LEFT, UP) if len(self.axes) == 1 else (FRONT, UP, LEFT)
+        sides = [side - side @ self._heard for side in order]
+        self._usual_side = next((s / rows_norm(s) for s in sides if s @ s > 0.3), np.zeros(3))
+
+    def side_of(self, direction: Doubles) -> Doubles:
+        """The way in which a direction leaves the array's line or plane."""
+        unheard = direction - direction @ self._heard
+        return unheard / rows_norm(unheard) if unheard @ unheard > 1e-4 else self._usual_side
+
+    def settle(self, vectors: Doubles, side: Doubles | None = None) -> Doubles:
+        """The directions on one side of the array that sound most like these vectors."""
+        heard = vectors @ self._heard
+        length = rows_norm(heard)
+        if len(self.axes) == 3:
+            return heard / length
+        heard /= np.maximum(length, 1)
+        rest = np.sqrt(np.maximum(1 - length * length, 0))
+        return np.asarray(heard + rest * (self._usual_side if side is None else side))
+
+    def apart(self, a: Doubles, b: Doubles) -> Doubles:
+        """How different directions sound: about their angle in radians, seen broadside."""
+        return rows_norm((a - b) @ self._heard)[..., 0]
+
+    def grid(self, spacing: float) -> Doubles:
+        """Directions about `spacing` apart that cover all that the array can tell apart."""
+        if len(self.axes) == 1:
+            return self.settle(np.linspace(-1, 1, round(2 / spacing) + 1)[:, None] * self.axes)
+        if len(self.axes) == 2:  # circles in the plane, out to the directions that lie in it
+            radii = np.linspace(0, 1, round(1 / spacing) + 1)
+            return self.settle(np.vstack([_circle(r, spacing) for r in radii]) @ self.axes)
+        tilts = np.linspace(-np.pi / 2, np.pi / 2, 2 * round(np.pi / 2 / spacing) + 1)
+        circles = [(_circle(math.cos(tilt), spacing), math.sin(tilt)) for tilt in tilts]
+        return np.vstack([np.insert(xy, 2, z, axis=1) for xy, z in circles])
+
+    def delays(self, directions: Doubles, distance: float | None) -> Doubles:
+        """Seconds by which sound reaches each microphone after the centroid, (count, mics)."""
+        ahead = directions @ self.positions.T
+        if distance is None:
+            return -ahead / SPEED_OF_SOUND
+        # |r·u − p| − r, in a form that keeps its precision however large r is
+        excess = (self.positions**2).sum(axis=1) / distance - 2 * ahead
+        return np.asarray(
+            excess / (np.sqrt(np.maximum(1 + excess / distance, 0)) + 1) / SPEED_OF_SOUND
+        )
+
+
+def _circle(radius: float, spacing: float) -> Doubles:
+    turns = np.linspace(0, 2 * np.pi, max(1, round(2 * np.pi * radius / spacing)), endpoint=False)
+    return radius * np.stack([np.cos(turns), np.sin(turns)], axis=1)
