@@ -1,13 +1,12 @@
 // Directions as {azimuth, elevation} in degrees, and as unit vectors: x ahead, y left, z up.
 
-import { clamp } from "../numbers.js";
-
 export const DEGREE = Math.PI / 180;
 
 /** To [-180, 180). */
 export const wrap = (degrees) => degrees - 360 * Math.round(degrees / 360);
 
-export const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+export const squaredDistance = (a, b) =>
+  (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2;
 
 export function toVector({ azimuth, elevation }) {
   const [around, up] = [azimuth * DEGREE, elevation * DEGREE];
@@ -19,10 +18,6 @@ export function toDirection([x, y, z]) {
     azimuth: Math.atan2(y, x) / DEGREE,
     elevation: Math.atan2(z, Math.hypot(x, y)) / DEGREE,
   };
-}
-
-export function degreesBetween(a, b) {
-  return Math.acos(clamp(dot(toVector(a), toVector(b)), -1, 1)) / DEGREE;
 }
 
 /** For example "40° left, 10° up". */

@@ -2,11 +2,12 @@
 
 import { clamp } from "../numbers.js";
 import { colourRamp } from "../theme.js";
-import { DEGREE, dot, toVector } from "./directions.js";
+import { DEGREE, squaredDistance } from "./directions.js";
 
 // Pixels from the centre to the rim. The browser scales the picture up smoothly.
 const RADIUS = 90;
 const NEIGHBOURS = 9;
+const NEIGHBOURS_ON_A_LINE = 4;
 // Past the directions that the array can tell apart, the glow fades over about this angle.
 const FADE_DEGREES = 14;
 
@@ -24,7 +25,8 @@ export class Heat {
     this.#points = new Uint32Array(width * height * NEIGHBOURS);
     this.#weights = new Float32Array(this.#points.length);
 
-    const vectors = directions.map(toVector);
+    const vectors = directions.map((direction) => projection.heard(direction));
+    const count = projection.levelOnly ? NEIGHBOURS_ON_A_LINE : NEIGHBOURS;
     for (let pixel = 0; pixel < width * height; pixel++) {
       const point = [pixel % width, Math.floor(pixel / width)].map((at) => (at + 0.5) / RADIUS - 1);
       const insideRim = clamp((1 - Math.hypot(...point)) * RADIUS, 0, 1);
@@ -32,7 +34,7 @@ export class Heat {
       const direction = projection.toDirection(point);
       const limited = projection.limit(direction);
       const fade = Math.exp(-(((direction.elevation - limited.elevation) / FADE_DEGREES) ** 2));
-      this.#weigh(pixel, nearest(vectors, toVector(limited)), insideRim * fade);
+      this.#weigh(pixel, nearest(vectors, projection.heard(limited), count), insideRim * fade);
     }
   }
 
@@ -55,10 +57,7 @@ export class Heat {
     const reach = neighbours.at(-1).gap * 1.001 + 1e-9;
     const weights = neighbours.map(({ gap }) => (1 - gap / reach) ** 2);
     const total = weights.reduce((sum, weight) => sum + weight);
-    const coverage = Math.min(
-      1,
-      Math.exp(1 - neighbours[0].gap / (1 - Math.cos(FADE_DEGREES * DEGREE))),
-    );
+    const coverage = Math.min(1, Math.exp(1 - neighbours[0].gap / (FADE_DEGREES * DEGREE) ** 2));
     neighbours.forEach(({ index }, rank) => {
       this.#points[pixel * NEIGHBOURS + rank] = index;
       this.#weights[pixel * NEIGHBOURS + rank] = (opacity * coverage * weights[rank]) / total;
@@ -66,17 +65,17 @@ export class Heat {
   }
 }
 
-/** The NEIGHBOURS closest vectors, closest first. A gap is 1 - cos(angle). */
-function nearest(vectors, to) {
+/** The `count` closest vectors, closest first. A gap is a squared distance. */
+function nearest(vectors, to, count) {
   const found = [];
   let widest = Infinity;
   for (let index = 0; index < vectors.length; index++) {
-    const gap = 1 - dot(vectors[index], to);
+    const gap = squaredDistance(vectors[index], to);
     if (gap >= widest) continue;
-    let rank = Math.min(found.length, NEIGHBOURS - 1);
+    let rank = Math.min(found.length, count - 1);
     for (; rank > 0 && found[rank - 1].gap > gap; rank--) found[rank] = found[rank - 1];
     found[rank] = { index, gap };
-    if (found.length === NEIGHBOURS) widest = found.at(-1).gap;
+    if (found.length === count) widest = found.at(-1).gap;
   }
   return found;
 }

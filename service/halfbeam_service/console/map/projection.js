@@ -5,7 +5,7 @@
 // higher directions further out, and so higher on the page. The rim is at 1, and y points down.
 
 import { clamp } from "../numbers.js";
-import { DEGREE, wrap } from "./directions.js";
+import { DEGREE, toVector, wrap } from "./directions.js";
 
 // The sound map's points may lie a little past the plane of a nearly flat array.
 const SLACK = 3;
@@ -43,6 +43,15 @@ export class Projection {
       azimuth: wrap(isBehind ? 180 - azimuth : azimuth),
       elevation: this.levelOnly ? 0 : height,
     };
+  }
+
+  /**
+   * The part of a direction's vector that the array can hear. The sound map is evenly spaced in
+   * these, and two directions are as hard to tell apart as these are close.
+   */
+  heard(direction) {
+    const [x, y, z] = toVector(direction);
+    return [this.frontOnly ? 0 : x, y, this.upperOnly ? 0 : z];
   }
 
   /** The nearest direction that is worth aiming at. */

@@ -1,7 +1,7 @@
 // The map as a whole: fits its layers to the page, and turns clicks and keys into directions.
 
 import { byId, setText } from "../dom.js";
-import { degreesBetween } from "./directions.js";
+import { squaredDistance } from "./directions.js";
 import { drawFloor } from "./floor.js";
 import { Heat } from "./heat.js";
 import { Marks } from "./marks.js";
@@ -11,8 +11,8 @@ import { TalkerFinder } from "./talkers.js";
 const LABEL_ROOM = 26;
 // A click this close to a talker means that talker. It is a share of the rim's radius.
 const SNAP_DISTANCE = 0.3;
-// A target this close to a talker has them.
-const CLAIM_DEGREES = 15;
+// A target this close to a talker has them. It is about 14° head-on.
+const CLAIM_DISTANCE = 0.25;
 const GLOW_SECONDS = 0.4;
 // In degrees of azimuth and elevation.
 const KEY_STEPS = { ArrowLeft: [5, 0], ArrowRight: [-5, 0], ArrowUp: [0, 5], ArrowDown: [0, -5] };
@@ -82,15 +82,15 @@ export class SoundMap {
   }
 
   #has(aim, talker) {
-    return (
-      aim.azimuth !== null && degreesBetween(this.#projection.fold(aim), talker) < CLAIM_DEGREES
-    );
+    if (aim.azimuth === null) return false;
+    const [a, b] = [aim, talker].map((direction) => this.#projection.heard(direction));
+    return squaredDistance(a, b) < CLAIM_DISTANCE ** 2;
   }
 
   #setDirections(directions) {
     this.#projection = new Projection(directions);
     this.#heat = new Heat(this.#element.querySelector("canvas"), this.#projection, directions);
-    this.#finder = new TalkerFinder(directions);
+    this.#finder = new TalkerFinder(this.#projection, directions);
     this.#element.classList.toggle("all-round", !this.#projection.frontOnly);
     setText(byId("map-caption"), this.#projection.caption);
     this.#layOut();

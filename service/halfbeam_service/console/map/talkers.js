@@ -1,21 +1,22 @@
 // Finds the sound map's peaks, and remembers them so that a talker can be clicked in a pause.
 
-import { DEGREE, dot, toDirection, toVector } from "./directions.js";
+import { squaredDistance, toDirection, toVector } from "./directions.js";
 
 const MEMORY_SECONDS = 4;
 const MAX_TALKERS = 4;
 const MIN_STRENGTH = 0.08;
-const MIN_SHARE_OF_STRONGEST = 0.35;
-// A peak is the strongest point within this angle.
-const PEAK_WIDTH = Math.cos(18 * DEGREE);
+const MIN_SHARE_OF_STRONGEST = 0.22;
+// A peak is the strongest point within this distance, as the array hears it: about 18° head-on.
+const PEAK_WIDTH = 0.31;
 
 export class TalkerFinder {
   #vectors;
-  #mean;
+  #heard;
+  #mean = null;
 
-  constructor(directions) {
+  constructor(projection, directions) {
     this.#vectors = directions.map(toVector);
-    this.#mean = null;
+    this.#heard = directions.map((direction) => projection.heard(direction));
   }
 
   /** Takes a map `seconds` after the one before. Returns directions, strongest first. */
@@ -30,7 +31,8 @@ export class TalkerFinder {
 
     const talkers = [];
     for (const [rank, index] of strong.entries()) {
-      const isNear = (other) => dot(this.#vectors[index], this.#vectors[other]) > PEAK_WIDTH;
+      const isNear = (other) =>
+        squaredDistance(this.#heard[index], this.#heard[other]) < PEAK_WIDTH ** 2;
       if (strong.findIndex(isNear) < rank) continue;
       if (talkers.push(this.#centre(strong.filter(isNear))) === MAX_TALKERS) break;
     }
@@ -39,7 +41,7 @@ export class TalkerFinder {
 
   /** The direction of a peak's top, which lies between the map's points. Strongest point first. */
   #centre(indices) {
-    const shoulder = 0.7 * this.#mean[indices[0]];
+    const shoulder = 0.4 * this.#mean[indices[0]];
     const sum = [0, 0, 0];
     for (const index of indices) {
       const weight = Math.max(0, this.#mean[index] - shoulder);

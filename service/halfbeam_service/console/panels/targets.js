@@ -8,6 +8,7 @@ export class TargetsPanel {
   #rows = new Map();
   #selected = null;
   #selectedAim = null;
+  #isEdited = false;
 
   /** `handlers` has select(name), remove(name), add(name or "") and aim(aim). */
   constructor(handlers) {
@@ -24,6 +25,8 @@ export class TargetsPanel {
         track: track.checked,
       }),
     );
+    byId("aim").addEventListener("input", () => (this.#isEdited = true));
+    byId("aim").addEventListener("submit", () => (this.#isEdited = false));
     byId("numbers").addEventListener("toggle", () => this.#fillNumbers());
   }
 
@@ -44,7 +47,9 @@ export class TargetsPanel {
     byId("no-targets").hidden = targets.size > 0;
 
     this.#selectedAim = targets.get(selected);
-    if (selected !== this.#selected) this.#fillNumbers();
+    // The numbers follow the target, but never under the user's fingers.
+    const isInUse = this.#isEdited || byId("aim").contains(document.activeElement);
+    if (selected !== this.#selected || !isInUse) this.#fillNumbers();
     this.#selected = selected;
   }
 
@@ -61,6 +66,7 @@ export class TargetsPanel {
   }
 
   #fillNumbers() {
+    this.#isEdited = false;
     const { elements } = byId("aim");
     for (const field of ["azimuth", "elevation", "distance"]) {
       const value = this.#selectedAim?.[field] ?? null;
