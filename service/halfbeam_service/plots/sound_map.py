@@ -4,13 +4,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
 from halfbeam import Direction, SoundMap
 from halfbeam_service.plots.saving import printable
 
 _STEP_DEGREES = 1.0
-_NEIGHBOURS = 6
+# Radians from the nearest point of the map, whose points lie far apart near an array's plane.
+_BLANK_BEYOND = 0.35
 
 
 def plot_sound_map(
@@ -34,7 +36,7 @@ def plot_sound_map(
         place = (_signed(direction.azimuth), height)
         axes.plot(*place, "o", ms=9, mfc="white", mec="black", clip_on=False)
         axes.annotate(
-            f"{rank}: azimuth {direction.azimuth:.0f}, elevation {direction.elevation:.0f}",
+            f"{rank}: azimuth {direction.azimuth:z.0f}, elevation {direction.elevation:z.0f}",
             place,
             # Towards the middle, and at different heights for neighbours.
             xytext=(10 if place[0] > 0 else -10, 12 if rank % 2 else -18),
@@ -49,17 +51,23 @@ def _draw_sky(axes: Axes, sound_map: SoundMap) -> None:
     azimuths, elevations = np.meshgrid(
         np.arange(-180, 180.1, _STEP_DEGREES), np.arange(-90, 90.1, _STEP_DEGREES)
     )
-    tree = KDTree(_unit_vectors(sound_map.azimuths, sound_map.elevations))
-    spacing = tree.query(tree.data, k=2)[0][:, 1].max()
-    distances, nearest = tree.query(_unit_vectors(azimuths, elevations), k=_NEIGHBOURS)
-    # Weights reach zero at the farthest neighbour, so the blend has no seams.
-    weights = (distances[..., -1:] - distances) ** 2 + 1e-12
-    strengths = np.average(sound_map.strengths[nearest], axis=-1, weights=weights)
-    strengths[distances[..., 0] > spacing] = np.nan
-    image = axes.imshow(
-        strengths, origin="lower", extent=(-180, 180, -90, 90), cmap="magma", vmin=0, vmax=1
+    points = _unit_vectors(sound_map.azimuths, sound_map.elevations)
+    pixels = _unit_vectors(azimuths.ravel(), elevations.ravel())
+    strengths = RBFInterpolator(points, sound_map.strengths, kernel="linear", smoothing=1e-6)(
+        pixels
     )
-    axes.figure.colorbar(image, label="Strength", shrink=0.7)
+    strengths[KDTree(points).query(pixels)[0] > _BLANK_BEYOND] = np.nan
+    strengths = strengths.reshape(azimuths.shape)
+    image = axes.imshow(
+        strengths,
+        aspect="auto",
+        origin="lower",
+        extent=(-180, 180, -90, 90),
+        cmap="magma",
+        vmin=0,
+        vmax=1,
+    )
+    axes.figure.colorbar(image, label="Strength")
     axes.set_yticks(range(-90, 91, 30))
     axes.set(
         ylabel="Elevation in degrees",
@@ -70,9 +78,8 @@ def _draw_sky(axes: Axes, sound_map: SoundMap) -> None:
 
 def _span(degrees: NDArray[np.float64], limit: int) -> tuple[float, float]:
     """The range that is covered, in whole multiples of 30."""
-    return max(-limit, 30 * np.floor(degrees.min() / 30 + 0.01)), min(
-        limit, 30 * np.ceil(degrees.max() / 30 - 0.01)
-    )
+    low, high = np.floor(degrees.min() / 30 + 0.01), np.ceil(degrees.max() / 30 - 0.01)
+    return max(-limit, 30 * low), min(limit, 30 * high)
 
 
 def _signed(azimuth: float) -> float:

@@ -102,8 +102,10 @@ def test_writes_silence_where_the_stream_had_no_voice(change):
 
 
 def test_says_whom_it_chose():
-    azimuth = re.search(r"Chose the talker at azimuth (-?\d+)", succeed(*EXTRACT).stderr)[1]
-    assert abs(int(azimuth)) == pytest.approx(40, abs=15)
+    record(demo.image("man", range(60, 0, -8))[:64_000], demo.SPEECH_RATE)
+    outcome = succeed("extract", "in.wav", "out.wav", "--array", "line:8:0.02")
+    azimuth = re.search(r"Chose the talker at azimuth (-?\d+)", outcome.stderr)[1]
+    assert int(azimuth) == pytest.approx(-40, abs=15)
 
 
 def test_names_a_dead_channel_by_the_source_s_number(mix):

@@ -10,24 +10,24 @@ from halfbeam_service.arrays import load_array
 from halfbeam_service.recording import sidecar
 from tests.support.command import refusal, succeed
 
-ARRAY = load_array("grid-8+8")
+# Every other row and column of the demo's grid.
+CHANNELS = np.arange(1, 65).reshape(8, 8)[::2, ::2].ravel().tolist()
+ARRAY = "grid:4x4:0.04"
 
 
 @pytest.fixture(scope="module")
 def scene(tmp_path_factory):
     path = tmp_path_factory.mktemp("locate") / "scene.wav"
-    audio = demo.mix(ARRAY.fit(64, "scene").channels)[: 6 * demo.SCENE_RATE]
+    audio = demo.mix(CHANNELS)[: 6 * demo.SCENE_RATE]
     soundfile.write(path, audio, demo.SCENE_RATE, "FLOAT")
-    opening = sidecar.opening(demo.SCENE_RATE, ARRAY.microphones(), Aim())
+    opening = sidecar.opening(demo.SCENE_RATE, load_array(ARRAY).microphones(), Aim())
     sidecar.sidecar_path(path).write_bytes(opening + sidecar.CLOSING)
     return path
 
 
 def test_json_lists_both_talkers_strongest_first_and_plots_them(scene, tmp_path):
     plot = tmp_path / "map.png"
-    found = json.loads(
-        succeed("locate", scene, "--array=grid-8+8", "--json", "--plot", plot).stdout
-    )
+    found = json.loads(succeed("locate", scene, "--array", ARRAY, "--json", "--plot", plot).stdout)
     assert [set(entry) for entry in found[:2]] == [{"azimuth", "elevation", "strength"}] * 2
     assert sorted(entry["azimuth"] for entry in found[:2]) == pytest.approx([-40, 40], abs=15)
     assert found == sorted(found, key=lambda entry: -entry["strength"])

@@ -53,11 +53,14 @@ def test_plot_puts_each_number_at_its_microphone():
 
 
 def test_sound_map_is_brightest_at_its_peak():
-    azimuths, elevations = np.mgrid[-170:181:10, 0:81:10].reshape(2, -1).astype(float)
+    azimuths, elevations = np.reshape(
+        np.meshgrid(range(-170, 181, 10), [0, 30, 45, 60, 80]), (2, -1)
+    )
     strengths = np.exp(-((azimuths + 130) ** 2 + (elevations - 30) ** 2) / 200)
     figure = Figure()
     plot_sound_map(figure, SoundMap(azimuths, elevations, strengths), [Direction(230, 30, 1)], "a")
     image = figure.axes[0].images[0].get_array()
+    assert not image.mask[90:].any()
     row, column = np.unravel_index(image.argmax(), image.shape)
     assert (column - 180, row - 90) == pytest.approx((-130, 30), abs=2)
     assert figure.axes[0].lines[0].get_xydata().tolist() == [[-130, 30]]
