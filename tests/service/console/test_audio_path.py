@@ -1,9 +1,12 @@
 """The aligner and the jitter buffer on their own, against simulated clocks."""
 
+from urllib.parse import urlsplit
+
 import numpy as np
 import pytest
 
-from tests.support.service import Service
+from halfbeam_service.server.routes.pages import CONSOLE
+from tests.support.browser import OTHER_MACHINE
 
 # Sends a 1 kHz tone as the voice, in 20 ms chunks that are up to `jitter` seconds late, and none
 # during the stall. Returns each second's depth in seconds and count of silent blocks, and the end.
@@ -29,15 +32,17 @@ PLAY = """async ({ seconds, clock = 1, jitter = 0, stall = [0, 0], switchAt = In
 }"""
 
 
-@pytest.fixture(scope="module")
-def home():
-    with Service("serve") as service:
-        yield service.url
-
-
 @pytest.fixture
-def run(page, home):
-    page.goto(home)
+def run(page):
+    """Evaluates in an empty page that can import the console's modules, with no service."""
+
+    def from_disk(route):
+        path = urlsplit(route.request.url).path.removeprefix("/console/")
+        route.fulfill(path=CONSOLE / path, content_type="text/javascript")
+
+    page.route("**/*", lambda route: route.fulfill(body="", content_type="text/html"))
+    page.route("**/console/**", from_disk)
+    page.goto(f"http://{OTHER_MACHINE}/")
     return page.evaluate
 
 

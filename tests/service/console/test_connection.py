@@ -1,7 +1,5 @@
 """Tokens, prefixes, and services that are away, stalled or without a source."""
 
-import json
-
 from playwright.sync_api import expect
 
 from tests.support.browser import is_sounding, wait_for
@@ -72,16 +70,3 @@ def test_a_dead_microphone_a_stall_and_the_end_are_shown(page):
         service.end_input()
         expect(page.locator("#state")).to_have_text("Ended")
         expect(page.get_by_role("button", name="Save WAV")).to_be_enabled()
-
-
-def test_gaps_and_errors_are_shown_as_text(page, service):
-    sockets = []
-    page.route_web_socket("**/v1/stream?*", lambda socket: sockets.append(socket))
-    page.goto(service.url)
-    page.get_by_role("button", name="Listen").click()
-    wait_for(page, lambda: sockets)
-
-    sockets[0].send(json.dumps({"type": "gap", "samples": 8000, "reason": "device_lost"}))
-    expect(page.locator("#notice")).to_have_text("0.50 s of audio was lost: the device was away.")
-    sockets[0].send(json.dumps({"type": "error", "message": "<b>too many</b>"}))
-    expect(page.locator("#notice")).to_have_text("No audio: <b>too many</b>")

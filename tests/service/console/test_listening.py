@@ -1,5 +1,7 @@
 """What comes out of the speakers, and into the saved file."""
 
+import json
+
 import numpy as np
 import soundfile
 from playwright.sync_api import expect
@@ -153,3 +155,16 @@ def test_a_hidden_tab_plays_on_but_neither_polls_nor_draws(console, service):
 
     set_hidden(False)
     wait_for(console, lambda: requests)
+
+
+def test_gaps_and_errors_are_shown_as_text(page, service):
+    sockets = []
+    page.route_web_socket("**/v1/stream?*", lambda socket: sockets.append(socket))
+    page.goto(service.url)
+    page.get_by_role("button", name="Listen").click()
+    wait_for(page, lambda: sockets)
+
+    sockets[0].send(json.dumps({"type": "gap", "samples": 8000, "reason": "device_lost"}))
+    expect(page.locator("#notice")).to_have_text("0.50 s of audio was lost: the device was away.")
+    sockets[0].send(json.dumps({"type": "error", "message": "<b>too many</b>"}))
+    expect(page.locator("#notice")).to_have_text("No audio: <b>too many</b>")
