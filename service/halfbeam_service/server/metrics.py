@@ -21,7 +21,6 @@ class Metrics:
         self._registry.register(self)
         ProcessCollector(namespace="halfbeam", registry=self._registry)
         self.refusals = 0
-        self.sent_bytes = 0
         self.slow_client_gaps = 0
         self.slow_client_seconds = 0.0
         self.duplex_seconds = 0.0
@@ -43,7 +42,6 @@ class Metrics:
         yield _gauge("duplex_streams", "Clients of /v1/extract.", service.duplex_streams)
         yield _gauge("tasks", "Tasks on the event loop.", len(asyncio.all_tasks()))
         yield _counter("refusals", "WebSocket clients that were sent `error`.", self.refusals)
-        yield _counter("sent_bytes", "Audio sent on /v1/stream.", self.sent_bytes)
         yield _counter("duplex_audio_seconds", "Audio done for /v1/extract.", self.duplex_seconds)
 
     def _describe_source(self) -> Iterator[Metric]:

@@ -83,9 +83,12 @@ class _Server(uvicorn.Server):
         """Wait for WebSocket clients to take what is left, and cut off those that do not."""
         connections = self.server_state.connections
         deadline = time.monotonic() + DRAIN_SECONDS
-        while time.monotonic() < deadline and any(
-            isinstance(connection, WebSocketConnection) for connection in connections
-        ):
+        while time.monotonic() < deadline:
+            clients = [each for each in connections if isinstance(each, WebSocketConnection)]
+            if not clients:
+                break
+            for client in clients:
+                client.stop_receipts()  # No live audio is left to make way for.
             if self.signalled.is_set():
                 deadline = min(deadline, time.monotonic() + HURRIED_DRAIN_SECONDS)
             await asyncio.sleep(0.01)

@@ -11,7 +11,6 @@ EndReason = Literal["source_ended", "target_removed", "shutdown"]
 
 CLOSE_AFTER_END = 1000
 CLOSE_AFTER_ERROR = 1008
-CLOSE_AFTER_FAILURE = 1011
 
 
 class Start(BaseModel, frozen=True):

@@ -23,6 +23,10 @@ class Clock:
         return self.now
 
 
+def never_at_once(chunk):
+    return False
+
+
 def take_all(outbox):
     async def take():
         items = []
@@ -41,7 +45,7 @@ def tone(first, samples, rate):
 def test_a_feed_keeps_the_streams_time_across_a_late_start_and_a_gap(rate):
     feed = Feed(Format("main", 0.0, rate, "pcm_f32le"), 1237)
     outbox = AudioOutbox(
-        StreamRequest(sample_rate=rate, encoding="pcm_f32le", chunk_ms=1000), Clock()
+        StreamRequest(sample_rate=rate, encoding="pcm_f32le", chunk_ms=1000), never_at_once, Clock()
     )
     feed.outboxes.add(outbox)
     start = feed.output_position
@@ -63,7 +67,7 @@ def test_a_feed_keeps_the_streams_time_across_a_late_start_and_a_gap(rate):
 
 def test_a_stalled_listener_gets_one_gap_for_each_reason_and_then_live_audio():
     clock = Clock()
-    outbox = AudioOutbox(StreamRequest(), clock)
+    outbox = AudioOutbox(StreamRequest(), never_at_once, clock)
     outbox.put_gap(Gap(samples=7, reason="capture_overflow"))
     for _ in range(1500):
         outbox.put_audio(CHUNK)
@@ -78,7 +82,7 @@ def test_a_stalled_listener_gets_one_gap_for_each_reason_and_then_live_audio():
 
 def test_a_fast_source_waits_for_a_listener_only_until_it_is_late():
     clock = Clock()
-    outbox = AudioOutbox(StreamRequest(), clock)
+    outbox = AudioOutbox(StreamRequest(), never_at_once, clock)
     outbox.put_audio(CHUNK * 250)
     assert outbox.needs_time()
     clock.now = 2.1
@@ -92,3 +96,20 @@ def test_the_event_queue_is_bounded_and_ends_in_an_error():
     for number in range(2 * MAX_WAITING_EVENTS):
         outbox.put(number)
     assert take_all(outbox) == list(range(MAX_WAITING_EVENTS))
+
+
+def test_a_chunk_sent_at_once_never_overtakes_what_waits():
+    async def run():
+        at_once = []
+        outbox = AudioOutbox(StreamRequest(), lambda chunk: at_once.append(chunk) or True)
+        first, second, third = (bytes([n]) * 640 for n in (1, 2, 3))
+        outbox.put_audio(first)  # `start` may not have gone out yet
+        assert await outbox.get() == first
+        getting = asyncio.create_task(outbox.get())
+        await asyncio.sleep(0)
+        outbox.put_audio(second)
+        outbox.put_gap(gap := Gap(samples=1, reason="device_lost"))
+        outbox.put_audio(third)
+        assert [*at_once, await getting, await outbox.get()] == [second, gap, third]
+
+    asyncio.run(run())

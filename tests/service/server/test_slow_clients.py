@@ -55,6 +55,35 @@ def test_a_fast_source_reaches_a_healthy_listener_whole_beside_a_stalled_one(pip
     assert piped.exit_code() == 0
 
 
+def test_a_large_receive_buffer_does_not_fill_with_stale_audio(piped):
+    roomy = sockets.socket()
+    roomy.setsockopt(sockets.SOL_SOCKET, sockets.SO_RCVBUF, 2**20)
+    roomy.connect(("127.0.0.1", piped.port))
+    with piped.connect("/v1/stream?sample_rate=8000", sock=roomy, max_queue=4) as socket:
+        socket.recv(WAIT_SECONDS)
+        for _ in range(2):  # After these, its answer to the service's first ping has arrived.
+            socket.ping().wait(WAIT_SECONDS)
+        piped.feed(noise(15))
+        wait_until(lambda: piped.status()["position"] > 14.9 * 16000)
+        stale = 0
+        while isinstance(frame := socket.recv(WAIT_SECONDS), bytes):
+            stale += len(frame) // 2
+        piped.end_input()
+        hear(socket)
+    assert stale < 4.5 * 8000
+    assert json.loads(frame)["reason"] == "slow_client"
+
+
+def test_a_client_that_reads_but_answers_no_ping_gets_everything(piped):
+    with piped.connect_and_stall("/v1/stream") as connection, ThreadPoolExecutor(1) as pool:
+        wait_until(lambda: piped.status()["clients"] == 1)
+        pool.submit(piped.feed, noise(10))
+        received = b""
+        while len(received) < 9.9 * 32000:
+            received += connection.recv(2**16)
+    assert b'"gap"' not in received
+
+
 def test_a_fast_source_waits_for_a_listener_that_pauses(piped):
     with piped.connect(PATH, max_queue=1) as socket, ThreadPoolExecutor(1) as pool:
         socket.recv(WAIT_SECONDS)

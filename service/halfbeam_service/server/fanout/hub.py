@@ -30,8 +30,8 @@ class Hub:
         self.position = 0
 
     @contextmanager
-    def listener(self, request: StreamRequest) -> Iterator[tuple[AudioOutbox, int]]:
-        """Yield a new listener's outbox, and its first sample's index at its own rate."""
+    def listener(self, request: StreamRequest, outbox: AudioOutbox) -> Iterator[int]:
+        """Fill a listener's outbox. Yields its first sample's index, at its own rate."""
         format = Format(request.target, request.gain, request.sample_rate, request.encoding)
         self._check_room(len(self.listeners))
         if format not in self.feeds and len(self.feeds) >= self._settings.max_formats:
@@ -39,14 +39,13 @@ class Hub:
                 f"the limit of {self._settings.max_formats} formats is reached; share another "
                 "listener's gain, rate and encoding, or raise --max-formats"
             )
-        outbox = AudioOutbox(request)
         self.listeners.add(outbox)
         feed = self.feeds[format] = self.feeds.get(format) or Feed(format, self.position)
         feed.outboxes.add(outbox)
         if self._last is not None:
             outbox.close(self._last)
         try:
-            yield outbox, feed.output_position
+            yield feed.output_position
         finally:
             self.listeners.remove(outbox)
             feed.outboxes.remove(outbox)

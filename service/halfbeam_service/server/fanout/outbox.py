@@ -20,9 +20,19 @@ MAX_WAITING_EVENTS = 4096
 
 
 class AudioOutbox:
-    """Cuts a listener's PCM into chunks, and turns what it does not take in time into a gap."""
+    """Cuts a listener's PCM into chunks, and turns what it does not take in time into a gap.
 
-    def __init__(self, request: StreamRequest, clock: Callable[[], float] = time.monotonic) -> None:
+    While `get` waits with nothing to return, a chunk is first offered to `send_now`. That spares
+    a listener who keeps up a task switch for every chunk.
+    """
+
+    def __init__(
+        self,
+        request: StreamRequest,
+        send_now: Callable[[bytes], bool],
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._send_now = send_now
         self._clock = clock
         self._sample_bytes = sample_bytes(request.encoding)
         self._chunk_bytes = request.chunk_samples * self._sample_bytes
@@ -32,7 +42,8 @@ class AudioOutbox:
         # While this holds anything, all that is put is lost too: one gap, then live audio.
         self._lost: Counter[GapReason] = Counter()
         self._last: End | None = None
-        self._changed = asyncio.Event()
+        self._changed = asyncio.Event()  # Clear only while `get` waits.
+        self._changed.set()
 
     def put_audio(self, pcm: bytes) -> None:
         pcm = self._partial_chunk + pcm
@@ -73,6 +84,8 @@ class AudioOutbox:
             self._partial_chunk = b""
 
     def _put(self, item: bytes | Gap) -> None:
+        if not self._changed.is_set() and isinstance(item, bytes) and self._send_now(item):
+            return
         now = self._clock()
         self._drop_if_late(now)
         if self._lost:

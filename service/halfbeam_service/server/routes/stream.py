@@ -36,8 +36,10 @@ async def stream(websocket: WebSocket, service: TheService) -> None:
                 f"or add it with PUT /v1/targets/{request.target}"
             )
         byte_rate = request.sample_rate * sample_bytes(request.encoding)
-        websocket.state.connection.limit_unsent(0, round(SEND_BUFFER_SECONDS * byte_rate))
-        with service.hub.listener(request) as (outbox, position):
+        connection = websocket.state.connection
+        connection.limit_unsent(0, round(SEND_BUFFER_SECONDS * byte_rate))
+        outbox = AudioOutbox(request, connection.send_now)
+        with service.hub.listener(request, outbox) as position:
             pipeline.release()
             start = Start(
                 sample_rate=request.sample_rate,
@@ -46,6 +48,7 @@ async def stream(websocket: WebSocket, service: TheService) -> None:
                 position=position,
             )
             await send(websocket, start)
+            connection.start_receipts(byte_rate)
             sending = _send_audio(websocket, outbox, request.sample_rate, service.metrics)
             await first_of(sending, _ignore_messages(websocket, service))
 
@@ -66,11 +69,10 @@ async def _send_audio(
     websocket: WebSocket, outbox: AudioOutbox, sample_rate: int, metrics: Metrics
 ) -> None:
     while True:
+        await websocket.state.connection.wait_until_caught_up()
         item = await outbox.get()
         await send(websocket, item)
-        if isinstance(item, bytes):
-            metrics.sent_bytes += len(item)
-        elif isinstance(item, Gap) and item.reason == "slow_client":
+        if isinstance(item, Gap) and item.reason == "slow_client":
             metrics.slow_client_gaps += 1
             metrics.slow_client_seconds += item.samples / sample_rate
         elif isinstance(item, End):
