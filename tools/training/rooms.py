@@ -11,8 +11,8 @@ from halfbeam.spatial.space import to_angles, to_vector
 from halfbeam_service.demo import speech
 
 RATE = 16000
-SECONDS = 9
-LENGTH = SECONDS * RATE
+LENGTH = 12 * RATE
+TRIAL = 3 * RATE  # the end of a scene, where filters are tried and nobody pauses
 MAX_ORDER = 22
 
 
@@ -66,7 +66,8 @@ def random_speech(rng, voices):
         start = rng.integers(-RATE, LENGTH)
         gate[max(start, 0) : max(start + int(RATE * rng.uniform(0.3, 1.7) ** 2.5), 0)] = 0
     if rng.random() < 0.2:  # arrives late, or leaves early
-        gate[:: rng.choice([1, -1])][: int(LENGTH * rng.uniform(0.2, 0.7))] = 0
+        gate[:: rng.choice([1, -1])][: int(LENGTH * rng.uniform(0.15, 0.55))] = 0
+    gate[-TRIAL:] = 1
     stress = np.interp(np.arange(LENGTH), np.linspace(0, LENGTH, 25), rng.normal(0, 0.3, 25))
     return (
         sound
@@ -109,12 +110,13 @@ def random_scene(seed):
     positions -= positions.mean(axis=0)
     size = np.array([rng.uniform(3.5, 9), rng.uniform(3.5, 11), rng.uniform(2.4, 3.5)])
     centre = np.array([*(size[:2] * rng.uniform(0.15, 0.7, 2)), rng.uniform(0.7, 1.6)])
-    t60 = rng.uniform(0.15, 0.7)
-    mics = centre + positions + rng.normal(0, 0.0005, positions.shape)
+    t60 = rng.uniform(0.15, 0.65)
+    is_exact = rng.random() < 0.6
+    mics = centre + positions + rng.normal(0, 0.0002 if is_exact else 0.001, positions.shape)
     mics = np.vstack([mics, centre])
     faces_front = not positions[:, 0].any()
 
-    talkers, noises = rng.choice([1, 2, 2, 2, 3]), rng.choice([0, 0, 1, 2])
+    talkers, noises = rng.choice([1, 2, 2, 2, 2, 3]), rng.choice([0, 0, 1, 2])
     mix, direct, aims, taken = np.zeros((LENGTH, len(mics))), [], [], []
     while len(taken) < talkers + noises:
         azimuth = rng.uniform(-75, 75) if faces_front else rng.uniform(-180, 180)
@@ -133,7 +135,7 @@ def random_scene(seed):
         mix += signal.fftconvolve(sound[:, None].astype("f4"), room.astype("f4"), axes=0)[:LENGTH]
         if is_talker:
             direct.append(signal.fftconvolve(sound, path)[:LENGTH])
-            told = to_angles(to_vector(azimuth + rng.normal(0, 5), elevation + rng.normal(0, 5)))
+            told = to_angles(to_vector(azimuth + rng.normal(0, 5), elevation + rng.normal(0, 4)))
             known = (
                 distance
                 if distance < 5 * np.ptp(positions, axis=0).max() and rng.random() < 0.5
@@ -142,7 +144,9 @@ def random_scene(seed):
             aims.append({"azimuth": told[0], "elevation": told[1], "distance": known})
 
     mix[:, :-1] *= 10 ** (rng.uniform(-1, 1, len(positions)) * rng.uniform(0.3, 2) / 20)
-    mix += rng.standard_normal(mix.shape) * 10 ** (rng.uniform(-55, -22) / 20)
+    if not is_exact:
+        mix[:, :-1] = np.stack([tint(rng, channel, 0.5) for channel in mix.T[:-1]], axis=1)
+    mix += rng.standard_normal(mix.shape) * 10 ** (rng.uniform(-55, -25) / 20)
     direct = np.array(direct)
     if rng.random() < 0.3:  # as after resampling
         cut = signal.firwin(65, rng.choice([3800, 7300, 7600]), fs=RATE, window=("kaiser", 7))

@@ -61,7 +61,7 @@ class Adaptation:
         speech = float(self.pilot.speech.max())
         self.quiet_periods = 0 if speech > SPEAKING else self.quiet_periods + 1
         if track and speech > FOLLOWING:
-            tracker.follow(self.pilot.wanted)
+            tracker.follow(self.pilot.direct)
         yield
         self._keep[:] = KEEP
         hermitian.accumulate(statistics.unwanted, self._keep, analysis.frames, self.pilot.unwanted)

@@ -1,7 +1,7 @@
 """The pilot: which bins of which frames belong to the target.
 
 Blind extraction goes to whichever talker dominates. A small network, the same for every bin,
-turns the cues into the two weights that tie it to the aim instead. Its layers are:
+turns the cues into weights that tie it to the aim instead. Its layers are:
 
     first   = relu(A · bin cues)                                     each bin
     context = relu(B · [band's mean of first, frame's mean of first, band cues])   each band
@@ -74,10 +74,10 @@ def pool(hidden: Floats, out: Floats) -> None:
 
 @kernel
 def squash(logits: Floats, which: int, out: Floats) -> None:
-    """A sigmoid that needs no exponential: ((1 + z / √(1 + z²)) / 2)², on real lanes (4 * 2)."""
+    """A sigmoid that needs no exponential: ((1 + z / √(1 + z²)) / 2)², on real lanes (4 * 3)."""
     for g in range(len(logits)):
         for t in range(FRAMES):
-            z = load_real(logits, g, 2 * t + which)
+            z = load_real(logits, g, 3 * t + which)
             half = 0.5 + 0.5 * z / sqrt(1 + z * z)
             store(out, g, t, half * half)
 
@@ -86,9 +86,11 @@ class Pilot:
     def __init__(self, layers: Layers) -> None:
         self._layers = layers
         self.wanted = layout.zeros(PADDED_BINS, FRAMES, real=True)
-        """g: the share of the bin's power that is the target's direct sound"""
+        """g: the bin's weight in P"""
         self.unwanted = layout.zeros(PADDED_BINS, FRAMES, real=True)
-        """φ, the score function: ε / (ε + the target's power over its mean)"""
+        """φ, the score function: its weight in V"""
+        self.direct = layout.zeros(PADDED_BINS, FRAMES, real=True)
+        """The share of its power that is the target's direct sound."""
         self.speech = np.zeros(FRAMES, np.float32)
         """The log odds that the target is speaking in each frame."""
         self._first, self._second, self._logits = (
@@ -117,5 +119,6 @@ class Pilot:
         bin_layer(layers.weights, self._second, self._no_bias, -np.inf, self._logits)
         squash(self._logits, 0, self.wanted)
         squash(self._logits, 1, self.unwanted)
+        squash(self._logits, 2, self.direct)
         band_layer(layers.speech, self._context, -np.inf, self._speech)
         self._speech[0, :, FIRST_BAND:BANDS].mean(axis=1, out=self.speech)

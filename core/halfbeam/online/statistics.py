@@ -12,16 +12,13 @@ from halfbeam.framing import PADDED_BINS
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.hermitian import TINY, inner, row
 from halfbeam.kernels.jit import Floats, kernel
-from halfbeam.kernels.lanes import load, load_real, power, real, sqrt, store, total, zero_real
+from halfbeam.kernels.lanes import load, load_real, real, store, total, zero_real
 
-LOADING = 1e-6  # of V's trace: about what single precision can resolve
+LOADING = 1e-5  # of V's trace
 EARLY_LOADING = 3e-3  # more at first, when there are too few frames for V to have full rank
 PRIOR = 1e-4  # how much of the aim's own steering vector P holds before anyone has spoken
 METRIC_FLOOR = 1e-3
-EMPTY_BIN = (
-    1e-4  # of the mean power; weaker bins, such as those that resampling empties, count less
-)
-FLATTEN = 0.0
+EMPTY_BIN = 1e-4  # of the mean power; weaker bins, as resampling leaves them, count less
 
 
 @kernel
@@ -37,7 +34,7 @@ def apply_wanted(wanted: Floats, level: Floats, fixed: Floats, w: Floats, out: F
 
 
 @kernel
-def restore_scale(goal: Floats, mixing: Floats, fixed: Floats, flatten: float) -> None:
+def restore_scale(goal: Floats, mixing: Floats, fixed: Floats) -> None:
     """Scale the goal so that the target comes out as it would from delay-and-sum.
 
     `mixing` is P · goal, so â = mixing / goalᴴmixing is how the goal's output reaches the
@@ -46,9 +43,7 @@ def restore_scale(goal: Floats, mixing: Floats, fixed: Floats, flatten: float) -
     d = goal.shape[1]
     for g in range(len(goal)):
         image = inner(mixing, 0, fixed, 0, d, g)
-        spread = real(inner(mixing, 0, mixing, 0, d, g)) * real(inner(fixed, 0, fixed, 0, d, g))
-        lift = sqrt(sqrt((spread + 1e-30) / (power(image) + 0.03 * spread + 1e-30)))
-        scale = image * (1 + flatten * (lift - 1)) / (real(inner(goal, 0, mixing, 0, d, g)) + TINY)
+        scale = image / (real(inner(goal, 0, mixing, 0, d, g)) + TINY)
         for i in range(d):
             store(goal, g, i, scale * load(goal, g, i))
 
@@ -110,6 +105,6 @@ class Statistics:
         hermitian.solve(self.factor, self.goal, self.goal)
         hermitian.normalise(self.goal, d, self._work)
         apply_wanted(self.wanted, level, fixed, self.goal, self.mixing)
-        restore_scale(self.goal, self.mixing, fixed, FLATTEN)
+        restore_scale(self.goal, self.mixing, fixed)
         make_metric(self.unwanted, self.wanted, level, d, METRIC_FLOOR, self.metric)
         yield
