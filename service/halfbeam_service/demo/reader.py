@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import NDArray
 
-from halfbeam_service.demo.scene import ALL_CHANNELS, SCENE_RATE, mix
+from halfbeam_service.demo.scene import ALL_CHANNELS, FULL_SCALE, SCENE_RATE, mix_16_bit
 
 
 class SceneReader:
@@ -22,14 +22,14 @@ class SceneReader:
         self._columns = [channel - 1 for channel in in_use]
         self._position = 0
         mixer = ThreadPoolExecutor(1, "mixing")
-        self._mix = mixer.submit(mix, in_use)
+        self._mix = mixer.submit(mix_16_bit, in_use)
         mixer.shutdown(wait=False)
 
     def read(self, frames: int) -> NDArray[np.float32]:
         sound = self._mix.result()[self._position : self._position + frames]
         self._position += len(sound)
         block = np.zeros((len(sound), self.channels), np.float32)
-        block[:, self._columns] = sound
+        block[:, self._columns] = sound / np.float32(FULL_SCALE)
         return block
 
     def rewind(self) -> None:

@@ -8,11 +8,10 @@ import numpy as np
 import soundfile
 
 from halfbeam_service.audio.writer import replacing
-from halfbeam_service.demo.scene import ALL_CHANNELS, SCENE_RATE, mix, positions
+from halfbeam_service.demo.scene import ALL_CHANNELS, SCENE_RATE, mix_16_bit, positions
 from halfbeam_service.errors import InputError
 
 RECORDING, GEOMETRY = "scene.wav", "mics.csv"
-CHANNELS_AT_ONCE = 8
 
 
 def save_scene(folder: Path) -> tuple[Path, Path]:
@@ -40,16 +39,12 @@ def save_scene(folder: Path) -> tuple[Path, Path]:
 
 
 def _write_recording(path: Path) -> None:
-    # A few channels at a time, as all 64 in floating point would take 300 MB.
-    groups = [
-        np.rint(32767 * mix(ALL_CHANNELS[first : first + CHANNELS_AT_ONCE])).astype(np.int16)
-        for first in range(0, len(ALL_CHANNELS), CHANNELS_AT_ONCE)
-    ]
+    scene = mix_16_bit()
     with soundfile.SoundFile(
         os.fsencode(path), "w", SCENE_RATE, len(ALL_CHANNELS), "PCM_16", format="WAV"
     ) as file:
-        for start in range(0, len(groups[0]), SCENE_RATE):
-            file.write(np.hstack([group[start : start + SCENE_RATE] for group in groups]))
+        for start in range(0, len(scene), SCENE_RATE):
+            file.write(scene[start : start + SCENE_RATE])
 
 
 def _refuse_to_lose(old: Path, new: Path) -> None:

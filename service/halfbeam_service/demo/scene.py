@@ -18,6 +18,7 @@ SCENE_RATE = 48_000
 TALKERS = {"woman": Aim(azimuth=40.0, distance=0.7), "man": Aim(azimuth=-40.0, distance=0.7)}
 ALL_CHANNELS = range(1, 65)
 
+FULL_SCALE = 32_768
 TALKER_DBFS = -27
 SENSOR_NOISE_DBFS = -62
 SPEED_OF_SOUND = 343.0
@@ -30,18 +31,24 @@ def positions() -> NDArray[np.float64]:
 
 def mix(channels: Sequence[int] = ALL_CHANNELS) -> NDArray[np.float32]:
     """What the microphones record: (frames, channels) at 48 kHz, 4.6 MB a channel."""
+    return mix_16_bit(channels) / np.float32(FULL_SCALE)
+
+
+def mix_16_bit(channels: Sequence[int] = ALL_CHANNELS) -> NDArray[np.int16]:
+    """The same in half the memory."""
     talkers = [_Talker(name) for name in TALKERS]
     oversampling = SCENE_RATE // SPEECH_RATE
     frames = talkers[0].length * oversampling
-    noise_span = np.float32(np.sqrt(12) * 10 ** (SENSOR_NOISE_DBFS / 20))
-    recording = np.empty((len(channels), frames), np.float32)
+    noise_peak = round(3**0.5 * FULL_SCALE * 10 ** (SENSOR_NOISE_DBFS / 20))
+    recording = np.empty((len(channels), frames), np.int16)
     for row, channel in zip(recording, channels, strict=True):
-        np.random.default_rng(channel).random(dtype=np.float32, out=row)
-        row -= 0.5
-        row *= noise_span
         # Padding the spectrum with zeros resamples a periodic signal exactly.
         spectrum = sum(talker.spectrum_at(channel) for talker in talkers)
-        row += fft.irfft(spectrum * oversampling, frames)
+        sound = fft.irfft(spectrum * (oversampling * FULL_SCALE), frames)
+        row[:] = np.rint(sound, out=sound)
+        row += np.random.default_rng(channel).integers(
+            -noise_peak, noise_peak + 1, frames, np.int16
+        )
     return recording.T
 
 
