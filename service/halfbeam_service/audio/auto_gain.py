@@ -1,7 +1,8 @@
 """Automatic gain that follows speech and holds still in pauses.
 
-Only syllables move the gain: bursts in the speech band that rise and fall again. Steady noise has
-none. Bursts well below the talker's level, such as what is left of other talkers, are passed over.
+Only syllables move the gain: bursts in the speech band that rise, have a voice's pitch and fall
+again. Steady noise has no bursts, and clatter no pitch. Syllables well below the talker's level,
+such as what is left of other talkers, are passed over.
 """
 
 import math
@@ -16,6 +17,12 @@ FRAME = 512  # 32 ms
 _WINDOW = np.hanning(FRAME)
 _SPEECH_BAND = slice(200 * FRAME // OUTPUT_RATE, 4000 * FRAME // OUTPUT_RATE)
 
+# Bins of a padded frame's spectrum: a voice's strongest harmonics, and all that might be clatter.
+_HARMONICS = slice(2 * 80 * FRAME // OUTPUT_RATE, 2 * 1500 * FRAME // OUTPUT_RATE)
+_AUDIBLE = slice(_HARMONICS.start, 2 * _SPEECH_BAND.stop)
+_PITCH_LAGS = slice(OUTPUT_RATE // 400, OUTPUT_RATE // 70)
+_WINDOW_OVERLAP = np.correlate(_WINDOW, _WINDOW, "full")[FRAME - 1 :] / (_WINDOW @ _WINDOW)
+
 # Where the louder syllables are brought. Speech as a whole is then near -24 dBFS.
 TARGET_DBFS = -18.0
 # A frame that comes out louder than this turns the gain down at once, for as long as it lasts.
@@ -24,6 +31,7 @@ MIN_DB, MAX_DB = -20.0, 60.0
 RISE_DB_PER_FRAME = 3.0
 
 SYLLABLE_SWING_DB = 8.0
+VOICED_PERIODICITY = 0.7
 # The talker's level is set freely by the first syllables, and from then on falls only in steps.
 FIRST_SYLLABLES = 8
 FALL_DB_PER_SYLLABLE = 0.3
@@ -68,12 +76,13 @@ class AutoGain:
 
 
 class _SyllableFinder:
-    """Finds peaks of the speech band's level that stand a full swing above both sides."""
+    """Finds voiced peaks of the speech band's level that stand a full swing above both sides."""
 
     def __init__(self) -> None:
         self._previous_power = 0.0
         self._valley = math.inf
         self._peak: float | None = None
+        self._voiced = False
 
     def update(self, frame: NDArray[np.float64]) -> float | None:
         """Return the peak level in dBFS of the syllable that ended in this frame, if one did."""
@@ -86,12 +95,13 @@ class _SyllableFinder:
         if self._peak is None:
             self._valley = min(self._valley, level)
             if level > self._valley + SYLLABLE_SWING_DB:
-                self._peak = level
+                self._peak, self._voiced = level, _is_voiced(frame)
         elif level > self._peak - SYLLABLE_SWING_DB:
             self._peak = max(self._peak, level)
+            self._voiced = self._voiced or _is_voiced(frame)
         else:
             peak, self._peak, self._valley = self._peak, None, level
-            return peak
+            return peak if self._voiced else None
         return None
 
 
@@ -120,6 +130,15 @@ class _TalkerLevel:
         self._peaks.append(peak)
         if len(self._peaks) >= 2:
             self.dbfs = max(lowest, float(np.quantile(self._peaks, 0.75, method="nearest")))
+
+
+def _is_voiced(frame: NDArray[np.float64]) -> bool:
+    """Whether most of the power is in low harmonics that repeat at a voice's pitch."""
+    power = np.abs(np.fft.rfft(frame * _WINDOW, 2 * FRAME)) ** 2
+    harmonics = np.zeros_like(power)
+    harmonics[_HARMONICS] = power[_HARMONICS]
+    repeated = FRAME * np.fft.irfft(harmonics)[_PITCH_LAGS] / _WINDOW_OVERLAP[_PITCH_LAGS]
+    return bool(repeated.max() > VOICED_PERIODICITY * power[_AUDIBLE].sum())
 
 
 def _decibels(power: float) -> float:

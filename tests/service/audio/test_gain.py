@@ -101,6 +101,16 @@ def test_auto_never_lifts_steady_noise(pole):
     assert_array_equal(Gain("auto").process(noise), noise)
 
 
+def test_auto_does_not_lift_clatter_before_anyone_speaks():
+    time = np.arange(RATE // 2) / RATE
+    knock = at_level(hiss(1, 0)[: len(time)] * np.exp(-30 * time), -55)
+    clink = at_level(np.sin(2 * np.pi * 2600 * time) * np.exp(-15 * time), -55)
+    clatter = np.tile(np.concatenate([knock, clink]), 10) + hiss(10, -85)
+    output = Gain("auto").process(np.concatenate([clatter, talk(5, -60) + hiss(5, -85)]))
+    assert_array_equal(output[: len(clatter)], clatter)
+    assert -29 < dbfs(output[-3 * RATE :]) < -19
+
+
 def test_auto_is_not_thrown_by_one_bang():
     voice = talk(10, -60) + hiss(10, -85)
     calm = auto_gain_by_second(voice)
