@@ -1,25 +1,28 @@
-"""Getting the kernels ready, with a word to the user when that takes long."""
+"""Getting the kernels ready, with a word to the user if they have to be compiled."""
 
 import logging
-import threading
+
+from numba.core import event
 
 import halfbeam
 
 logger = logging.getLogger(__name__)
 
-# Loading the kernels from a warm cache takes less.
-PATIENCE_SECONDS = 1.5
-
 
 def compile_kernels() -> None:
-    notice = threading.Timer(
-        PATIENCE_SECONDS,
-        logger.info,
-        ["Compiling for this processor; the first start can take up to a minute."],
-    )
-    notice.daemon = True
-    notice.start()
-    try:
+    with event.install_listener("numba:compile", _Notice()):
         halfbeam.warm_up()
-    finally:
-        notice.cancel()
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """numba calls this for each kernel that it does not find in its cache."""
+
+    _given = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self._given:
+            self._given = True
+            logger.info("Compiling for this processor; the first start can take up to a minute.")
+
+    def on_end(self, _: event.Event) -> None:
+        pass

@@ -1,4 +1,3 @@
-import logging
 import threading
 
 import numpy as np
@@ -6,7 +5,7 @@ import pytest
 
 import halfbeam
 from halfbeam import Aim
-from halfbeam_service.pipeline import Pipeline, UnavailableError, compiling, threads
+from halfbeam_service.pipeline import Pipeline, UnavailableError, threads
 from halfbeam_service.sources.base import Audio, Gap, Mute, Remove, Steer
 from tests.support.fake_source import ARRAY, PATIENCE, FakeSource, KeepingSink, noise, wait_until
 
@@ -43,14 +42,12 @@ def test_the_output_is_the_extractors(start):
     assert status.load > 0
 
 
-def test_nothing_is_read_or_ready_until_compiled(start, monkeypatch, caplog):
-    compiled, warm_up = threading.Event(), halfbeam.warm_up
-    monkeypatch.setattr(halfbeam, "warm_up", lambda: compiled.wait() and warm_up())
-    monkeypatch.setattr(compiling, "PATIENCE_SECONDS", 0.01)
-    caplog.set_level(logging.INFO)
+def test_nothing_is_read_or_ready_until_compiled(start, monkeypatch):
+    begun, compiled, warm_up = threading.Event(), threading.Event(), halfbeam.warm_up
+    monkeypatch.setattr(halfbeam, "warm_up", lambda: (begun.set(), compiled.wait(), warm_up()))
     source, pipeline, _ = start()
     steered = pipeline.steer("main", Aim(-20))
-    wait_until(lambda: "Compiling" in caplog.text)
+    assert begun.wait(PATIENCE)
     assert (pipeline.status().state, pipeline.status().ready) == ("starting", False)
     assert not source.started.is_set()
     compiled.set()
