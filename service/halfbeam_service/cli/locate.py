@@ -56,7 +56,8 @@ def locate(
     elif directions:
         typer.echo("azimuth  elevation  strength")
         for found in directions:
-            typer.echo(f"{found.azimuth:z7.0f}  {found.elevation:z9.0f}  {found.strength:8.2f}")
+            azimuth = _round_azimuth(found.azimuth, 0)
+            typer.echo(f"{azimuth:7.0f}  {found.elevation:z9.0f}  {found.strength:8.2f}")
 
 
 def _listen_through(reader: "Recording", microphones: "Array") -> "Locator":
@@ -75,7 +76,13 @@ def _listen_through(reader: "Recording", microphones: "Array") -> "Locator":
 def _rounded(direction: "Direction") -> dict[str, float]:
     # Adding zero turns -0.0 into 0.0.
     return {
-        "azimuth": round(float(direction.azimuth), 1) + 0,
+        "azimuth": _round_azimuth(direction.azimuth, 1),
         "elevation": round(float(direction.elevation), 1) + 0,
         "strength": round(float(direction.strength), 3),
     }
+
+
+def _round_azimuth(azimuth: float, digits: int) -> float:
+    """Straight behind is 180, never -180."""
+    rounded = round(float(azimuth), digits) + 0
+    return 180.0 if rounded == -180 else rounded

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from halfbeam import Aim
+from halfbeam import Aim, Direction, Locator
 from halfbeam_service import demo
 from halfbeam_service.arrays import load_array
 from halfbeam_service.recording import sidecar
@@ -49,6 +49,14 @@ def test_silence_has_no_talker(tmp_path, array, frames):
     assert json.loads(outcome.stdout) == []
     assert "no talker" in outcome.stderr
     assert plot.exists()
+
+
+def test_straight_behind_is_180(tmp_path, monkeypatch):
+    monkeypatch.setattr(Locator, "directions", lambda _: [Direction(-179.97, 0.0, 1.0)])
+    soundfile.write(tmp_path / "ring.wav", np.zeros((100, 4)), 16_000)
+    arguments = ("locate", tmp_path / "ring.wav", "--array", "ring:4:0.05")
+    assert succeed(*arguments).stdout.split()[3] == "180"
+    assert json.loads(succeed(*arguments, "--json").stdout)[0]["azimuth"] == 180
 
 
 def test_never_plots_over_the_recording(scene, tmp_path):
