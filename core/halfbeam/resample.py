@@ -5,7 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Floats, kernel
+from halfbeam.kernels.lanes import WIDTH, load_real, store, zero_real
 
 # The filter reaches this far to each side: 1.5 ms, and at least 16 samples of the lower rate.
 REACH_SECONDS, REACH_SAMPLES = 0.0015, 16
@@ -24,26 +26,25 @@ def design(up: int, down: int, reach: int) -> Floats:
 
 @kernel
 def convert(history: Floats, phases: Floats, time: int, down: int, out: Floats) -> None:
-    """out[n, c] = Σⱼ phases[p, j] · history[c, i + j], where i + p / up = (time + n · down) / up.
+    """out[n, c] = Σⱼ phases[p, j] · history[i + j, c], where i + p / up = (time + n · down) / up.
 
-    history (channels, frames), phases (up, width), out (count, channels).
+    history (frames + 1, groups, WIDTH) has channels as lanes, and its last frame is scratch.
+    phases (up, width), with width a multiple of 4. out (count, channels).
     """
     up, width = phases.shape
-    last = len(history) - 1
-    for first in range(0, len(history), 4):
-        # Four channels share each load of a coefficient. Past the last one, it is repeated.
-        a, b, c, d = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
-        for n in range(len(out)):
-            i, p = divmod(time + n * down, up)
-            xa, xb, xc, xd = history[a, i:], history[b, i:], history[c, i:], history[d, i:]
-            sa = sb = sc = sd = np.float32(0)
-            for j in range(width):
-                h = phases[p, j]
-                sa += h * xa[j]
-                sb += h * xb[j]
-                sc += h * xc[j]
-                sd += h * xd[j]
-            out[n, a], out[n, b], out[n, c], out[n, d] = sa, sb, sc, sd
+    result = history[-1].ravel()
+    for n in range(len(out)):
+        i, p = divmod(time + n * down, up)
+        for g in range(history.shape[1]):
+            a = b = c = d = zero_real()  # four sums, so that none waits for the one before
+            for j in range(0, width, 4):
+                a += phases[p, j] * load_real(history, i + j, g)
+                b += phases[p, j + 1] * load_real(history, i + j + 1, g)
+                c += phases[p, j + 2] * load_real(history, i + j + 2, g)
+                d += phases[p, j + 3] * load_real(history, i + j + 3, g)
+            store(history, len(history) - 1, g, a + b + c + d)
+        for channel in range(out.shape[1]):
+            out[n, channel] = result[channel]
 
 
 class Resampler:
@@ -52,11 +53,12 @@ class Resampler:
     def __init__(self, from_rate: int, to_rate: int, channels: int) -> None:
         self._up, self._down = Fraction(to_rate, from_rate).as_integer_ratio()
         lower = min(from_rate, to_rate)
-        reach = math.floor(from_rate * max(REACH_SECONDS, REACH_SAMPLES / lower))
+        reach = 2 * math.floor(from_rate * max(REACH_SECONDS, REACH_SAMPLES / lower) / 2)
         self.reach = 0 if from_rate == to_rate else reach
         """Input frames held back."""
         self._phases = design(self._up, self._down, reach)
-        self._history = np.zeros((channels, 2 * reach + CHUNK_FRAMES), np.float32)
+        self._lanes = layout.aligned((2 * reach + CHUNK_FRAMES + 1, layout.groups(channels), WIDTH))
+        self._history = self._lanes.reshape(len(self._lanes), -1)[:-1, :channels]
         self._first = 1 - reach  # the index in the input of the history's first frame
         self._taken = self._given = 0
 
@@ -74,7 +76,7 @@ class Resampler:
 
     def process(self, block: Floats) -> Floats:
         """(frames, channels) in, (samples, channels) out."""
-        out = np.empty((self.ready(len(block)), len(self._history)), np.float32)
+        out = np.empty((self.ready(len(block)), self._history.shape[1]), np.float32)
         done = 0
         for start in range(0, len(block), CHUNK_FRAMES):
             done += self.process_into(block[start : start + CHUNK_FRAMES], out[done:])
@@ -82,7 +84,7 @@ class Resampler:
 
     def flush(self) -> Floats:
         """The rest, so that the output lasts as long as the input."""
-        return self.process(np.zeros((self.reach, len(self._history)), np.float32))
+        return self.process(np.zeros((self.reach, self._history.shape[1]), np.float32))
 
     def process_into(self, block: Floats, out: Floats) -> int:
         """Convert at most CHUNK_FRAMES into the start of `out`; return the samples written."""
@@ -90,7 +92,7 @@ class Resampler:
         if self.reach:
             self._remember(block)
             time = self._given * self._down + (1 - self.reach - self._first) * self._up
-            convert(self._history, self._phases, time, self._down, out[:count])
+            convert(self._lanes, self._phases, time, self._down, out[:count])
         else:
             out[:count] = block
         self._taken += len(block)
@@ -99,7 +101,7 @@ class Resampler:
 
     def _remember(self, block: Floats) -> None:
         filled, width = self._taken - self._first, 2 * self.reach
-        if filled + len(block) > self._history.shape[1]:
-            self._history[:, :width] = self._history[:, filled - width : filled]
+        if filled + len(block) > len(self._history):
+            self._history[:width] = self._history[filled - width : filled]
             self._first, filled = self._taken - width, width
-        self._history[:, filled : filled + len(block)] = block.T
+        self._history[filled : filled + len(block)] = block

@@ -9,6 +9,7 @@ from typing import get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from halfbeam.analysis.intake import Peaks
 from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, GROUPS
 from halfbeam.geometry import spacings
 from halfbeam.kernels.jit import Doubles, Floats, kernel
@@ -76,8 +77,8 @@ def judge(powers: Doubles, coherence: Doubles) -> NDArray[np.int64]:
     return verdicts
 
 
-def clipping(peaks: Floats, frames: float) -> NDArray[np.bool_]:
-    """Which channels sat on a rail in a period of this many frames. peaks: see `intake.clean`."""
+def clipping(peaks: Peaks, frames: float) -> NDArray[np.bool_]:
+    """Which channels sat on a rail in a period of this many frames."""
     peak, at_peak, at_full_scale = peaks
     enough = CLIPPED_SHARE * frames
     flat = (at_peak > enough) & (peak > LOWEST_RAIL)
@@ -105,7 +106,7 @@ class Health:
         self.power = 0.0
         """The period's mean square in the judged bands, on the microphones in use."""
 
-    def update(self, frames: Floats, peaks: Floats, input_frames: float) -> None:
+    def update(self, frames: Floats, peaks: Peaks, input_frames: float) -> None:
         measure(frames, self._neighbours, self._powers, self._coherence)
         powers = self._powers[:, FIRST_BAND:BANDS]
         verdicts = judge(powers, self._coherence[:, FIRST_BAND:BANDS])

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from halfbeam.framing import DFT, HOP, PERIOD, TAPS
+from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.limits import MAX_RATE, MIN_RATE, OUTPUT_RATE
 from halfbeam.resample import CHUNK_FRAMES, Resampler
@@ -16,25 +17,29 @@ OVERREAD = 8  # the filter computes a few samples at a time, and discards those 
 # Samples outside this range would overflow, or sink to the slow denormal numbers, once squared.
 FAINTEST, LOUDEST = np.float32(1e-12), np.float32(2**32)
 FULL_SCALE = np.float32(0.99)
+TALLIES = 32
+
+Peaks = tuple[Floats, Floats, Floats]
 
 
 @kernel
-def clean(block: Floats, peaks: Floats) -> None:
+def clean(block: Floats, tallies: Floats) -> None:
     """Zero the samples of (frames, mics) that are out of range or not finite.
 
-    peaks (3, mics) keeps each channel's peak, the samples at that peak, and those at full scale.
+    tallies (3, n * mics) keeps peaks, the samples at those peaks, and those at full scale. Each
+    channel has n of each, which makes the loop long enough to vectorise.
     """
-    for n in range(len(block)):
-        for c in range(block.shape[1]):
-            value = block[n, c]
-            value = value if FAINTEST <= abs(value) <= LOUDEST else np.float32(0)
-            block[n, c] = value
-            size, peak = abs(value), peaks[0, c]
-            peaks[0, c] = max(size, peak)
-            peaks[1, c] = (peaks[1, c] if size <= peak else np.float32(0)) + np.float32(
-                size >= peak
-            )
-            peaks[2, c] += np.float32((size >= FULL_SCALE) & (size <= 1))
+    peak, at_peak, at_full_scale = tallies[0], tallies[1], tallies[2]
+    for first in range(0, block.size, len(peak)):
+        values = block.ravel()[first : first + len(peak)]
+        for k in range(len(values)):
+            size = abs(values[k])
+            is_sound = (size >= FAINTEST) & (size <= LOUDEST)
+            values[k] = values[k] if is_sound else np.float32(0)
+            size = size if is_sound else np.float32(0)
+            at_peak[k] = at_peak[k] * np.float32(size <= peak[k]) + np.float32(size >= peak[k])
+            peak[k] = size if size > peak[k] else peak[k]
+            at_full_scale[k] += np.float32((size >= FULL_SCALE) & (size <= 1))
 
 
 class Intake:
@@ -48,11 +53,10 @@ class Intake:
             )
         self.mics, self.sample_rate = mics, int(sample_rate)
         self.resampler = Resampler(self.sample_rate, OUTPUT_RATE, mics)
-        self.samples = np.zeros((PAST + PERIOD + OVERREAD, mics), np.float32)
+        self.samples = layout.aligned((PAST + PERIOD + OVERREAD, mics))
         """The end of the last period, then the current one as far as `filled`."""
         self.filled = 0
-        self.peaks = np.zeros((3, mics), np.float32)
-        """Of the current period, before resampling: see `clean`."""
+        self._tallies = np.zeros((3, TALLIES * mics), np.float32)
         self.frames = 0
         self._periods = 0
         self._period_end = self.resampler.frames_needed(PERIOD)
@@ -88,16 +92,22 @@ class Intake:
             count = min(len(block) - start, CHUNK_FRAMES, self._period_end - self.frames)
             piece, before = self._clean[:count], self.filled
             piece[:] = block[start : start + count]
-            clean(piece, self.peaks)
+            clean(piece, self._tallies)
             self.filled += self.resampler.process_into(piece, self.samples[PAST + before :])
             self.frames += count
             start += count
             yield before
 
+    def peaks(self) -> Peaks:
+        """Each channel's peak in this period, its samples at that peak, and those at full scale."""
+        peaks, at_peak, at_full_scale = self._tallies.reshape(3, TALLIES, self.mics)
+        peak = peaks.max(axis=0)
+        return peak, (at_peak * (peaks == peak)).sum(axis=0), at_full_scale.sum(axis=0)
+
     def _start_period(self) -> None:
         # Below 16 kHz one frame can give two samples, and so one that belongs to the next period.
         self.filled -= PERIOD
         self.samples[: PAST + self.filled] = self.samples[PERIOD : PERIOD + PAST + self.filled]
-        self.peaks[:] = 0
+        self._tallies[:] = 0
         self._periods += 1
         self._period_end = self.resampler.frames_needed((self._periods + 1) * PERIOD)

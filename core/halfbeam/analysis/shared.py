@@ -50,7 +50,7 @@ class Analysis:
     def listen(self, intake: Intake) -> None:
         """Take in a full period, before the intake moves on."""
         self._spectra.update(intake.samples)
-        self.health.update(self.frames, intake.peaks, intake.sample_rate * PERIOD_SECONDS)
+        self.health.update(self.frames, intake.peaks(), intake.sample_rate * PERIOD_SECONDS)
         self.is_silent = self.health.power < SILENCE
         self.recent_votes *= MAP_KEEP
 

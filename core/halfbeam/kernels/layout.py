@@ -1,5 +1,7 @@
 """Moving between ordinary arrays and the lanes that kernels work on (see `lanes`)."""
 
+import math
+
 import numpy as np
 
 from halfbeam.kernels.jit import Complexes, Floats, kernel
@@ -13,9 +15,13 @@ def groups(bins: int) -> int:
 
 
 def zeros(bins: int, count: int, *, real: bool = False) -> Floats:
-    """Lanes (count), aligned so that no load straddles two cache lines."""
-    shape = (groups(bins), count, WIDTH if real else 2 * WIDTH)
-    size = shape[0] * shape[1] * shape[2]
+    """Lanes (count)."""
+    return aligned((groups(bins), count, WIDTH if real else 2 * WIDTH))
+
+
+def aligned(shape: tuple[int, ...]) -> Floats:
+    """Zeros, placed so that no vector load straddles two cache lines."""
+    size = math.prod(shape)
     memory = np.zeros(size + CACHE_LINE // 4, np.float32)
     start = -memory.ctypes.data % CACHE_LINE // 4
     return memory[start : start + size].reshape(shape)
