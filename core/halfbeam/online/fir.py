@@ -51,7 +51,7 @@ class Fir:
         self._new[::-1] = taps.T
         self._faded = FADE
         self._old_output = np.zeros(FADE, np.float32)
-        self._guard = np.zeros(2 + len(taps), np.float32)
+        self._guard = np.zeros(3 + len(taps))
 
     def fade_to(self, taps: Floats) -> None:
         """Start from the blend that is sounding now, so that no change clicks."""

@@ -1,4 +1,4 @@
-"""Keeps the output from ever being much louder than the microphones.
+"""Keeps the output from being louder than the microphones.
 
 The filter subtracts large, nearly equal signals. When a channel fails they stop cancelling, and
 channel health needs up to a period to notice. The guard ducks the output meanwhile, with no delay.
@@ -7,44 +7,46 @@ channel health needs up to a period to notice. The guard ducks the output meanwh
 import numpy as np
 
 from halfbeam.framing import TICK
-from halfbeam.kernels.jit import Floats, kernel
+from halfbeam.kernels.jit import Doubles, Floats, kernel
 
-HEADROOM = 2.0  # over the peak of the median microphone
-CEILING_KEEP = 0.93  # from tick to tick, so that it outlasts the filter's taps
-ENVELOPE_KEEP = 0.995  # from sample to sample
-FAINTEST = 1e-15  # stops both from decaying into the slow denormal numbers
+HEADROOM = 2.0  # over the power of the median microphone
+CEILING_KEEP = 0.87  # from tick to tick, so that it outlasts the filter's taps
+ATTACK, RELEASE = 1 / 64, 1 / 400  # of the output's envelope, a sample
+FAINTEST = 1e-30  # stops both from decaying into the slow denormal numbers
 
 
 @kernel
-def median_peak(samples: Floats, in_use: Floats, peaks: Floats) -> float:
-    """The median over the microphones in use of the peaks of (time, mics). peaks is scratch."""
-    peaks[:] = 0
-    for n in range(len(samples)):
-        for i in range(len(peaks)):
-            peaks[i] = max(peaks[i], abs(samples[n, i]))
+def median_power(samples: Floats, in_use: Floats, powers: Doubles) -> float:
+    """The median mean square of (time, mics) over the microphones in use. powers is scratch."""
+    for i in range(len(powers)):
+        squares = np.float32(0)
+        for n in range(len(samples)):
+            squares += samples[n, i] * samples[n, i]
+        powers[i] = squares / len(samples)
     median, half = 0.0, in_use.sum() / 2
-    for i in range(len(peaks)):
+    for i in range(len(powers)):
         quieter = np.float32(0)
-        for j in range(len(peaks)):
-            quieter += in_use[j] * np.float32(peaks[j] < peaks[i])
+        for j in range(len(powers)):
+            quieter += in_use[j] * np.float32(powers[j] < powers[i])
         if in_use[i] and quieter <= half:
-            median = max(median, peaks[i])
+            median = max(median, powers[i])
     return median
 
 
 @kernel
-def limit(samples: Floats, start: int, in_use: Floats, state: Floats, out: Floats) -> None:
+def limit(samples: Floats, start: int, in_use: Floats, state: Doubles, out: Floats) -> None:
     """Duck out[n], which was filtered from samples[: start + n + 1], where it is too loud.
 
-    state (2 + mics,) keeps the ceiling and the output's envelope; the rest is scratch.
+    state (3 + mics,) keeps the ceiling, the output's power and its envelope; the rest is scratch.
     """
-    ceiling, envelope = state[0], state[1]
+    ceiling, power, envelope = state[0], state[1], state[2]
     for n in range(len(out)):
         now = start + n
         if now % TICK == 0:
-            peak = median_peak(samples[now - TICK : now], in_use, state[2:])
-            ceiling = np.float32(max(HEADROOM * peak, CEILING_KEEP * ceiling, FAINTEST))
-        envelope = np.float32(max(abs(out[n]), ENVELOPE_KEEP * envelope, FAINTEST))
+            heard = median_power(samples[now - TICK : now], in_use, state[3:])
+            ceiling = max(HEADROOM * heard, CEILING_KEEP * ceiling, FAINTEST)
+        power = (1 - ATTACK) * power + (ATTACK * out[n] * out[n] + FAINTEST)
+        envelope = max(power, (1 - RELEASE) * envelope)
         if envelope > ceiling:  # The louder the fault, the less of the output is the voice.
             out[n] *= (ceiling / envelope) ** 2
-    state[0], state[1] = ceiling, envelope
+    state[0], state[1], state[2] = ceiling, power, envelope
