@@ -1,0 +1,25 @@
+"""How near an output is to a talker's direct sound. Both are (samples,), at 16 kHz."""
+
+import pystoi
+
+from .acoustics import RATE
+
+# An adaptive filter gets this long before it is judged.
+SETTLED = slice(2 * RATE, None)
+DISTORTION_TAPS = 512
+# BSS Eval forgives only delay, and a microphone may hear the talker before the array's centre does.
+HEAD_START = 64
+
+
+def stoi(output, direct, span=SETTLED):
+    """Short-time objective intelligibility, in percent."""
+    return 100 * pystoi.stoi(direct[span], output[span], RATE)
+
+
+def sdr(output, direct, span=SETTLED):
+    """BSS Eval's signal-to-distortion ratio, in dB."""
+    import fast_bss_eval  # Slow to import, and not every caller needs it.
+
+    reference, estimate = direct[span][HEAD_START:], output[span][:-HEAD_START]
+    pair = (signal.astype(float)[None] / signal.std() for signal in (reference, estimate))
+    return float(fast_bss_eval.sdr(*pair, filter_length=DISTORTION_TAPS)[0])
