@@ -68,7 +68,7 @@ def main():
     for number in range(args.rounds):
         seeds = (args.seed + number * SCENES_A_ROUND + np.arange(SCENES_A_ROUND)) % args.scenes
         layers = network.layers()
-        episodes = [e for seed in seeds for e in play(scene(seed, args.cache), layers, rng)]
+        episodes = [e for seed in seeds for e in play(scene(seed, args.cache), layers)]
         means = learn(network, optimiser, episodes, rng)
         print(f"{number:5}" + "".join(f"{mean:7.3f}" for mean in means), flush=True)
         schedule.step()

@@ -16,6 +16,7 @@ from tools.training.rooms import LENGTH, RATE, TRIAL
 
 PERIODS = (LENGTH - TRIAL) // PERIOD
 SPEECH_RANGE_DB = 27  # a frame this near the talker's loudest is speech
+HOPELESS = 0.03  # a talker whose direct sound is a smaller share of the whole teaches nothing
 
 
 @dataclass
@@ -34,12 +35,16 @@ class Episode:
     """(periods, bins, mics): delay-and-sum, as tracked"""
     heard: np.ndarray
     """(periods,): whether the pilot heard the talker, so that P moved"""
+    keep: np.ndarray
+    """(periods, bins): how much of P was kept"""
     share: np.ndarray
     """(frames, bins): the true share of the direct sound"""
     speaking: np.ndarray
     """(frames,)"""
     trial_mix: np.ndarray
     trial_direct: np.ndarray
+    earliest: np.ndarray
+    """The first period whose filter fits where the talkers stand in the trial."""
 
 
 class Recorder(Adaptation):
@@ -57,7 +62,8 @@ class Recorder(Adaptation):
                 by_frame(self._analysis.frames, BINS),
                 w[None],
                 from_lanes(self.tracker.fixed, BINS)[None],
-                [self.quiet_periods == 0],
+                [heard := self.quiet_periods == 0],
+                self._keep.reshape(1, -1)[:, :BINS] ** np.float32(heard),
             )
         )
 
@@ -73,18 +79,20 @@ def powers(sound):
     return abs(np.fft.rfft(frames[: PERIODS * FRAMES])) ** 2
 
 
-def play(scene, layers, rng):
+def play(scene, layers):
     """An episode for each talker, with these layers as the pilot."""
     engine = MultiExtractor(scene.positions, RATE)
     with mock.patch.object(trained, "PILOT", layers):
         recorders = [Recorder(engine._analysis) for _ in scene.aims]
     with mock.patch.object(target, "Adaptation", side_effect=recorders):
         for number, aim in enumerate(scene.aims):
-            engine.steer(str(number), track=rng.random() < 0.8, **aim)
+            engine.steer(str(number), **vars(aim))
     engine.process(scene.mix[: (PERIODS + 1) * PERIOD - 1])
 
     for recorder, direct in zip(recorders, scene.direct, strict=True):
         own, rest = powers(direct), powers(scene.centre - direct)
+        if direct[-TRIAL:].var() < HOPELESS * scene.centre[-TRIAL:].var():
+            continue
         energy = own.sum(axis=1)
         faintest = max(energy.max() / 10 ** (SPEECH_RANGE_DB / 10), 1e-4 * scene.centre.var())
         yield Episode(
@@ -93,4 +101,5 @@ def play(scene, layers, rng):
             speaking=energy > faintest,
             trial_mix=scene.mix[-TRIAL:],
             trial_direct=direct[-TRIAL:],
+            earliest=np.array(scene.arrival // PERIOD),
         )

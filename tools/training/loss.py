@@ -4,14 +4,15 @@ import torch
 from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_logits, relu
 
 from halfbeam.framing import BINS, FRAMES, LOOK_AHEAD, TAPS
+from halfbeam.online.adaptation import KEEP
 from tools.training import update
 from tools.training.episodes import PERIODS
 from tools.training.rooms import RATE
 
 BLOCK = 2048
 LOUDNESS_CUE = 4
-LEVEL_DB, LEVEL_LEEWAY_DB = -0.5, 1.5  # of each octave, against the direct sound
-SHARE_WEIGHT, SPEECH_WEIGHT, LEVEL_WEIGHT = 30, 8, 1.5  # a point of STOI or a dB of SDR counts 1
+LEVEL_DB, LEVEL_LEEWAY_DB = -0.25, 1.25  # of each octave, against the direct sound
+SHARE_WEIGHT, SPEECH_WEIGHT, LEVEL_WEIGHT = 30, 10, 2.0  # a point of STOI or a dB of SDR counts 1
 
 
 def bands(dft, centres, octaves):
@@ -62,6 +63,8 @@ def sdr_and_levels(voice, direct):
 def loss(network, episode, rng):
     """The loss, and (STOI, SDR, level error, share error, speech error) for the log."""
     stop = int(PERIODS * rng.uniform(0.06, 1) ** 0.8)
+    if stop < episode.earliest:
+        stop = min(int(episode.earliest + rng.integers(10)), PERIODS)
     known = {name: torch.from_numpy(value) for name, value in vars(episode).items()}
     frames = slice(stop * FRAMES)
     cues = known["bin_cues"][frames].float()
@@ -69,10 +72,11 @@ def loss(network, episode, rng):
     wanted, unwanted, share = weights[:, :, :BINS]
 
     spectra = known["spectra"][frames].permute(1, 2, 0).contiguous()
+    heard = known["heard"][:stop, None].repeat_interleave(FRAMES, 0)
     taps = update.adapt(
-        update.covariance(spectra, unwanted, torch.ones(stop)),
-        update.covariance(spectra, wanted, known["heard"][:stop].float()),
-        (1 - update.KEEP**stop) / (1 - update.KEEP),
+        update.covariance(spectra, unwanted, torch.full((stop, 1), KEEP)),
+        update.covariance(spectra, wanted * heard, known["keep"][:stop]),
+        (1 - KEEP**stop) / (1 - KEEP),
         known["w"][stop - 1],
         known["fixed"][stop - 1],
     )

@@ -7,13 +7,17 @@ import numpy as np
 import pyroomacoustics as pra
 from scipy import signal
 
-from halfbeam.spatial.space import to_angles, to_vector
+from halfbeam import Aim
+from halfbeam.spatial.space import SPEED_OF_SOUND, to_angles, to_vector
 from halfbeam_service.demo import speech
 
 RATE = 16000
 LENGTH = 12 * RATE
 TRIAL = 3 * RATE  # the end of a scene, where filters are tried and nobody pauses
 MAX_ORDER = 22
+WALKING_SHARE = 0.3
+KNOTS = 49  # of a path
+FINE = 64  # times oversampled, for delays between samples
 
 
 @dataclass
@@ -25,8 +29,10 @@ class Scene:
     """(samples,): what a microphone at the centroid would hear"""
     direct: np.ndarray
     """(talkers, samples): each talker's direct sound at the centroid"""
-    aims: list[dict]
+    aims: list[Aim]
     """For each talker, a little wrong."""
+    arrival: int
+    """The sample from which the first talker stands still."""
 
 
 def random_array(rng):
@@ -86,62 +92,97 @@ def random_noise(rng):
     return noise / noise.std()
 
 
-def responses(size, t60, mics, source):
-    """(taps, mics), and the direct path to the last of them, (taps,)."""
+def echoes(rng, size, t60, mics, source):
+    """The room's response without its direct path, (taps, mics), and that path's to the last."""
+    absorption = min(0.161 * np.prod(size) / (2 * size @ np.roll(size, 1)) / t60, 0.95)
     found = []
     for order, receivers in (MAX_ORDER, mics), (0, mics[-1:]):
-        absorption = min(0.161 * np.prod(size) / (2 * size @ np.roll(size, 1)) / t60, 0.95)
-        room = pra.ShoeBox(
-            size, fs=RATE, materials=pra.Material(absorption), max_order=order,
-            use_rand_ism=order > 0, max_rand_disp=0.08,
-        )  # fmt: skip
+        room = pra.ShoeBox(size, fs=RATE, materials=pra.Material(absorption), max_order=order)
         room.add_source(source)
         room.add_microphone_array(receivers.T)
+        room.image_source_model()
+        if order:  # Real walls are never so regular.
+            (images,) = room.sources
+            images.images += rng.uniform(-0.08, 0.08, images.images.shape)
+            images.damping[:, images.orders == 0] = 0
         room.compute_rir()
         found.append(np.stack([np.pad(r[0], (0, RATE))[: RATE // 2] for r in room.rir], axis=1))
-    return found[0], found[1][:, 0]
+    return found[0].astype("f4"), found[1][:, 0]
+
+
+def spread(direct, places, mics):
+    """The direct sound at each microphone, given that at the last one and places (knots, 3)."""
+    fine, time = signal.resample(direct.astype("f4"), FINE * len(direct)), np.arange(len(direct))
+    ways = np.linalg.norm(places[:, None] - mics, axis=2)
+    knots, heard = np.linspace(0, len(direct), len(places)), []
+    for way in ways.T:
+        late = np.interp(time, knots, way - ways[:, -1]) / SPEED_OF_SOUND * RATE
+        shifted = fine.take(np.rint((time - late) * FINE).astype(int), mode="clip")
+        heard.append(shifted * np.interp(time, knots, ways[:, -1] / way))
+    return np.stack(heard, axis=1)
+
+
+def reverberate(sound, response):
+    return signal.fftconvolve(sound[:, None].astype("f4"), response, axes=0)[:LENGTH]
 
 
 def random_scene(seed):
     rng = np.random.default_rng(seed)
-    pra.random.seed(seed)
     voices = list(speech().values())
     positions = random_array(rng)
     positions -= positions.mean(axis=0)
     size = np.array([rng.uniform(3.5, 9), rng.uniform(3.5, 11), rng.uniform(2.4, 3.5)])
     centre = np.array([*(size[:2] * rng.uniform(0.15, 0.7, 2)), rng.uniform(0.7, 1.6)])
-    t60 = rng.uniform(0.15, 0.65)
+    t60 = rng.uniform(0.15, 0.6)
     is_exact = rng.random() < 0.6
     mics = centre + positions + rng.normal(0, 0.0002 if is_exact else 0.001, positions.shape)
     mics = np.vstack([mics, centre])
     faces_front = not positions[:, 0].any()
 
-    talkers, noises = rng.choice([1, 2, 2, 2, 2, 3]), rng.choice([0, 0, 1, 2])
+    talkers, noises = rng.choice([1, 2, 2, 2, 2, 3]), rng.choice([0, 0, 0, 1, 2, 3])
+    arrival = rng.uniform(0.3, 1) * (LENGTH - TRIAL) if rng.random() < WALKING_SHARE else 0
+    progress = np.linspace(0, LENGTH / max(arrival, 1), KNOTS).clip(0, 1)
     mix, direct, aims, taken = np.zeros((LENGTH, len(mics))), [], [], []
-    while len(taken) < talkers + noises:
+    while len(aims) < talkers or noises:
         azimuth = rng.uniform(-75, 75) if faces_front else rng.uniform(-180, 180)
         if taken and rng.random() < 0.3:
             azimuth = taken[0] + rng.choice([-1, 1]) * rng.uniform(22, 45)
-        elevation, distance = rng.normal(0 if faces_front else 15, 12), 0.5 * 6 ** rng.random()
-        source = centre + distance * to_vector(azimuth, elevation)
+        walk = 0 if taken else np.clip(rng.normal(0, 9) * arrival / RATE, -50, 50)
+        elevation, distance = (
+            rng.normal(0 if faces_front else 15, 12),
+            0.5 * 6 ** rng.random() ** 1.3,
+        )
+        azimuths = azimuth + walk * progress
+        places = centre + distance * np.array([to_vector(a, elevation) for a in azimuths])
         crowded = any(abs((azimuth - other + 180) % 360 - 180) < 20 for other in taken)
-        if crowded or (source < 0.2).any() or (source > size - 0.2).any():
+        hidden = faces_front and abs(azimuths[-1]) > 75
+        if crowded or hidden or (places < 0.2).any() or (places > size - 0.2).any():
             continue
-        is_talker = len(taken) < talkers
-        taken.append(azimuth)
-        sound = random_speech(rng, voices) if is_talker else random_noise(rng)
-        room, path = responses(size, t60, mics, source)
-        sound *= 10 ** (rng.normal(0 if is_talker else -5, 4.5) / 20) / np.linalg.norm(room[:, 0])
-        mix += signal.fftconvolve(sound[:, None].astype("f4"), room.astype("f4"), axes=0)[:LENGTH]
+        taken += list(azimuths[::8])
+
+        is_talker = len(aims) < talkers
+        is_babble = not is_talker and rng.random() < 0.25
+        sound = random_speech(rng, voices) if is_talker or is_babble else random_noise(rng)
+        room, path = echoes(rng, size, t60, mics, places[-1])
+        path *= not is_babble
+        sound *= 10 ** (rng.normal(0 if is_talker else -6, 4.5) / 20)
+        sound /= np.hypot(np.linalg.norm(room[:, 0]), np.linalg.norm(path))
+        straight = signal.fftconvolve(sound, path)[:LENGTH]
+        if walk:
+            arrived = np.interp(np.arange(LENGTH), [0, arrival], [0, 1])
+            mix += reverberate(sound * (1 - arrived), echoes(rng, size, t60, mics, places[0])[0])
+            mix += reverberate(sound * arrived, room) + spread(straight, places, mics)
+        else:
+            mix += reverberate(sound, room + spread(path, places, mics).astype("f4"))
         if is_talker:
-            direct.append(signal.fftconvolve(sound, path)[:LENGTH])
-            told = to_angles(to_vector(azimuth + rng.normal(0, 5), elevation + rng.normal(0, 4)))
-            known = (
-                distance
-                if distance < 5 * np.ptp(positions, axis=0).max() and rng.random() < 0.5
-                else None
-            )
-            aims.append({"azimuth": told[0], "elevation": told[1], "distance": known})
+            direct.append(straight)
+            told = to_angles(to_vector(azimuth + rng.normal(0, 6), elevation + rng.normal(0, 5)))
+            is_near = distance < 5 * np.ptp(positions, axis=0).max()
+            known = distance if is_near and rng.random() < 0.5 else None
+            track = bool(walk) or rng.random() < 0.8
+            aims.append(Aim(*told, known, track))
+        else:
+            noises -= 1
 
     mix[:, :-1] *= 10 ** (rng.uniform(-1, 1, len(positions)) * rng.uniform(0.3, 2) / 20)
     if not is_exact:
@@ -153,4 +194,4 @@ def random_scene(seed):
         mix = signal.oaconvolve(mix, cut[:, None], "same", axes=0)
         direct = signal.oaconvolve(direct, cut[None], "same", axes=1)
     mix, direct = (0.02 * mix).astype("f4"), (0.02 * direct).astype("f4")
-    return Scene(positions, mix[:, :-1], mix[:, -1], direct, aims)
+    return Scene(positions, mix[:, :-1], mix[:, -1], direct, aims, int(arrival))

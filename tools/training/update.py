@@ -7,16 +7,14 @@ import torch
 
 from halfbeam.framing import DFT, FRAMES, TAPS
 from halfbeam.online import descent, statistics
-from halfbeam.online.adaptation import KEEP
 
 UPDATES = 2  # with the same statistics; the real extractor has had many more
 
 
-def covariance(spectra, weights, moves):
-    """spectra (bins, mics, frames), weights (frames, bins), moves (periods,): 1 or 0."""
-    age = moves.flip(0).cumsum(0).flip(0) - moves
-    kept = (moves * KEEP**age).repeat_interleave(FRAMES)
-    return (spectra * (weights.T * kept)[:, None]) @ spectra.mH
+def covariance(spectra, weights, keep):
+    """spectra (bins, mics, frames), weights (frames, bins), keep (periods, bins or 1)."""
+    later = keep.flip(0).cumprod(0).flip(0) / keep
+    return (spectra * (weights * later.repeat_interleave(FRAMES, 0)).T[:, None]) @ spectra.mH
 
 
 def times(matrix, vector):
