@@ -43,8 +43,8 @@ def measure(name, voices, transcripts, recogniser):
     outputs = [system(recording) for system in SYSTEMS.values()]
     scores = [[score(output, recording.direct[0]) for output in outputs] for score in (stoi, sdr)]
     if recogniser:
-        words = transcripts[target] if transcripts else recogniser.transcribe(speech[0])
-        scores.append([recogniser.word_error_rate(output, words) for output in outputs])
+        words = transcripts[target] if transcripts else recogniser.transcribe(speech[:1])[0]
+        scores.append(recogniser.word_error_rates(outputs, words))
     return np.transpose(scores)
 
 

@@ -1,6 +1,5 @@
 """The blind baseline: pyroomacoustics' OverIVA, which sees the whole recording at once."""
 
-import numpy as np
 import pyroomacoustics as pra
 from scipy.signal import istft, stft
 

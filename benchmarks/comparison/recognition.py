@@ -11,20 +11,22 @@ MOST_TOKENS = 160
 class Recogniser:
     def __init__(self):
         transformers.logging.set_verbosity_error()
+        transformers.logging.disable_progress_bar()
         self._processor = transformers.WhisperProcessor.from_pretrained(MODEL)
         self._model = transformers.WhisperForConditionalGeneration.from_pretrained(MODEL)
 
-    def transcribe(self, voice):
-        """(samples,) at 16 kHz, 30 s at most."""
+    def transcribe(self, voices):
+        """A text for each voice: (samples,) at 16 kHz, 30 s at most."""
         # Whisper is not indifferent to level, so every system gets the same.
-        levelled = 0.05 * voice / voice.std()
+        levelled = [0.05 * voice / voice.std() for voice in voices]
         inputs = self._processor(levelled, sampling_rate=16_000, return_tensors="pt")
         tokens = self._model.generate(
             inputs.input_features, language="en", task="transcribe", max_new_tokens=MOST_TOKENS
         )
-        return self._processor.decode(tokens[0], skip_special_tokens=True)
+        return self._processor.batch_decode(tokens, skip_special_tokens=True)
 
-    def word_error_rate(self, voice, words):
+    def word_error_rates(self, voices, words):
         """In percent, and at most 100, so that one runaway transcript cannot rule a mean."""
         normalise = self._processor.tokenizer.normalize
-        return 100 * min(1, jiwer.wer(normalise(words), normalise(self.transcribe(voice))))
+        rates = [jiwer.wer(normalise(words), normalise(text)) for text in self.transcribe(voices)]
+        return [100 * min(rate, 1) for rate in rates]
