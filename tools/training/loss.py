@@ -4,7 +4,7 @@ import torch
 from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_logits, relu
 
 from halfbeam.framing import BINS, FRAMES, LOOK_AHEAD, TAPS
-from halfbeam.online.adaptation import KEEP
+from halfbeam.online.statistics import KEEP
 from tools.training import update
 from tools.training.episodes import PERIODS
 from tools.training.rooms import RATE
@@ -69,13 +69,14 @@ def loss(network, episode, rng):
     frames = slice(stop * FRAMES)
     cues = known["bin_cues"][frames].float()
     weights, speech = network(cues, known["band_cues"][frames])
-    wanted, unwanted, share = weights[:, :, :BINS]
+    wanted, unwanted, share, caution = weights[:, :, :BINS]
 
     spectra = known["spectra"][frames].permute(1, 2, 0).contiguous()
     heard = known["heard"][:stop, None].repeat_interleave(FRAMES, 0)
     taps = update.adapt(
         update.covariance(spectra, unwanted, torch.full((stop, 1), KEEP)),
         update.covariance(spectra, wanted * heard, known["keep"][:stop]),
+        update.caution(spectra, caution),
         (1 - KEEP**stop) / (1 - KEEP),
         known["w"][stop - 1],
         known["fixed"][stop - 1],

@@ -18,10 +18,10 @@ class Network(nn.Module):
         self.first = nn.Linear(BIN_CUES, FIRST)
         self.context = nn.Linear(2 * FIRST + BAND_CUES, CONTEXT)
         self.second, self.steering = nn.Linear(FIRST, SECOND), nn.Linear(CONTEXT, SECOND)
-        self.weights, self.speech = nn.Linear(SECOND, 3), nn.Linear(CONTEXT, 1)
+        self.weights, self.speech = nn.Linear(SECOND, 4), nn.Linear(CONTEXT, 1)
 
     def forward(self, bins, bands):
-        """Cues (frames, bins or groups, cues) -> weights (3, frames, bins), speech (frames,)."""
+        """Cues (frames, bins or groups, cues) -> weights (4, frames, bins), speech (frames,)."""
         first = self.first(CUE_GAIN * (bins - 0.5)).relu_().unflatten(1, (GROUPS, -1))
         band = first.mean(2)
         frame = band[:, FIRST_BAND:BANDS].mean(1, keepdim=True).expand_as(band)

@@ -1,28 +1,26 @@
 """One target's update, from the shared analysis of a period to new taps."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from halfbeam.analysis.shared import Analysis
-from halfbeam.framing import GROUPS, HERTZ, PERIOD_SECONDS
+from halfbeam.framing import GROUPS, HERTZ
 from halfbeam.kernels import hermitian
 from halfbeam.online import descent, trained
 from halfbeam.online.cues import Cues
 from halfbeam.online.pilot import Layers, Pilot
-from halfbeam.online.statistics import Statistics
+from halfbeam.online.statistics import KEEP, Statistics
 from halfbeam.online.tracker import Tracker
 from halfbeam.spatial.space import SPEED_OF_SOUND
 
-KEEP = math.exp(-PERIOD_SECONDS / 8.0)  # of the statistics, from period to period
-KEEP_WANTED = KEEP
 STILL = 0.03  # radians of drift that are only the tracker's jitter
 HASTE = 1.0  # how fast P forgets, for each wavelength of drift across the array
 RETURNING = 0.3  # scales the statistics when a microphone comes back, since they lack it
 SPEAKING, FOLLOWING = 0.0, 1.0  # log odds of speech
 HANGOVER = 3  # periods for which a target still counts as speaking
 RECOVERY_STEPS = 8
+RETUNE_PERIODS = 4  # beams that stand still also follow the microphones' sensitivities
 
 
 class Adaptation:
@@ -34,6 +32,7 @@ class Adaptation:
         self.statistics = Statistics(analysis.mics)
         self.descent = descent.Descent(analysis.mics)
         self.quiet_periods = HANGOVER
+        self._updates = 0
         self._in_use = analysis.whitener.in_use
         wavelengths = HERTZ * analysis.space.width / SPEED_OF_SOUND
         self._wavelengths = wavelengths.reshape(GROUPS, 1, -1).astype(np.float32)
@@ -62,15 +61,17 @@ class Adaptation:
         self.quiet_periods = 0 if speech > SPEAKING else self.quiet_periods + 1
         if track and speech > FOLLOWING:
             tracker.follow(self.pilot.direct)
+        elif self._updates % RETUNE_PERIODS == 0:
+            tracker.make_beams()
+        self._updates += 1
         yield
-        self._keep[:] = KEEP
-        hermitian.accumulate(statistics.unwanted, self._keep, analysis.frames, self.pilot.unwanted)
-        statistics.periods = KEEP * statistics.periods + 1
+        caution = self.pilot.caution * analysis.powers
+        statistics.add_unwanted(analysis.frames, self.pilot.unwanted, caution)
         # P stands still in a pause, or what little the pilot lets through would become the target.
         if speech > SPEAKING:
             drift = max(tracker.drift() - STILL, 0)
             np.exp(np.float32(-HASTE * drift) * self._wavelengths, out=self._keep)
-            self._keep *= KEEP_WANTED
+            self._keep *= KEEP
             hermitian.accumulate(statistics.wanted, self._keep, analysis.frames, self.pilot.wanted)
         yield
         yield from statistics.steps(self.descent.w, tracker.fixed)

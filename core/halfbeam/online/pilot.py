@@ -74,10 +74,10 @@ def pool(hidden: Floats, out: Floats) -> None:
 
 @kernel
 def squash(logits: Floats, which: int, out: Floats) -> None:
-    """A sigmoid that needs no exponential: ((1 + z / √(1 + z²)) / 2)², on real lanes (4 * 3)."""
+    """A sigmoid that needs no exponential: ((1 + z / √(1 + z²)) / 2)², on real lanes (4 * 4)."""
     for g in range(len(logits)):
         for t in range(FRAMES):
-            z = load_real(logits, g, 3 * t + which)
+            z = load_real(logits, g, 4 * t + which)
             half = 0.5 + 0.5 * z / sqrt(1 + z * z)
             store(out, g, t, half * half)
 
@@ -91,6 +91,8 @@ class Pilot:
         """φ, the score function: its weight in V"""
         self.direct = layout.zeros(PADDED_BINS, FRAMES, real=True)
         """The share of its power that is the target's direct sound."""
+        self.caution = layout.zeros(PADDED_BINS, FRAMES, real=True)
+        """How much V is loaded, which keeps the filter from cancelling the target."""
         self.speech = np.zeros(FRAMES, np.float32)
         """The log odds that the target is speaking in each frame."""
         self._first, self._second, self._logits = (
@@ -117,8 +119,7 @@ class Pilot:
         band_layer(layers.steering, self._context, -np.inf, self._steering)
         bin_layer(layers.second, self._first, self._steering, 0.0, self._second)
         bin_layer(layers.weights, self._second, self._no_bias, -np.inf, self._logits)
-        squash(self._logits, 0, self.wanted)
-        squash(self._logits, 1, self.unwanted)
-        squash(self._logits, 2, self.direct)
+        for which, out in enumerate((self.wanted, self.unwanted, self.direct, self.caution)):
+            squash(self._logits, which, out)
         band_layer(layers.speech, self._context, -np.inf, self._speech)
         self._speech[0, :, FIRST_BAND:BANDS].mean(axis=1, out=self.speech)

@@ -4,19 +4,23 @@ The paper's gradient (8) is Cw / wᴴCw − Vw / wᴴVw, where V is the covarian
 function. Here the pilot weights C as well, giving P. The gradient vanishes where w ∝ V⁻¹Pw.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from halfbeam.framing import PADDED_BINS
+from halfbeam.framing import PADDED_BINS, PERIOD_SECONDS
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.hermitian import TINY, inner, row
 from halfbeam.kernels.jit import Floats, kernel
-from halfbeam.kernels.lanes import load, load_real, real, store, total, zero_real
+from halfbeam.kernels.lanes import WIDTH, load, load_real, maximum, real, store, total, zero_real
 
-LOADING = 1e-5  # of V's trace
+KEEP = math.exp(-PERIOD_SECONDS / 8.0)  # of the statistics, from period to period
+LOADING = 3e-6  # of V's trace; the pilot adds to it
+MOST_CAUTION = 1e-2  # of a frame's power
 EARLY_LOADING = 3e-3  # more at first, when there are too few frames for V to have full rank
 PRIOR = 1e-4  # how much of the aim's own steering vector P holds before anyone has spoken
+LEAST_RESPONSE, LOW_GROUPS = 0.6, 8  # towards the aim, up to 2 kHz
 METRIC_FLOOR = 1e-3
 EMPTY_BIN = 1e-4  # of the mean power; weaker bins, as resampling leaves them, count less
 
@@ -49,6 +53,20 @@ def restore_scale(goal: Floats, mixing: Floats, fixed: Floats) -> None:
 
 
 @kernel
+def hold_aim(quietest: Floats, fixed: Floats, goal: Floats) -> None:
+    """Raise aᴴgoal to LEAST_RESPONSE by adding V⁻¹a, which does so with the least noise.
+
+    Long waves sound much alike from everywhere, so a goal that rejects the aim has lost the talker.
+    """
+    d = goal.shape[1]
+    for g in range(len(quietest)):
+        missing = maximum(LEAST_RESPONSE / d - real(inner(fixed, 0, goal, 0, d, g)), 0)
+        scale = missing / (real(inner(fixed, 0, quietest, 0, d, g)) + TINY)
+        for i in range(d):
+            store(goal, g, i, load(goal, g, i) + scale * load(quietest, g, i))
+
+
+@kernel
 def make_metric(
     unwanted: Floats, wanted: Floats, level: Floats, d: int, floor: float, out: Floats
 ) -> None:
@@ -72,16 +90,25 @@ class Statistics:
         )
         """V, P, the Cholesky factor of V, and M"""
         self.goal, self.mixing = (layout.zeros(PADDED_BINS, mics) for _ in range(2))
-        self.unwanted_trace, self._level, self._work = (
-            layout.zeros(PADDED_BINS, 1, real=True) for _ in range(3)
+        self._quietest = layout.zeros(LOW_GROUPS * WIDTH, mics)
+        self.unwanted_trace, self._caution, self._level, self._work = (
+            layout.zeros(PADDED_BINS, 1, real=True) for _ in range(4)
         )
         self.periods = 0.0
         """How many periods V remembers."""
 
     def reset(self) -> None:
-        for array in (self.unwanted, self.wanted, self.factor, self.mixing, self.unwanted_trace):
+        for array in (self.unwanted, self.wanted, self.factor, self.mixing):
             array[:] = 0
-        self.periods = 0.0
+        self.unwanted_trace[:] = self._caution[:] = self.periods = 0.0
+
+    def add_unwanted(self, frames: Floats, weights: Floats, caution: Floats) -> None:
+        """V ← KEEP · V + Σₜ (weightₜ · xₜxₜᴴ + MOST_CAUTION · cautionₜ · I)"""
+        self._work[:] = KEEP
+        hermitian.accumulate(self.unwanted, self._work, frames, weights)
+        self._caution *= KEEP
+        self._caution += MOST_CAUTION * caution.sum(axis=1, keepdims=True) + TINY
+        self.periods = KEEP * self.periods + 1
 
     def keep_only(self, gains: Floats) -> None:
         """Scale each microphone's rows and columns. gains (mics,)"""
@@ -97,6 +124,7 @@ class Statistics:
         level += self.unwanted_trace
         loading = LOADING + EARLY_LOADING / self.periods**3
         np.multiply(self.unwanted_trace, np.float32(loading), out=self._work)
+        self._work += self._caution
         hermitian.cholesky(self.unwanted, self._work, d, self.factor)
         yield
         apply_wanted(self.wanted, level, fixed, w, self.goal)
@@ -106,5 +134,8 @@ class Statistics:
         hermitian.normalise(self.goal, d, self._work)
         apply_wanted(self.wanted, level, fixed, self.goal, self.mixing)
         restore_scale(self.goal, self.mixing, fixed)
+        hermitian.solve(self.factor, fixed[:LOW_GROUPS], self._quietest)
+        hermitian.normalise(self._quietest, d, self._work)
+        hold_aim(self._quietest, fixed, self.goal)
         make_metric(self.unwanted, self.wanted, level, d, METRIC_FLOOR, self.metric)
         yield

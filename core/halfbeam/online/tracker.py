@@ -29,7 +29,7 @@ class Tracker:
         """Whitened: the direction itself, then a probe to each side of it along each axis."""
         self.directivity = layout.zeros(PADDED_BINS, count, real=True)
         self.fixed = layout.zeros(PADDED_BINS, analysis.mics)
-        """Delay-and-sum, late by the look-ahead."""
+        """a / mics, with each microphone's sensitivity: delay-and-sum, late by the look-ahead."""
         self._matches = np.zeros((count, FRAMES, BANDS), np.float32)
         self._evenly = layout.zeros(PADDED_BINS, FRAMES, real=True) + 1
         self.direction = self._anchor = self._side = self._velocity = np.zeros(3)
@@ -47,11 +47,11 @@ class Tracker:
         whitener = self._analysis.whitener
         self._axes = _axes_to_move_along(self._space, self.direction)
         offsets = self._probe * np.concatenate([self._axes, -self._axes])
-        # Probes may be longer than 1, or a talker in the array's plane could be flanked on one side only.
+        # Probes may be longer than 1, so that they also flank a talker in the array's plane.
         probes = self.direction + offsets
         delays = self._space.delays(np.vstack([self.direction, probes]), self._distance)
         whitener.beams(delays, self.beams, self.directivity)
-        gains = whitener.in_use / whitener.in_use.sum()
+        gains = whitener.in_use / (whitener.in_use.sum() * self._analysis.health.trims)
         beams.steer(delays[:1] - LOOK_AHEAD / OUTPUT_RATE, gains, self.fixed)
 
     def match(self) -> Floats:
