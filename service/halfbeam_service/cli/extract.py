@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from halfbeam_service.cli.angles import round_azimuth
 from halfbeam_service.cli.options import (
     ArrayOption,
     AzimuthOption,
@@ -104,7 +105,7 @@ def _report(summary: "Summary", aim: "Aim") -> None:
 
 
 def _direction(state: "TargetState") -> str:
-    return f"azimuth {state.azimuth:z.0f}, elevation {state.elevation:z.0f}"
+    return f"azimuth {round_azimuth(state.azimuth or 0):.0f}, elevation {state.elevation:z.0f}"
 
 
 def _refuse_to_join_folder(out: Path, recording: Path) -> None:

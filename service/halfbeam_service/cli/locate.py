@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from halfbeam_service.cli.angles import round_azimuth
 from halfbeam_service.cli.options import ArrayOption, ChannelsOption, PlotOption, RecordingArgument
 from halfbeam_service.cli.progress import progress_bar
 
@@ -56,7 +57,7 @@ def locate(
     elif directions:
         typer.echo("azimuth  elevation  strength")
         for found in directions:
-            azimuth = _round_azimuth(found.azimuth, 0)
+            azimuth = round_azimuth(found.azimuth)
             typer.echo(f"{azimuth:7.0f}  {found.elevation:z9.0f}  {found.strength:8.2f}")
 
 
@@ -76,13 +77,7 @@ def _listen_through(reader: "Recording", microphones: "Array") -> "Locator":
 def _rounded(direction: "Direction") -> dict[str, float]:
     # Adding zero turns -0.0 into 0.0.
     return {
-        "azimuth": _round_azimuth(direction.azimuth, 1),
+        "azimuth": round_azimuth(direction.azimuth, 1),
         "elevation": round(float(direction.elevation), 1) + 0,
         "strength": round(float(direction.strength), 3),
     }
-
-
-def _round_azimuth(azimuth: float, digits: int) -> float:
-    """Straight behind is 180, never -180."""
-    rounded = round(float(azimuth), digits) + 0
-    return 180.0 if rounded == -180 else rounded
