@@ -9,21 +9,9 @@ import numpy as np
 
 from halfbeam_service.arrays import load_array
 from halfbeam_service.sources.base import Audio
-from tests.support import service
+from tests.support.service import WAIT_SECONDS, wait_until
 
 ARRAY = load_array("ring:4:0.05", None).fit(4, "the fake source")
-PATIENCE = service.START_SECONDS  # the first test to run may have to compile
-
-
-def noise(frames, channels=4, seed=0):
-    """Sound from overhead, with a little of each microphone's own."""
-    rng = np.random.default_rng(seed)
-    sound = 0.05 * rng.standard_normal((frames, 1))
-    return (sound + 0.005 * rng.standard_normal((frames, channels))).astype(np.float32)
-
-
-def wait_until(condition):
-    service.wait_until(condition, PATIENCE)
 
 
 class FakeSource:
@@ -76,7 +64,7 @@ class KeepingSink:
 
     def outcome(self):
         """Wait for the reason of the end, or for the error."""
-        return self._outcome.get(timeout=PATIENCE)
+        return self._outcome.get(timeout=WAIT_SECONDS)
 
     def voices(self, voices, position, captured_at):
         for target, voice in voices.items():

@@ -18,14 +18,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import httpx
-import numpy as np
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
 from halfbeam_service.wire import pcm
+from tests.support.sounds import noise_frames
 
 HALFBEAM = [str(Path(sys.executable).with_name("halfbeam"))]
-# Long enough to compile on a busy machine.
+# Long enough to start on a busy machine, and even to compile.
 START_SECONDS = 300
 WAIT_SECONDS = 30
 
@@ -37,11 +37,8 @@ STDIN_ARRAY = (
 
 
 def noise(seconds, seed=0):
-    """(frames, 4) float32 at 16 kHz: a source straight ahead, over each microphone's own hiss."""
-    random = np.random.default_rng(seed)
-    frames = round(seconds * 16000)
-    mixture = random.normal(0, 0.03, (frames, 1)) + random.normal(0, 0.003, (frames, 4))
-    return mixture.astype(np.float32)
+    """(frames, 4) at 16 kHz, which to STDIN_ARRAY comes from straight ahead."""
+    return noise_frames(round(seconds * 16_000), seed=seed)
 
 
 def wait_until(condition, seconds=WAIT_SECONDS):

@@ -62,8 +62,7 @@ def _stream(settings: ServerSettings) -> None:
 
     array = load_array(ARRAY).fit(64, "the demo")
     source = ReplaySource(SceneReader(array.channels), "the demo", loop=True)
-    logger.info(WELCOME)
-    run(Pipeline(source, array, TALKERS["woman"]), settings)
+    run(Pipeline(source, array, TALKERS["woman"]), settings, WELCOME)
 
 
 def _save(folder: Path) -> None:

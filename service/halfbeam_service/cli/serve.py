@@ -111,7 +111,7 @@ def _stream(
     from halfbeam_service.recording.recorder import Recorder
     from halfbeam_service.server.run import run
 
-    source, array, aim, opening = opened
+    source, array, aim, opening, introduction = opened
     recorder = Recorder(record, source, array, aim) if record else None
     pipeline = Pipeline(
         source,
@@ -123,7 +123,7 @@ def _stream(
     )
     exit_code = 1
     try:
-        run(pipeline, settings)
+        run(pipeline, settings, introduction)
         exit_code = 0
     finally:
         if recorder:

@@ -1,6 +1,5 @@
 """From the options of `serve` to an open source. Imported only when `serve` runs."""
 
-import logging
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -21,8 +20,6 @@ from halfbeam_service.sources.replay import ReplaySource
 from halfbeam_service.sources.stdin import StdinSource
 from halfbeam_service.wire.pcm import Encoding
 
-logger = logging.getLogger(__name__)
-
 # As many as libsndfile reads, so that whatever is recorded can be replayed.
 MAX_INPUT_CHANNELS = 1024
 
@@ -32,6 +29,7 @@ class OpenedSource(NamedTuple):
     array: Array
     aim: Aim
     opening: Sequence[Change] = ()
+    introduction: str = ""
 
 
 @dataclass(frozen=True)
@@ -50,8 +48,8 @@ def open_device(names: Sequence[str], options: LiveOptions) -> OpenedSource:
         raise InputError(TWO_DEVICES)
     array, channels = _fit(options, "the device, by --input-channels,")
     source = DeviceSource(names[0], options.input_rate, channels)
-    logger.info("Source:  %s, %d channels at %d Hz", source.name, channels, source.sample_rate)
-    return OpenedSource(source, array, options.aim or Aim())
+    introduction = f"Source:  {source.name}, {channels} channels at {source.sample_rate} Hz"
+    return OpenedSource(source, array, options.aim or Aim(), introduction=introduction)
 
 
 def open_stdin(encoding: Encoding, options: LiveOptions) -> OpenedSource:
@@ -63,11 +61,10 @@ def open_stdin(encoding: Encoding, options: LiveOptions) -> OpenedSource:
             "standard input is a terminal or closed; pipe interleaved PCM into halfbeam"
         )
     source = StdinSource(options.input_rate, channels, encoding)
-    logger.info(
-        "Source:  %s, %d channels of %s at %d Hz",
-        *(source.name, channels, encoding, source.sample_rate),
+    introduction = (
+        f"Source:  {source.name}, {channels} channels of {encoding} at {source.sample_rate} Hz"
     )
-    return OpenedSource(source, array, options.aim or Aim())
+    return OpenedSource(source, array, options.aim or Aim(), introduction=introduction)
 
 
 @contextmanager

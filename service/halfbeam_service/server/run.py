@@ -36,9 +36,10 @@ PING_SECONDS = 20.0
 SWITCH_SECONDS = 0.001
 
 
-def run(pipeline: Pipeline | None, settings: ServerSettings) -> None:
+def run(pipeline: Pipeline | None, settings: ServerSettings, introduction: str = "") -> None:
     """Start the pipeline, serve it, and stop it. Call this on the main thread.
 
+    The introduction is printed once the port is open, so that a refusal is the only message.
     Raises InputError if the service cannot listen, and SystemExit(1) if a worker thread died.
     """
     tls = load_tls(settings)
@@ -46,6 +47,8 @@ def run(pipeline: Pipeline | None, settings: ServerSettings) -> None:
     sys.setswitchinterval(SWITCH_SECONDS)
     logging.getLogger("uvicorn.error").addFilter(_is_our_fault)
     with open_socket(settings.host, settings.port) as listening:
+        if introduction:
+            logger.info(introduction)
         settings = _announce(listening, settings, "stream" if pipeline else "extract")
         service = asyncio.run(_serve(pipeline, settings, listening, tls))
 

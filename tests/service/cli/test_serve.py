@@ -10,9 +10,10 @@ import soundfile
 
 import halfbeam
 from tests.support.command import refusal, succeed
-from tests.support.fake_source import ARRAY, PATIENCE, noise
+from tests.support.fake_source import ARRAY
 from tests.support.listener import Listener
-from tests.support.service import Service, wait_until
+from tests.support.service import WAIT_SECONDS, Service, wait_until
+from tests.support.sounds import noise_frames
 
 RING = ("--array", "ring:4:0.05")
 STDIN = ("-", *RING, "--input-rate", 16_000, "--input-encoding", "pcm_f32le")
@@ -26,7 +27,7 @@ def extracted(sound, sample_rate):
 @pytest.fixture
 def take(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    soundfile.write("take.wav", noise(24_000), 48_000, "FLOAT")
+    soundfile.write("take.wav", noise_frames(24_000), 48_000, "FLOAT")
     return "take.wav"
 
 
@@ -38,7 +39,7 @@ def test_a_replay_set_up_by_the_environment_waits_streams_everything_and_exits(t
         listener = Listener(service)
         assert listener.end() == "source_ended"
         assert service.exit_code() == 0
-    np.testing.assert_allclose(listener.audio(), extracted(noise(24_000), 48_000), atol=1e-6)
+    np.testing.assert_allclose(listener.audio(), extracted(noise_frames(24_000), 48_000), atol=1e-6)
 
 
 def test_a_loop_goes_on_with_no_gap(take):
@@ -51,7 +52,7 @@ def test_a_loop_goes_on_with_no_gap(take):
 
 
 def test_a_fast_writer_loses_nothing():
-    sound = noise(20 * 16_000)
+    sound = noise_frames(20 * 16_000)
     with Service("serve", *STDIN, "--azimuth", 30) as service:
         listener = Listener(service)
         service.feed(sound)
@@ -73,14 +74,14 @@ def test_a_signal_finishes_a_recording_that_replays_and_extracts_the_same(tmp_pa
         service.http.put("/v1/targets/guest", json={"azimuth": 120}).raise_for_status()
         live, live_guest = Listener(service), Listener(service, "guest")
         for count, (route, body) in enumerate(requests, 1):
-            service.feed(noise(4000, seed=count))
+            service.feed(noise_frames(4000, seed=count))
             wait_until(lambda count=count: soundfile.info(path).frames == 4000 * count)
             service.http.put(route, json=body).raise_for_status()
         service.process.terminate()  # standard input is still open, and its reader blocked
         assert live.end() == live_guest.end() == "shutdown"
         assert service.exit_code() == 0
     raw = soundfile.read(path, dtype="float32")[0]
-    np.testing.assert_array_equal(raw[4000:8000], noise(4000, seed=2))
+    np.testing.assert_array_equal(raw[4000:8000], noise_frames(4000, seed=2))
     assert not raw[8000:12_000].any()
 
     with Service("serve", path, "--wait-for-client") as service:
@@ -93,7 +94,7 @@ def test_a_signal_finishes_a_recording_that_replays_and_extracts_the_same(tmp_pa
 
 
 def test_a_full_disk_does_not_stop_the_stream_and_a_kill_spoils_nothing(tmp_path):
-    path, sound = tmp_path / "take.w64", noise(16_000)
+    path, sound = tmp_path / "take.w64", noise_frames(16_000)
     with Service("serve", *STDIN, "--record", path) as service:
         resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (100_000, 100_000))
         listener = Listener(service)
@@ -153,7 +154,7 @@ def test_bad_input_gets_one_line(take, arguments, words):
 def halfbeam_process(*arguments, prelude=""):
     program = f"{prelude}\nfrom halfbeam_service.cli.main import main; main()"
     command = [sys.executable, "-c", program, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    return subprocess.run(command, capture_output=True, text=True, timeout=WAIT_SECONDS)
 
 
 def test_a_port_in_use_leaves_no_recording(take, tmp_path):

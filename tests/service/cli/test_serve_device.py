@@ -8,9 +8,9 @@ import soundfile
 from pystoi import stoi
 
 from halfbeam_service import demo
-from tests.support.fake_source import PATIENCE, noise
 from tests.support.listener import Listener
-from tests.support.service import HALFBEAM, Service, wait_until
+from tests.support.service import HALFBEAM, WAIT_SECONDS, Service, wait_until
+from tests.support.sounds import noise_frames
 from tests.support.virtual_device import RATE, virtual_device
 
 ARRAY = ("--array", "grid-8+8")
@@ -28,7 +28,7 @@ def command(device, *arguments, **variables):
         env=device.environment | variables,
         capture_output=True,
         text=True,
-        timeout=PATIENCE,
+        timeout=WAIT_SECONDS,
     )
 
 
@@ -70,7 +70,7 @@ def test_an_unplugged_device_is_waited_for_and_found_under_another_number(device
 
         device.plug(["default", "another", device.name])
         wait_until(lambda: service.http.get("/readyz").is_success)
-        device.play(noise(RATE // 2, channels=16))
+        device.play(noise_frames(RATE // 2, channels=16))
         wait_until(lambda: listener.audio().any())  # the other two hear only silence
         assert [gap["reason"] for gap in listener.gaps()] == ["device_lost"] * 2
         assert service.log.count("Lost the device") == 1

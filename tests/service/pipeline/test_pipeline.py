@@ -7,7 +7,9 @@ import halfbeam
 from halfbeam import Aim
 from halfbeam_service.pipeline import Pipeline, UnavailableError, threads
 from halfbeam_service.sources.base import Audio, Gap, Mute, Remove, Steer
-from tests.support.fake_source import ARRAY, PATIENCE, FakeSource, KeepingSink, noise, wait_until
+from tests.support.fake_source import ARRAY, FakeSource, KeepingSink
+from tests.support.service import WAIT_SECONDS, wait_until
+from tests.support.sounds import noise_frames
 
 
 @pytest.fixture
@@ -29,7 +31,7 @@ def start():
 
 def test_the_output_is_the_extractors(start):
     source, pipeline, sink = start(FakeSource(48_000))
-    sound = noise(48_000)
+    sound = noise_frames(48_000)
     source.send(*np.split(sound, [1, 200, 20_000]))
     source.end()
     assert sink.outcome() == "source_ended"
@@ -47,61 +49,61 @@ def test_nothing_is_read_or_ready_until_compiled(start, monkeypatch):
     monkeypatch.setattr(halfbeam, "warm_up", lambda: (begun.set(), compiled.wait(), warm_up()))
     source, pipeline, _ = start()
     steered = pipeline.steer("main", Aim(-20))
-    assert begun.wait(PATIENCE)
+    assert begun.wait(WAIT_SECONDS)
     assert (pipeline.status().state, pipeline.status().ready) == ("starting", False)
     assert not source.started.is_set()
     compiled.set()
-    steered.result(PATIENCE)
+    steered.result(WAIT_SECONDS)
     assert pipeline.status().ready
     assert pipeline.status().targets["main"].azimuth == pytest.approx(-20)
 
 
 def test_a_device_is_ready_only_once_it_delivers(start):
     source, pipeline, _ = start(FakeSource(paced=True))
-    assert source.started.wait(PATIENCE)
+    assert source.started.wait(WAIT_SECONDS)
     assert not pipeline.status().ready
-    source.send(noise(64))
+    source.send(noise_frames(64))
     wait_until(lambda: pipeline.status().ready)
 
 
 def test_a_waiting_source_is_ready_and_can_be_steered_but_is_not_read(start):
     source, pipeline, _ = start(FakeSource(paced=True), wait_for_client=True)
-    pipeline.steer("guest", Aim(90)).result(PATIENCE)
+    pipeline.steer("guest", Aim(90)).result(WAIT_SECONDS)
     status = pipeline.status()
     assert (status.state, status.ready) == ("starting", True)
     assert set(status.targets) == {"main", "guest"}
     assert not source.started.is_set()
     pipeline.release()
-    assert source.started.wait(PATIENCE)
+    assert source.started.wait(WAIT_SECONDS)
 
 
 def test_refused_requests_do_no_harm(start):
     source, pipeline, sink = start()
     with pytest.raises(KeyError):
-        pipeline.remove("nobody").result(PATIENCE)
+        pipeline.remove("nobody").result(WAIT_SECONDS)
     for name in "abc":
         pipeline.steer(name, Aim(0))
     with pytest.raises(ValueError, match="4"):
-        pipeline.steer("d", Aim(0)).result(PATIENCE)
-    source.send(Steer("recorded", Aim(0)), Remove("recorded"), noise(1600))
+        pipeline.steer("d", Aim(0)).result(WAIT_SECONDS)
+    source.send(Steer("recorded", Aim(0)), Remove("recorded"), noise_frames(1600))
     source.end()
     assert sink.outcome() == "source_ended"
     assert len(sink.audio("c")) == 1600
     with pytest.raises(UnavailableError):
-        pipeline.mute(True).result(PATIENCE)
+        pipeline.mute(True).result(WAIT_SECONDS)
 
 
 def test_mute_gives_zeros_everywhere_and_a_source_cannot_lift_it(start):
     recorded = []
     source, pipeline, sink = start(record=recorded.append)
-    source.send(noise(3200))
+    source.send(noise_frames(3200))
     wait_until(lambda: sink.samples)
-    pipeline.mute(True).result(PATIENCE)
+    pipeline.mute(True).result(WAIT_SECONDS)
     assert pipeline.status().muted
-    source.send(Mute(False), noise(3200))
+    source.send(Mute(False), noise_frames(3200))
     wait_until(lambda: len(sink.stamps) == 2)
-    pipeline.mute(False).result(PATIENCE)
-    source.send(noise(3200))
+    pipeline.mute(False).result(WAIT_SECONDS)
+    source.send(noise_frames(3200))
     wait_until(lambda: len(recorded) == 5)
     for blocks in (sink.blocks["main"], sink.blocks["microphone"]):
         assert [block.any() for block in blocks] == [True, False, True]
@@ -112,9 +114,9 @@ def test_mute_gives_zeros_everywhere_and_a_source_cannot_lift_it(start):
 def test_falling_behind_drops_counts_and_tells(start):
     source, pipeline, sink = start(FakeSource(paced=True))
     sink.flowing.clear()
-    source.send(noise(1600))
+    source.send(noise_frames(1600))
     wait_until(lambda: sink.samples)
-    source.send(*[noise(1600)] * 25)
+    source.send(*[noise_frames(1600)] * 25)
     sink.flowing.set()
     source.end()
     sink.outcome()
@@ -136,8 +138,12 @@ def test_gaps_add_up_without_drift(start):
 
 def test_positions_and_capture_times_count_the_gaps(start):
     source, _, sink = start(FakeSource(48_000))
-    source.send(Audio(noise(4800), 100.0), Audio(noise(4800), 100.1), Gap(48_000, "device_lost"))
-    source.send(Audio(noise(4800), 101.2))
+    source.send(
+        Audio(noise_frames(4800), 100.0),
+        Audio(noise_frames(4800), 100.1),
+        Gap(48_000, "device_lost"),
+    )
+    source.send(Audio(noise_frames(4800), 101.2))
     source.end()
     sink.outcome()
     assert sink.stamps[-1][0] > 16_000
@@ -149,23 +155,23 @@ def test_positions_and_capture_times_count_the_gaps(start):
 
 def test_a_lost_device_stalls_until_it_delivers_again(start):
     source, pipeline, _ = start(FakeSource(paced=True))
-    source.send(noise(64), Gap(100, "device_lost"))
+    source.send(noise_frames(64), Gap(100, "device_lost"))
     wait_until(lambda: pipeline.status().gaps["device_lost"])
     assert (pipeline.status().state, pipeline.status().ready) == ("stalled", False)
-    source.send(noise(64))
+    source.send(noise_frames(64))
     wait_until(lambda: pipeline.status().state == "running")
 
 
 def test_a_source_that_goes_quiet_stalls(start, monkeypatch):
     monkeypatch.setattr(threads, "STALL_SECONDS", 0.05)
     source, pipeline, _ = start()
-    source.send(noise(64))
+    source.send(noise_frames(64))
     wait_until(lambda: pipeline.status().state == "stalled")
 
 
 def test_stopping_does_not_wait_for_a_blocked_source(start):
     source, pipeline, sink = start()
-    source.send(noise(1000))
+    source.send(noise_frames(1000))
     pipeline.stop()
     assert sink.outcome() == "shutdown"
     assert sink.samples == 1000
@@ -175,7 +181,7 @@ def test_stopping_does_not_wait_for_a_blocked_source(start):
 def test_a_dead_capture_thread_is_reported(start):
     source, pipeline, sink = start()
     error = OSError("the cable is on fire")
-    source.send(noise(64), error)
+    source.send(noise_frames(64), error)
     assert sink.outcome() is error
     assert not pipeline.status().ready
 
@@ -189,6 +195,6 @@ def test_a_dead_processing_thread_is_reported_and_leaves_no_request_waiting(star
         raise MemoryError
 
     sink.voices = die
-    source.send(noise(1000))
+    source.send(noise_frames(1000))
     assert isinstance(sink.outcome(), MemoryError)
-    assert isinstance(waiting[0].exception(PATIENCE), UnavailableError)
+    assert isinstance(waiting[0].exception(WAIT_SECONDS), UnavailableError)

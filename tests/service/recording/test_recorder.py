@@ -18,7 +18,9 @@ from halfbeam_service.recording.recorder import Recorder
 from halfbeam_service.recording.sidecar import read_sidecar, sidecar_path
 from halfbeam_service.sources.base import Audio, Gap, Mute
 from halfbeam_service.sources.replay import ReplaySource
-from tests.support.fake_source import ARRAY, PATIENCE, FakeSource, KeepingSink, noise, wait_until
+from tests.support.fake_source import ARRAY, FakeSource, KeepingSink
+from tests.support.service import WAIT_SECONDS, wait_until
+from tests.support.sounds import noise_frames
 
 
 def create(path):
@@ -41,16 +43,16 @@ def test_a_replay_gives_the_same_output(tmp_path):
     pipeline = Pipeline(source, ARRAY, Aim(30), record=writer.record)
     pipeline.start(live)
     steps = [
-        lambda: pipeline.steer("guest", Aim(100, track=False)).result(PATIENCE),
+        lambda: pipeline.steer("guest", Aim(100, track=False)).result(WAIT_SECONDS),
         lambda: source.send(Gap(5000, "device_lost")),
-        lambda: pipeline.steer("main", Aim(-70, 20, 1.5)).result(PATIENCE),
-        lambda: pipeline.mute(True).result(PATIENCE),
-        lambda: pipeline.mute(False).result(PATIENCE),
-        lambda: pipeline.remove("guest").result(PATIENCE),
+        lambda: pipeline.steer("main", Aim(-70, 20, 1.5)).result(WAIT_SECONDS),
+        lambda: pipeline.mute(True).result(WAIT_SECONDS),
+        lambda: pipeline.mute(False).result(WAIT_SECONDS),
+        lambda: pipeline.remove("guest").result(WAIT_SECONDS),
         source.end,
     ]
     for count, step in enumerate(steps, 1):
-        source.send(noise(9001, seed=count))
+        source.send(noise_frames(9001, seed=count))
         wait_until(lambda count=count: len(live.stamps) == count)
         step()
     live.outcome()
@@ -71,13 +73,15 @@ def test_a_replay_gives_the_same_output(tmp_path):
 @pytest.mark.parametrize(("name", "kind"), [("a.wav", "RF64"), ("a.W64", "W64"), ("a", "RF64")])
 def test_both_files_are_whole_without_being_closed(tmp_path, name, kind):
     files = create(tmp_path / name)
-    files.write_audio(noise(100))
+    files.write_audio(noise_frames(100))
     files.write_change(Mute(True))
-    files.write_audio(noise(100))
+    files.write_audio(noise_frames(100))
     with soundfile.SoundFile(files.path) as file:
         assert (file.format, file.samplerate) == (kind, 48_000)
         assert "should be" not in file.extra_info
-        np.testing.assert_array_equal(file.read(dtype="float32"), np.tile(noise(100), (2, 1)))
+        np.testing.assert_array_equal(
+            file.read(dtype="float32"), np.tile(noise_frames(100), (2, 1))
+        )
     assert read_sidecar(sidecar_path(files.path)).script == [(100, Mute(True))]
     files.close()
 
@@ -113,10 +117,10 @@ def test_a_recording_without_audio_is_removed(tmp_path):
 def test_a_full_disk_keeps_every_whole_frame_that_fitted(tmp_path):
     files = create(tmp_path / "take.wav")
     with disk_full_at(80 + 150 * 16 + 5), pytest.raises(OSError, match="too large"):
-        files.write_audio(noise(200))
+        files.write_audio(noise_frames(200))
     files.close()
     assert "should be" not in soundfile.info(files.path).extra_info
-    np.testing.assert_array_equal(soundfile.read(files.path)[0], noise(200)[:150])
+    np.testing.assert_array_equal(soundfile.read(files.path)[0], noise_frames(200)[:150])
 
 
 def test_a_full_disk_keeps_the_sidecar_whole(tmp_path):
@@ -141,7 +145,7 @@ def test_a_slow_disk_never_holds_up_a_device(tmp_path, monkeypatch):
     monkeypatch.setattr(recorder, "QUEUE_BYTES", 300 * 16)
     writer = Recorder(tmp_path / "take.wav", FakeSource(paced=True), ARRAY, Aim())
     for _ in range(5):
-        writer.record(Audio(noise(100), 0.0))
+        writer.record(Audio(noise_frames(100), 0.0))
         writing.wait()
     unstuck.set()
     writer.close(hurry=False)
@@ -152,7 +156,7 @@ def test_a_slow_disk_never_holds_up_a_device(tmp_path, monkeypatch):
 def test_a_dead_recorder_fails_the_pipeline(tmp_path, monkeypatch):
     monkeypatch.setattr(RecordingFiles, "write_audio", lambda files, block: 1 / 0)
     writer = Recorder(tmp_path / "take.wav", FakeSource(), ARRAY, Aim())
-    writer.record(Audio(noise(100), 0.0))
+    writer.record(Audio(noise_frames(100), 0.0))
     writer.close(hurry=False)
     with pytest.raises(ZeroDivisionError):
-        writer.record(Audio(noise(100), 0.0))
+        writer.record(Audio(noise_frames(100), 0.0))

@@ -1,14 +1,12 @@
 import json
 import signal
 import socket as sockets
-import subprocess
 import sys
-import time
 
 import pytest
 
+from tests.support.command import refusal
 from tests.support.service import (
-    HALFBEAM,
     STDIN_ARRAY,
     WAIT_SECONDS,
     Service,
@@ -27,8 +25,11 @@ def halfbeam_after(sabotage):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_ends_every_client_although_one_is_stalled(piped, number):
+def test_a_signal_ends_every_client_although_one_is_stalled(number):
+    # A stop that gave the stalled client its usual time would never come.
+    command = halfbeam_after("import halfbeam_service.server.run as r; r.DRAIN_SECONDS = 600")
     with (
+        Service("serve", "-", *STDIN_ARRAY, command=command) as piped,
         piped.connect_and_stall("/v1/stream?sample_rate=48000"),
         piped.connect("/v1/stream", max_queue=None) as listener,
         piped.connect("/v1/events", max_queue=None) as events,
@@ -37,13 +38,11 @@ def test_a_signal_ends_every_client_although_one_is_stalled(piped, number):
     ):
         unfinished.sendall(b"PUT /v1/mute HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n")
         piped.feed(noise(6))
-        began = time.monotonic()
         piped.process.send_signal(number)
         for socket in (listener, events, duplex):
             heard = hear(socket)
             assert (heard.frames[-1], heard.close_code) == (SHUTDOWN, 1000)
         assert piped.exit_code() == 0
-        assert time.monotonic() - began < 3
     assert piped.log.endswith("stops it.\n")
 
 
@@ -96,16 +95,10 @@ def test_with_no_source_only_extract_is_offered():
             assert json.loads(socket.recv(WAIT_SECONDS))["type"] == "start"
 
 
-def refusal(*options):
-    result = subprocess.run([*HALFBEAM, "serve", *options], capture_output=True, timeout=120)
-    assert result.returncode == 2
-    [line] = result.stderr.decode().splitlines()
-    return line
-
-
-def test_a_port_in_use_gets_one_line(idle):
-    assert f"port {idle.port} is already in use" in refusal("--port", str(idle.port))
+@pytest.mark.parametrize("command", ["serve", "demo"])
+def test_a_port_in_use_gets_one_line(idle, command):
+    assert f"port {idle.port} is already in use" in refusal(command, "--port", idle.port)
 
 
 def test_a_bad_certificate_gets_one_line():
-    assert __file__ in refusal("--port", "0", "--tls-cert", __file__)
+    assert __file__ in refusal("serve", "--port", 0, "--tls-cert", __file__)

@@ -10,7 +10,7 @@ import pytest
 from halfbeam_service.errors import InputError
 from halfbeam_service.pipeline.queue import AudioQueue
 from halfbeam_service.sources.device import DeviceSource
-from tests.support.fake_source import wait_until
+from tests.support.service import wait_until
 
 
 class FakeSounddevice:
