@@ -119,7 +119,7 @@ class MultiExtractor:
             return done
         samples, end = self._intake.samples, done + stop - start
         for name, target in self._targets.items():
-            target.fir.run(samples, start, self._analysis.health.in_use, voices[name][done:end])
+            target.run(samples, PAST + start, voices[name][done:end])
         late = PAST - LOOK_AHEAD
         voices[MICROPHONE][done:end] = samples[late + start : late + stop, self._microphone]
         return end

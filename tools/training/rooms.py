@@ -16,6 +16,7 @@ LENGTH = 12 * RATE
 TRIAL = 3 * RATE  # the end of a scene, where filters are tried and nobody pauses
 MAX_ORDER = 22
 WALKING_SHARE = 0.3
+MOST_TRIES = 300
 KNOTS = 49  # of a path
 FINE = 64  # times oversampled, for delays between samples
 
@@ -143,7 +144,9 @@ def random_scene(seed):
     arrival = rng.uniform(0.3, 1) * (LENGTH - TRIAL) if rng.random() < WALKING_SHARE else 0
     progress = np.linspace(0, LENGTH / max(arrival, 1), KNOTS).clip(0, 1)
     mix, direct, aims, taken = np.zeros((LENGTH, len(mics))), [], [], []
-    while len(aims) < talkers or noises:
+    for _ in range(MOST_TRIES):  # A small room may have no place for them all.
+        if len(aims) == talkers and not noises:
+            break
         azimuth = rng.uniform(-75, 75) if faces_front else rng.uniform(-180, 180)
         if taken and rng.random() < 0.3:
             azimuth = taken[0] + rng.choice([-1, 1]) * rng.uniform(22, 45)

@@ -23,6 +23,8 @@ NEIGHBOURS = 4
 COHERENT, INCOHERENT = 0.5, 0.15  # squared coherence with the best neighbour
 HISS_COHERENCE = 0.3  # the same, with every band weighted alike, under which a loud channel hisses
 DEAD_DB, NOISY_DB, NORMAL_DB = -25.0, 8.0, 6.0  # mean over the bands, against the other channels
+# A microphone with no neighbour within this many metres may well hear something else, and louder.
+LONE, LONE_NOISY_DB = 0.25, 18.0
 CLIPPED_SHARE = 0.004  # of a period's samples, all at the same peak
 LOWEST_RAIL = 2.0**-9  # below this, equal peaks come from coarse quantisation
 RECOVERY_PERIODS = 8
@@ -56,8 +58,8 @@ def measure(
                 coherence[i, g] = max(coherence[i, g], shared / (powers[i, g] * powers[j, g]))
 
 
-def judge(powers: Doubles, coherence: Doubles) -> NDArray[np.int64]:
-    """A verdict on each microphone from one period. Both arguments are (mics, bands)."""
+def judge(powers: Doubles, coherence: Doubles, is_lone: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """A verdict on each microphone from one period. powers and coherence are (mics, bands)."""
     levels = 10 * np.log10(powers).mean(axis=1)
     # Coherence counts most where the sound is. A hissing channel must not say where that is.
     spectrum = np.sort(powers, axis=0)[len(powers) // 2]
@@ -69,8 +71,9 @@ def judge(powers: Doubles, coherence: Doubles) -> NDArray[np.int64]:
     witnesses = np.sort(levels[coherent if coherent.any() else has_signal])
     excess = levels - witnesses[len(witnesses) // 2]
 
-    deaf = (agreement < INCOHERENT) & (coherent.sum() >= max(2, len(powers) / 2))
-    hissing = (excess > NOISY_DB) & (coherence.mean(axis=1) < HISS_COHERENCE)
+    deaf = (agreement < INCOHERENT) & (coherent.sum() >= max(2, len(powers) / 2)) & ~is_lone
+    loud = excess > np.where(is_lone, LONE_NOISY_DB, NOISY_DB)
+    hissing = loud & (coherence.mean(axis=1) < HISS_COHERENCE)
     verdicts[coherent | (abs(excess) < NORMAL_DB) & ~coherent.any()] = OK
     verdicts[hissing | deaf] = NOISY
     verdicts[excess < DEAD_DB] = DEAD
@@ -83,7 +86,9 @@ def clipping(peaks: Peaks, frames: float) -> NDArray[np.bool_]:
     enough = CLIPPED_SHARE * frames
     flat = (at_peak > enough) & (peak > LOWEST_RAIL)
     # A test tone repeats its peak on every channel.
-    return np.asarray((at_full_scale > enough) | flat & (flat.sum() <= len(flat) / 2))
+    # Floats that pass full scale have not been clipped there.
+    full = (at_full_scale > enough) & (peak <= 1)
+    return np.asarray(full | flat & (flat.sum() <= len(flat) / 2))
 
 
 class Health:
@@ -91,9 +96,9 @@ class Health:
 
     def __init__(self, positions: Doubles) -> None:
         mics = len(positions)
-        self._neighbours = np.argsort(spacings(positions), kind="stable")[
-            :, 1 : NEIGHBOURS + 1
-        ].copy()
+        apart = spacings(positions)
+        self._neighbours = np.argsort(apart, kind="stable")[:, 1 : NEIGHBOURS + 1].copy()
+        self._is_lone = np.sort(apart)[:, 1] > LONE
         self._powers, self._coherence = np.zeros((2, mics, GROUPS))
         self._states = np.full(mics, OK)
         self._good_periods = np.zeros(mics, int)
@@ -105,11 +110,13 @@ class Health:
         self._trim_periods = 0
         self.power = 0.0
         """The period's mean square in the judged bands, on the microphones in use."""
+        self.hears_sound = False
+        """Whether they have anything in common. If not, all they carry is their own noise."""
 
     def update(self, frames: Floats, peaks: Peaks, input_frames: float) -> None:
         measure(frames, self._neighbours, self._powers, self._coherence)
         powers = self._powers[:, FIRST_BAND:BANDS]
-        verdicts = judge(powers, self._coherence[:, FIRST_BAND:BANDS])
+        verdicts = judge(powers, self._coherence[:, FIRST_BAND:BANDS], self._is_lone)
         self._mean_square += 0.5 * (self._powers.sum(axis=1) / FRAMES - self._mean_square)
 
         # A channel that clipped has not recovered just because the room fell quiet.
@@ -125,7 +132,9 @@ class Health:
         self._states[self._good_periods >= RECOVERY_PERIODS] = OK
         self.in_use = self._usable().astype(np.float32)
         self.power = float(self.in_use @ powers.sum(axis=1) / self.in_use.sum() / FRAMES)
-        if (verdicts[self.in_use > 0] == OK).all():
+        shared = self.in_use @ self._coherence[:, :BANDS] / self.in_use.sum()
+        self.hears_sound = shared.max() > INCOHERENT or self._is_lone.any() or self.in_use.sum() < 2
+        if self.hears_sound and (verdicts[self.in_use > 0] == OK).all():
             self._calibrate(powers[:, :CALIBRATION_BANDS].sum(axis=1))
 
     def _calibrate(self, powers: Doubles) -> None:

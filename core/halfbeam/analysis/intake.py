@@ -39,7 +39,7 @@ def clean(block: Floats, tallies: Floats) -> None:
             size = size if is_sound else np.float32(0)
             at_peak[k] = at_peak[k] * np.float32(size <= peak[k]) + np.float32(size >= peak[k])
             peak[k] = size if size > peak[k] else peak[k]
-            at_full_scale[k] += np.float32((size >= FULL_SCALE) & (size <= 1))
+            at_full_scale[k] += np.float32(size >= FULL_SCALE)
 
 
 class Intake:

@@ -51,7 +51,7 @@ class Analysis:
         """Take in a full period, before the intake moves on."""
         self._spectra.update(intake.samples)
         self.health.update(self.frames, intake.peaks(), intake.sample_rate * PERIOD_SECONDS)
-        self.is_silent = self.health.power < SILENCE
+        self.is_silent = self.health.power < SILENCE or not self.health.hears_sound
         self.recent_votes *= MAP_KEEP
 
     def steps(self) -> Iterator[None]:

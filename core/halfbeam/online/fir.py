@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from halfbeam.analysis.intake import PAST
 from halfbeam.framing import TAPS
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Floats, kernel
-from halfbeam.online import guard
 
 FADE = 128  # samples over which new taps take over
 SLICE = 2048  # floats of the filter at a time, which stay in the fastest cache with their samples
@@ -51,7 +49,6 @@ class Fir:
         self._new[::-1] = taps.T
         self._faded = FADE
         self._old_output = np.zeros(FADE, np.float32)
-        self._guard = np.zeros(3 + len(taps))
 
     def fade_to(self, taps: Floats) -> None:
         """Start from the blend that is sounding now, so that no change clicks."""
@@ -62,13 +59,11 @@ class Fir:
         self._new[::-1] = taps.T
         self._faded = 0
 
-    def run(self, samples: Floats, start: int, in_use: Floats, out: Floats) -> None:
-        """Filter the intake's samples, from sample `start` of its period."""
-        start += PAST
+    def run(self, samples: Floats, start: int, out: Floats) -> None:
+        """Filter (time, mics), from sample `start`."""
         convolve(samples, self._new, start, out)
         if self._faded < FADE:
             old = self._old_output[: min(FADE - self._faded, len(out))]
             convolve(samples, self._old, start, old)
             fade(old, self._faded, out)
             self._faded += len(old)
-        guard.limit(samples, start, in_use, self._guard, out)

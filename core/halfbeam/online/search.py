@@ -10,8 +10,8 @@ from halfbeam.kernels.jit import Doubles
 
 KEEP = math.exp(-PERIOD_SECONDS / 4.0)  # so that a knock now and then never adds up to a talker
 LIVELY = 0.02  # share of a period that is fresh sound; steady noise stays under it
-FEWEST_PERIODS, MOST_PERIODS = 6.0, 9.0  # of speech: for a clear winner, and for any
-CLEAR_LEAD = 2.0
+FEWEST_PERIODS, MOST_PERIODS = 8.0, 10.0  # of speech: for a clear winner, and for any
+CLEAR_LEAD = 4.0  # in power
 
 
 class Search:
@@ -27,6 +27,6 @@ class Search:
         self._periods = KEEP * self._periods + lively
         if self._periods < FEWEST_PERIODS or not (peaks := self._scan.peaks(self._votes)):
             return None
-        (direction, votes), *others = peaks
-        is_clear = all(votes > CLEAR_LEAD * theirs for _, theirs in others)
+        (direction, _), *others = peaks
+        is_clear = all(CLEAR_LEAD * power < 1 for _, power in others)
         return direction if is_clear or self._periods >= MOST_PERIODS else None

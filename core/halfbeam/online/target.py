@@ -8,6 +8,7 @@ from halfbeam.aim import Aim
 from halfbeam.analysis.shared import Analysis
 from halfbeam.framing import LOOK_AHEAD, TAPS
 from halfbeam.kernels.jit import Doubles, Floats
+from halfbeam.online import ducking
 from halfbeam.online.adaptation import Adaptation
 from halfbeam.online.fir import Fir
 from halfbeam.online.search import Search
@@ -23,10 +24,17 @@ class Target:
         self._adaptation = Adaptation(analysis)
         self._search: Search | None = Search(analysis)
         self._work: Iterator[None] | None = None
-        self.fir = Fir(self._aim_at(aim))
+        self._fir = Fir(self._aim_at(aim))
+        self._ducking = ducking.new_state(analysis.mics)
 
     def steer(self, aim: Aim) -> None:
-        self.fir.fade_to(self._aim_at(aim))
+        self._fir.fade_to(self._aim_at(aim))
+
+    def run(self, samples: Floats, start: int, out: Floats) -> None:
+        """The voice in (time, mics), from sample `start`."""
+        self._fir.run(samples, start, out)
+        in_use, speaking = self._analysis.health.in_use, self._adaptation.speaking
+        ducking.duck(samples, start, in_use, speaking, self._ducking, out)
 
     def start_update(self) -> None:
         self._work = self._steps()
@@ -38,7 +46,7 @@ class Target:
         """Do one step of the update, if one is under way. After the last, the new taps fade in."""
         if self._work is not None and next(self._work, True):
             self._work = None
-            self.fir.fade_to(self._taps())
+            self._fir.fade_to(self._taps())
 
     @property
     def is_updating(self) -> bool:

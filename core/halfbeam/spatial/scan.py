@@ -1,4 +1,8 @@
-"""Where sound comes from: every band of every frame votes for the direction that fits it best."""
+"""Where sound comes from: every band of every frame votes for the direction that fits it best.
+
+Votes are (2, directions). The first row favours the bands that see sharply, and says where the
+sources are. The second adds up the power in the voice's bands, and says which is the loudest.
+"""
 
 from collections.abc import Iterator
 
@@ -18,9 +22,10 @@ ABOVE_FLOOR = 3.0  # steady noise seldom rises this far above its quietest frame
 SPEECH_BANDS = 14  # votes fall off above this band, where clatter is stronger than speech
 VOICE_BANDS = 8  # up to 2 kHz, where a voice stands out from noise
 STEADY_VOTE = 0.02  # what a steady source, such as a fan, gets of a talker's vote
-PEAK_WIDTH = 0.15
+PEAK_WIDTH, POWER_WIDTH = 0.15, 0.3
 PEAKS_APART = 0.35
-WEAKEST_PEAK = 0.15
+WEAKEST_PEAK = 0.12  # of the most votes
+FAINTEST_SOURCE = 0.02  # of the most power
 MAX_PEAKS = 8
 BEAMS_PER_STEP = 8
 
@@ -31,9 +36,9 @@ def vote(
 ) -> float:
     """Add each band's vote, and return the share of the voice's bands that is fresh sound.
 
-    A vote is (the best direction's lead over the average)², and counts more if the sound is fresh
-    and its frame is loud. matches (directions, 4, bands), powers real lanes (4) after `gain`, votes
-    (directions,). memory (2, bands) keeps each band's decaying echo and its background.
+    A vote grows with the best direction's lead over the average, and with how fresh and loud the
+    sound is. matches (directions, 4, bands), powers real lanes (4) after `gain`. memory (2, bands)
+    keeps each band's decaying echo and its background.
     """
     freshness = 0.0
     for t in range(FRAMES):
@@ -50,10 +55,10 @@ def vote(
             for n in range(len(matches)):
                 mean += matches[n, t, band] / len(matches)
                 best = n if matches[n, t, band] > matches[best, t, band] else best
-            weight = (
-                (fresh + STEADY_VOTE) * np.sqrt(min(loudness, 1)) / (1 + (band / SPEECH_BANDS) ** 2)
-            )
-            votes[best] += weight * (matches[best, t, band] - mean) ** 2
+            lead, weight = matches[best, t, band] - mean, fresh + STEADY_VOTE
+            emphasis = np.sqrt(min(loudness, 1)) / (1 + (band / SPEECH_BANDS) ** 2)
+            votes[0, best] += weight * emphasis * lead**2
+            votes[1, best] += weight * (band < VOICE_BANDS) * level * gain**2 / mics * lead
     return freshness
 
 
@@ -65,7 +70,7 @@ class Scan:
         self.directions = space.grid(spacing)
         count = len(self.directions)
         self.matches = np.zeros((count, FRAMES, BANDS), np.float32)
-        self.votes = np.zeros(count)
+        self.votes = np.zeros((2, count))
         self.freshness = 0.0
         """Both are of the last period."""
         self._beams = layout.zeros(BANDS * WIDTH, count * whitener.mics)
@@ -95,22 +100,28 @@ class Scan:
         )
 
     def peaks(self, votes: Doubles) -> list[tuple[Doubles, float]]:
-        """The sources among these votes, strongest first: a direction, and the votes near it."""
-        found: list[tuple[Doubles, float]] = []
-        density = self._blur @ votes
+        """The sources among these votes: a direction, and its power over the first one's."""
+        density = self._blur @ votes[0]
         is_summit = density >= np.where(self._apart < PEAKS_APART, density, 0).max(axis=1)
-        for n in sorted(np.flatnonzero(is_summit), key=lambda n: -density[n])[:MAX_PEAKS]:
-            if density[n] > WEAKEST_PEAK * density.max():
-                near = self._blur[n] * votes / density[n]
-                found.append((self._space.settle(near @ self.directions), float(density[n])))
-        return found
+        summits = np.flatnonzero(is_summit & (density > WEAKEST_PEAK * density.max()))
+        if not len(summits):
+            return []
+        centres = (self._blur[summits] * votes[0]) @ self.directions / density[summits, None]
+        directions = self._space.settle(centres)
+
+        # Low bands see only roughly, so each power goes to the nearest source.
+        apart = self._space.apart(directions[:, None], self.directions)
+        near = votes[1] * np.exp(-0.5 * (apart.min(axis=0) / POWER_WIDTH) ** 2)
+        powers = np.bincount(apart.argmin(axis=0), near, len(summits)) + 1e-9 * density[summits]
+        powers /= powers.max()
+        loudest = np.argsort(-powers)[:MAX_PEAKS]
+        return [(directions[n], float(powers[n])) for n in loudest if powers[n] > FAINTEST_SOURCE]
 
     def sources(self, votes: Doubles) -> list[Direction]:
-        peaks = self.peaks(votes)
-        return [Direction(*to_angles(u), strength / peaks[0][1]) for u, strength in peaks]
+        return [Direction(*to_angles(u), power) for u, power in self.peaks(votes)]
 
     def sound_map(self, votes: Doubles, quiet: float) -> SoundMap:
         """Strengths are relative to the strongest, or to `quiet` if that is more."""
         azimuths, elevations = np.array([to_angles(u) for u in self.directions]).T
-        density = self._blur @ votes
+        density = self._blur @ votes[0]
         return SoundMap(azimuths, elevations, density / max(density.max(), quiet))

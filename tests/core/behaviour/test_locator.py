@@ -96,11 +96,13 @@ def test_rate_and_level_make_no_difference():
     assert degrees_off(found, usual.azimuth, usual.elevation) <= 2
 
 
-def test_the_sound_map_peaks_at_the_strongest_talker():
+def test_the_sound_map_peaks_at_the_talkers():
     sound = listen(RING, simulate(TWO_TALKERS, SECONDS).mix).sound_map()
     assert sound.azimuths.shape == sound.elevations.shape == sound.strengths.shape
     assert 0 <= sound.strengths.min() < sound.strengths.max() == 1
-    assert degrees_apart(sound.azimuths[sound.strengths.argmax()], 100) <= 10
+    off = degrees_apart(sound.azimuths[sound.strengths > 0.7, None], [100, -30])
+    assert off.min(axis=0).max() <= 10
+    assert off.min(axis=1).max() <= 15
 
 
 @pytest.mark.parametrize(("frames", "value"), [(0, 0), (RATE, 0), (RATE, np.nan)])
