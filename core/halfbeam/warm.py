@@ -12,6 +12,6 @@ def warm_up() -> None:
 
     The kernels are the same for every array and rate.
     """
-    engine = MultiExtractor([[0, 0, 0], [0, 0.1, 0]], 2 * OUTPUT_RATE)
+    engine = MultiExtractor(np.array([[0, 0, 0], [0, 0.1, 0]]), 2 * OUTPUT_RATE)
     engine.steer("main", azimuth=0)
     engine.process(np.random.default_rng(0).normal(0, 0.01, (6 * PERIOD, 1)).repeat(2, axis=1))

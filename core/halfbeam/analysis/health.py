@@ -9,17 +9,16 @@ from typing import get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from halfbeam.analysis.coherence import SILENCE
 from halfbeam.analysis.intake import Peaks
-from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, GROUPS
+from halfbeam.framing import BANDS, FIRST_BAND, FRAMES
 from halfbeam.geometry import spacings
-from halfbeam.kernels.jit import Doubles, Floats, kernel
-from halfbeam.kernels.lanes import conj, imag, load, power, real, total, zero, zero_real
+from halfbeam.kernels.jit import Doubles
 from halfbeam.state import ChannelHealth, ChannelState
 
 STATES: tuple[ChannelState, ...] = get_args(ChannelState)
 OK, DEAD, NOISY, CLIPPING, UNSURE = range(5)
 
-NEIGHBOURS = 4
 COHERENT, INCOHERENT = 0.5, 0.15  # squared coherence with the best neighbour
 HISS_COHERENCE = 0.3  # the same, with every band weighted alike, under which a loud channel hisses
 DEAD_DB, NOISY_DB, NORMAL_DB = -25.0, 8.0, 6.0  # mean over the bands, against the other channels
@@ -29,33 +28,7 @@ CLIPPED_SHARE = 0.004  # of a period's samples, all at the same peak
 LOWEST_RAIL = 2.0**-9  # below this, equal peaks come from coarse quantisation
 RECOVERY_PERIODS = 8
 CALIBRATION_BANDS, CALIBRATION_PERIODS = 3, 100
-SILENCE = 1e-30
 FLOOR_DBFS = -120.0
-
-
-@kernel
-def measure(
-    frames: Floats, neighbours: NDArray[np.int64], powers: Doubles, coherence: Doubles
-) -> None:
-    """Each microphone's power, and its squared coherence with its best neighbour, band by band.
-
-    frames lanes (4 * mics), neighbours (mics, n), powers and coherence (mics, bands).
-    """
-    d = len(neighbours)
-    for g in range(len(frames)):
-        for i in range(d):
-            squared = zero_real()
-            for t in range(FRAMES):
-                squared += power(load(frames, g, t * d + i))
-            powers[i, g] = total(squared) + SILENCE
-        for i in range(d):
-            coherence[i, g] = 0
-            for j in neighbours[i]:
-                cross = zero()
-                for t in range(FRAMES):
-                    cross += load(frames, g, t * d + i) * conj(load(frames, g, t * d + j))
-                shared = np.float64(total(real(cross))) ** 2 + np.float64(total(imag(cross))) ** 2
-                coherence[i, g] = max(coherence[i, g], shared / (powers[i, g] * powers[j, g]))
 
 
 def judge(powers: Doubles, coherence: Doubles, is_lone: NDArray[np.bool_]) -> NDArray[np.int64]:
@@ -96,10 +69,7 @@ class Health:
 
     def __init__(self, positions: Doubles) -> None:
         mics = len(positions)
-        apart = spacings(positions)
-        self._neighbours = np.argsort(apart, kind="stable")[:, 1 : NEIGHBOURS + 1].copy()
-        self._is_lone = np.sort(apart)[:, 1] > LONE
-        self._powers, self._coherence = np.zeros((2, mics, GROUPS))
+        self._is_lone = np.sort(spacings(positions))[:, 1] > LONE
         self._states = np.full(mics, OK)
         self._good_periods = np.zeros(mics, int)
         self._clipped_at = np.zeros(mics)
@@ -113,11 +83,13 @@ class Health:
         self.hears_sound = False
         """Whether they have anything in common. If not, all they carry is their own noise."""
 
-    def update(self, frames: Floats, peaks: Peaks, input_frames: float) -> None:
-        measure(frames, self._neighbours, self._powers, self._coherence)
-        powers = self._powers[:, FIRST_BAND:BANDS]
-        verdicts = judge(powers, self._coherence[:, FIRST_BAND:BANDS], self._is_lone)
-        self._mean_square += 0.5 * (self._powers.sum(axis=1) / FRAMES - self._mean_square)
+    def update(
+        self, all_powers: Doubles, coherence: Doubles, peaks: Peaks, input_frames: float
+    ) -> None:
+        """Take in a period: what `coherence.measure` and `Intake.peaks` found in it."""
+        powers = all_powers[:, FIRST_BAND:BANDS]
+        verdicts = judge(powers, coherence[:, FIRST_BAND:BANDS], self._is_lone)
+        self._mean_square += 0.5 * (all_powers.sum(axis=1) / FRAMES - self._mean_square)
 
         # A channel that clipped has not recovered just because the room fell quiet.
         loudness = np.sort(peaks[0])[(len(verdicts) - 1) // 2]
@@ -132,8 +104,9 @@ class Health:
         self._states[self._good_periods >= RECOVERY_PERIODS] = OK
         self.in_use = self._usable().astype(np.float32)
         self.power = float(self.in_use @ powers.sum(axis=1) / self.in_use.sum() / FRAMES)
-        shared = self.in_use @ self._coherence[:, :BANDS] / self.in_use.sum()
-        self.hears_sound = shared.max() > INCOHERENT or self._is_lone.any() or self.in_use.sum() < 2
+        shared = self.in_use @ coherence[:, :BANDS] / self.in_use.sum()
+        cannot_tell = self._is_lone.any() or self.in_use.sum() < 2
+        self.hears_sound = bool(shared.max() > INCOHERENT or cannot_tell)
         if self.hears_sound and (verdicts[self.in_use > 0] == OK).all():
             self._calibrate(powers[:, :CALIBRATION_BANDS].sum(axis=1))
 

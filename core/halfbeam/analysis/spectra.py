@@ -30,7 +30,7 @@ def transform(samples: Floats, windowed: Floats, rows: Complexes, out: Floats) -
 
 @kernel
 def scale(frames: Floats, gains: Floats, powers: Floats) -> None:
-    """Multiply lanes (4 * mics) by gains (mics,). powers, real lanes (4), gets each frame's |x|²."""
+    """Multiply lanes (4 * mics) by gains (mics,). powers, real lanes (4), gets each |x|²."""
     d = len(gains)
     for g in range(len(frames)):
         for t in range(FRAMES):

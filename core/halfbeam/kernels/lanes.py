@@ -9,6 +9,9 @@ which stay in registers and compile to whatever the processor has: SSE, AVX or N
 below exist only inside kernels, and do not check their indices.
 """
 
+# Numba's extension API has no types.
+# mypy: allow-subclassing-any, allow-untyped-decorators
+
 import operator
 from collections.abc import Callable
 from typing import Any

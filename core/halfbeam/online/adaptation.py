@@ -53,8 +53,8 @@ class Adaptation:
         analysis, tracker, statistics = self._analysis, self.tracker, self.statistics
         count = RECOVERY_STEPS if self._follow_microphones() else descent.STEPS
 
-        filters = (self.descent.w, tracker.fixed, tracker.beams, tracker.directivity)
-        self.cues.update(analysis, statistics, filters, tracker.match(), tracker.direction)
+        filters = (self.descent.w, tracker.fixed, tracker.beam, tracker.directivity)
+        self.cues.update(analysis, statistics, filters, tracker.match(), tracker.course.direction)
         yield
         self.pilot.update(self.cues)
         speech = float(self.pilot.speech.max())
@@ -69,7 +69,7 @@ class Adaptation:
         statistics.add_unwanted(analysis.frames, self.pilot.unwanted, caution)
         # P stands still in a pause, or what little the pilot lets through would become the target.
         if speech > SPEAKING:
-            drift = max(tracker.drift() - STILL, 0)
+            drift = max(tracker.course.drift() - STILL, 0)
             np.exp(np.float32(-HASTE * drift) * self._wavelengths, out=self._keep)
             self._keep *= KEEP
             hermitian.accumulate(statistics.wanted, self._keep, analysis.frames, self.pilot.wanted)

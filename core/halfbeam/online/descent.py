@@ -48,7 +48,7 @@ def dot(a: Floats, b: Floats) -> float:
     for g, lane in ((0, 0), divmod(BINS - 1, WIDTH)):
         for i in range(a.shape[1]):
             ends += a[g, i, lane] * b[g, i, lane]
-    return whole - ends / 2
+    return float(whole - ends / 2)
 
 
 @kernel

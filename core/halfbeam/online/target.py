@@ -54,7 +54,7 @@ class Target:
 
     @property
     def state(self) -> TargetState:
-        aim, direction = self._aim, self._adaptation.tracker.direction
+        aim, direction = self._aim, self._adaptation.tracker.course.direction
         azimuth, elevation = aim.azimuth, aim.elevation
         if self._search is None and direction is not self._aimed:
             azimuth, elevation = to_angles(direction)
@@ -75,7 +75,8 @@ class Target:
     def _point(self, direction: Doubles) -> None:
         tracker = self._adaptation.tracker
         is_nudge = (
-            not self._search and self._analysis.space.apart(direction, tracker.direction) < NUDGE
+            not self._search
+            and self._analysis.space.apart(direction, tracker.course.direction) < NUDGE
         )
         tracker.point(direction, self._aim.distance)
         if not is_nudge:

@@ -22,7 +22,7 @@ SENSOR_NOISE = 0.03  # added to Γ, for microphones that differ a little
 
 @kernel
 def steer(delays: Doubles, gains: Floats, out: Floats) -> None:
-    """a = gain · exp(−jωτ). delays (count, mics) in seconds, gains (mics,), out lanes (count * mics)."""
+    """a = gain · exp(−jωτ). τ (count, mics) in seconds, gains (mics,), out lanes (count * mics)."""
     count, d = delays.shape
     for n in range(count):
         for i in range(d):

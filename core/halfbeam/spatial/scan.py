@@ -22,8 +22,8 @@ ABOVE_FLOOR = 3.0  # steady noise seldom rises this far above its quietest frame
 SPEECH_BANDS = 14  # votes fall off above this band, where clatter is stronger than speech
 VOICE_BANDS = 8  # up to 2 kHz, where a voice stands out from noise
 STEADY_VOTE = 0.02  # what a steady source, such as a fan, gets of a talker's vote
-PEAK_WIDTH, POWER_WIDTH = 0.15, 0.3
-PEAKS_APART = 0.35
+PEAK_WIDTH, POWER_WIDTH = 0.1, 0.3
+PEAKS_APART = 0.25
 WEAKEST_PEAK = 0.12  # of the most votes
 FAINTEST_SOURCE = 0.02  # of the most power
 MAX_PEAKS = 8
@@ -76,8 +76,9 @@ class Scan:
         self._beams = layout.zeros(BANDS * WIDTH, count * whitener.mics)
         self._evenly = layout.zeros(BANDS * WIDTH, FRAMES, real=True) + 1
         self._memory = np.stack([np.zeros(BANDS), np.full(BANDS, np.inf)])
-        self._apart = np.stack([space.apart(self.directions, u) for u in self.directions])
-        self._blur = np.exp(-0.5 * (self._apart / max(PEAK_WIDTH, spacing / 1.5)) ** 2)
+        apart = np.stack([space.apart(self.directions, u) for u in self.directions])
+        self._is_near = apart < max(PEAKS_APART, 1.75 * spacing)
+        self._blur = np.exp(-0.5 * (apart / max(PEAK_WIDTH, spacing / 1.5)) ** 2)
         for _ in self.retune():
             pass
 
@@ -102,7 +103,7 @@ class Scan:
     def peaks(self, votes: Doubles) -> list[tuple[Doubles, float]]:
         """The sources among these votes: a direction, and its power over the first one's."""
         density = self._blur @ votes[0]
-        is_summit = density >= np.where(self._apart < PEAKS_APART, density, 0).max(axis=1)
+        is_summit = density >= np.where(self._is_near, density, 0).max(axis=1)
         summits = np.flatnonzero(is_summit & (density > WEAKEST_PEAK * density.max()))
         if not len(summits):
             return []

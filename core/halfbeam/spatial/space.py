@@ -57,7 +57,7 @@ class Space:
         heard = vectors @ self._heard
         length = rows_norm(heard)
         if len(self.axes) == 3:
-            return heard / length
+            return np.asarray(heard / length)
         heard /= np.maximum(length, 1)
         rest = np.sqrt(np.maximum(1 - length * length, 0))
         return np.asarray(heard + rest * (self._usual_side if side is None else side))
@@ -81,7 +81,7 @@ class Space:
         """Seconds by which sound reaches each microphone after the centroid, (count, mics)."""
         ahead = directions @ self.positions.T
         if distance is None:
-            return -ahead / SPEED_OF_SOUND
+            return np.asarray(-ahead / SPEED_OF_SOUND)
         # |r·u − p| − r, in a form that keeps its precision however large r is
         excess = (self.positions**2).sum(axis=1) / distance - 2 * ahead
         return np.asarray(
@@ -91,4 +91,4 @@ class Space:
 
 def _circle(radius: float, spacing: float) -> Doubles:
     turns = np.linspace(0, 2 * np.pi, max(1, round(2 * np.pi * radius / spacing)), endpoint=False)
-    return radius * np.stack([np.cos(turns), np.sin(turns)], axis=1)
+    return np.stack([radius * np.cos(turns), radius * np.sin(turns)], axis=1)

@@ -1,0 +1,41 @@
+"""Twin of `halfbeam.online.fir` and `halfbeam.online.ducking`."""
+
+import numpy as np
+from scipy.signal import fftconvolve, lfilter
+
+from halfbeam.framing import TICK
+from halfbeam.manifold import Array
+from halfbeam.online import ducking
+from halfbeam.online.fir import FADE
+
+
+def convolve(samples: Array, taps: Array) -> Array:
+    """(time + TAPS − 1, mics) and (TAPS, mics) -> (time,)"""
+    return np.asarray(fftconvolve(samples, taps, "valid", axes=0).sum(axis=1))
+
+
+def cross_fade(old: Array, new: Array, start: int) -> Array:
+    return np.asarray(old + np.clip((np.arange(len(old)) - start) / FADE, 0, 1) * (new - old))
+
+
+def smooth(values: Array) -> Array:
+    return np.asarray(lfilter([ducking.ATTACK], [1, ducking.ATTACK - 1], values))
+
+
+def hold(values: Array, keep: float) -> Array:
+    """envelopeₙ = max(valueₙ, keep · envelopeₙ₋₁), which is a running maximum of logarithms."""
+    decay = np.log(keep) * np.arange(len(values))
+    logs = np.log(np.maximum(values, ducking.FAINTEST))
+    return np.asarray(np.exp(np.maximum.accumulate(logs - decay) + decay))
+
+
+def duck(voice: Array, samples: Array, speaking: Array) -> Array:
+    """voice and speaking (time,), and the samples (time, mics) that the voice was filtered from."""
+    mics = samples.shape[1]
+    ticks = np.pad(samples, ((TICK, 0), (0, 0))).reshape(-1, TICK, mics)[:-1]
+    median = np.sort((ticks**2).mean(axis=1))[:, mics // 2]
+    heard = hold(median, ducking.HEARD_KEEP).repeat(TICK)
+    share = hold(smooth(voice**2), 1 - ducking.RELEASE) / heard
+    lowest = smooth(np.where(speaking, 1, ducking.DEEPEST))
+    too_loud = np.minimum(ducking.HEADROOM / share, 1) ** 2
+    return np.asarray(voice * too_loud * np.clip(share / ducking.LEAK, lowest, 1))

@@ -1,0 +1,115 @@
+"""Twin of `halfbeam.online.adaptation`, and of the loop around it."""
+
+import numpy as np
+
+from halfbeam import manifold
+from halfbeam.analysis.coherence import neighbours
+from halfbeam.analysis.health import Health
+from halfbeam.analysis.intake import PAST
+from halfbeam.analysis.level import Level
+from halfbeam.extractor import GRID_SPACING
+from halfbeam.framing import BANDS, BINS, FIRST_BAND, HERTZ, LOOK_AHEAD, PERIOD, TAPS, TICK
+from halfbeam.limits import OUTPUT_RATE
+from halfbeam.manifold import Array
+from halfbeam.online import adaptation, trained
+from halfbeam.online.course import Course
+from halfbeam.online.pilot import Layers
+from halfbeam.online.statistics import KEEP
+from halfbeam.spatial.space import SPEED_OF_SOUND, Space, to_vector
+from halfbeam.twin import analysis, audio, pilot
+from halfbeam.twin.analysis import match_bands, normalise, steer, times
+from halfbeam.twin.update import Update
+
+# The extractor spreads an update over the next period, and has these results this far into it.
+SPEAKING_KNOWN, TAPS_KNOWN = 5 * TICK, 13 * TICK
+
+
+class Adaptation:
+    def __init__(self, positions: Array, direction: Array, distance: float | None) -> None:
+        self._space, self._health, self._level = Space(positions), Health(positions), Level()
+        self._neighbours = neighbours(positions)
+        self._whitener = analysis.diffuse_whitener(positions)
+        self._grid = self._space.grid(GRID_SPACING)
+        self._rivals, _ = normalise(
+            times(self._whitener, steer(self._space.delays(self._grid, None)))
+        )
+        self._course = Course(self._space, direction, distance)
+        self._make_beams()
+        self._update, self._bin_cues = Update(self._fixed), pilot.BinCues()
+        self._quiet_periods, self._updates = adaptation.HANGOVER, 0
+
+    @property
+    def speaking(self) -> bool:
+        return self._quiet_periods < adaptation.HANGOVER
+
+    def taps(self) -> Array:
+        return manifold.to_taps(self._update.w[:BINS], TAPS)
+
+    def learn(self, samples: Array, track: bool) -> None:
+        """samples (PAST + PERIOD, mics)"""
+        update, course, mics = self._update, self._course, samples.shape[1]
+        x = analysis.transform(samples)
+        unclipped = np.zeros(mics, np.float32)
+        self._health.update(*analysis.measure(x, self._neighbours), (unclipped,) * 3, PERIOD)
+        if not self._health.hears_sound:
+            self._quiet_periods += 1
+            return
+        x *= self._level.gain(self._health.power)
+        white = times(self._whitener, x * self._health.trims)
+
+        # 1. The pilot weighs each bin of each frame.
+        unit, probes = normalise(white)[0], normalise(self._beams)[0]
+        own, rivals = (match_bands(beams, unit)[..., :BANDS] for beams in (probes, self._rivals))
+        apart = self._space.apart(self._grid, course.direction)
+        (wanted, unwanted, direct, caution), speech = pilot.network(
+            Layers(*trained.PILOT),
+            self._bin_cues(x, white, self._beams[0], self._fixed, update),
+            pilot.band_cues(own[0], rivals, apart, mics, update.periods),
+        )
+        is_heard = speech.max() > adaptation.SPEAKING
+        self._quiet_periods = 0 if is_heard else self._quiet_periods + 1
+
+        # 2. The aim moves towards the direct sound.
+        if track and speech.max() > adaptation.FOLLOWING:
+            course.follow(match_bands(probes, unit, direct)[..., FIRST_BAND:BANDS].sum(axis=(1, 2)))
+            self._make_beams()
+        elif self._updates % adaptation.RETUNE_PERIODS == 0:
+            self._make_beams()
+        self._updates += 1
+
+        # 3. The statistics take in the frames, and the filter steps towards what they ask for.
+        update.add_unwanted(x, unwanted, caution)
+        if is_heard:
+            wavelengths = HERTZ * self._space.width / SPEED_OF_SOUND
+            drift = max(course.drift() - adaptation.STILL, 0)
+            update.add_wanted(x, wanted, KEEP * np.exp(-adaptation.HASTE * drift * wavelengths))
+        update.step(self._fixed)
+
+    def _make_beams(self) -> None:
+        delays, trims = self._course.delays(), self._health.trims
+        self._beams = times(self._whitener, steer(delays))
+        self._fixed = steer(delays[:1] - LOOK_AHEAD / OUTPUT_RATE)[0] / (len(trims) * trims)
+
+
+def extract(
+    mix: Array,
+    positions: Array,
+    azimuth: float,
+    elevation: float = 0.0,
+    distance: float | None = None,
+    track: bool = True,
+) -> Array:
+    """(samples, mics) at 16 kHz -> the voice, (samples,)"""
+    target = Adaptation(positions, to_vector(azimuth, elevation), distance)
+    length = -(-(len(mix) + LOOK_AHEAD) // PERIOD) * PERIOD
+    samples = np.pad(mix.astype(float), ((PAST, length - len(mix)), (0, 0)))
+    voice, speaking = np.zeros(length), np.zeros(length, bool)
+    old = new = target.taps()
+    for start in range(0, length, PERIOD):
+        period = samples[start : start + PAST + PERIOD]
+        before, after = (audio.convolve(period[PAST - TAPS + 1 :], taps) for taps in (old, new))
+        voice[start : start + PERIOD] = audio.cross_fade(before, after, TAPS_KNOWN)
+        target.learn(period, track)
+        old, new = new, target.taps()
+        speaking[start + PERIOD + SPEAKING_KNOWN :] = target.speaking
+    return audio.duck(voice, samples[PAST:], speaking)[LOOK_AHEAD : LOOK_AHEAD + len(mix)]

@@ -1,0 +1,48 @@
+"""The kernels that audio passes through, against the twin."""
+
+import numpy as np
+import pytest
+
+from halfbeam.framing import TAPS, TICK
+from halfbeam.online import ducking
+from halfbeam.online.fir import Fir
+from halfbeam.twin import audio
+from tests.support.lanes import MICS, assert_near
+
+pytestmark = pytest.mark.parametrize("mics", MICS)
+
+
+def test_filter_and_fade(rng, mics):
+    samples = rng.standard_normal((TAPS + 310, mics), np.float32)
+    old, new = rng.standard_normal((2, mics, TAPS), np.float32)
+    fir, out = Fir(old), np.zeros(300, np.float32)
+    for start, stop in [(0, 3), (3, 50), (50, 121), (121, 300)]:
+        if start == 50:
+            fir.fade_to(new)
+        fir.run(samples, TAPS + start, out[start:stop])
+    before, after = (audio.convolve(samples[1 : TAPS + 300], taps.T) for taps in (old, new))
+    assert_near(out, audio.cross_fade(before, after, 50))
+
+
+def test_duck(rng, mics):
+    part = 30 * TICK
+    samples = rng.standard_normal((3 * part, mics), np.float32)
+    levels, speaking = [0.1, 0.1, 5], [True, False, True]
+    voice = (np.repeat(levels, part) * rng.standard_normal(3 * part)).astype(np.float32)
+    out, state = voice.copy(), ducking.new_state(mics)
+    padded, in_use = np.pad(samples, ((TICK, 0), (0, 0))), np.ones(mics, np.float32)
+    for n, piece in enumerate(out.reshape(3, part)):
+        ducking.duck(padded, TICK + n * part, in_use, speaking[n], state, piece)
+    assert_near(out, audio.duck(voice, samples, np.repeat(speaking, part)))
+
+    kept, leak, blast = (out / voice).reshape(3, part)[:, -1]
+    assert (kept, leak) == pytest.approx((1, ducking.DEEPEST))
+    assert blast < 0.1
+
+
+def test_the_median_leaves_out_microphones_that_are_not_in_use(rng, mics):
+    samples = rng.standard_normal((TICK, mics), np.float32)
+    in_use = (np.arange(mics) % 3 != 1).astype(np.float32)
+    powers = np.sort((samples**2).mean(axis=0)[in_use > 0])
+    found = ducking.median_power(samples, in_use, np.zeros(mics))
+    assert found == pytest.approx(powers[len(powers) // 2], rel=1e-5)

@@ -1,0 +1,60 @@
+"""The kernels of the statistics and of the half-length step, against the twin."""
+
+import numpy as np
+import pytest
+
+from halfbeam import manifold
+from halfbeam.framing import BINS, PADDED_BINS, TAPS
+from halfbeam.kernels import layout
+from halfbeam.online import descent
+from halfbeam.online.statistics import Statistics
+from halfbeam.twin import analysis, update
+from tests.support.lanes import MICS, assert_near, covariances, pack, pack_matrices, spectra, unpack
+
+pytestmark = pytest.mark.parametrize("mics", MICS)
+
+
+def test_goal_and_metric(rng, mics):
+    fixed = analysis.steer(rng.uniform(0, 1e-3, (1, mics))) / mics
+    statistics, twin = Statistics(mics), update.Update(fixed[0])
+    twin.wanted = covariances(rng, mics)
+    statistics.wanted[:] = pack_matrices(twin.wanted)
+    for _ in range(mics):
+        x, (weights, caution) = spectra(rng, 4, mics), rng.random((2, 4, PADDED_BINS))
+        twin.add_unwanted(x, weights, caution)
+        caution *= analysis.power(x).sum(axis=2)
+        statistics.add_unwanted(pack(x), layout.to_lanes(weights.T), layout.to_lanes(caution.T))
+    list(statistics.steps(pack([twin.w]), pack(fixed)))
+    assert_near(unpack(statistics.goal, 1)[0, :BINS], twin.goal(fixed[0])[:BINS])
+    assert_near(unpack(statistics.mixing, 1)[0, :BINS], twin.mixing[:BINS])
+    assert_near(statistics.metric, pack_matrices(twin.metric()))
+
+
+def test_the_projection_is_the_manifold_s(rng, mics):
+    w, found = spectra(rng, 1, mics), descent.Descent(mics)
+    found.start_from(pack(w))
+    assert_near(unpack(found.w, 1)[0, :BINS], manifold.project(w[0, :BINS], TAPS))
+    assert_near(found.taps().T, manifold.to_taps(w[0, :BINS], TAPS))
+
+
+def test_dot_and_combine(rng, mics):
+    a, b = (update.project(w) for w in spectra(rng, 2, mics))
+    out = pack([b])
+    descent.combine(2.0, pack([a]), -0.5, out, out)
+    assert_near(unpack(out, 1)[0], 2 * a - 0.5 * b)
+    assert descent.dot(pack([a]), out) == pytest.approx(update.dot(a, 2 * a - 0.5 * b), rel=1e-4)
+
+
+def test_the_step_nears_the_goal_as_the_twin_s_does(rng, mics):
+    start, goal = spectra(rng, 2, mics)
+    metric, found = covariances(rng, mics) / mics, descent.Descent(mics)
+    found.start_from(pack([start]))
+    list(found.steps(pack([goal]), pack_matrices(metric), 3))
+    w = unpack(found.w, 1)[0]
+    assert_near(w, update.descend(update.project(start), goal, metric, 3))
+
+    def cost(w):
+        return update.dot(goal - w, analysis.times(metric, goal - w))
+
+    assert cost(w) < cost(update.project(goal)) < cost(update.project(start))
+    assert abs(np.fft.irfft(w[:BINS].conj(), axis=0)[TAPS:]).max() < 1e-6

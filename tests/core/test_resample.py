@@ -1,0 +1,48 @@
+"""The streaming resampler."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from halfbeam.resample import Resampler, design
+from tests.support.lanes import assert_near
+
+RATES = [(48_000, 16_000), (44_100, 16_000), (8_000, 16_000), (16_000, 44_100), (192_000, 16_000)]
+pytestmark = pytest.mark.parametrize(("from_rate", "to_rate"), RATES)
+
+
+def resample(sound, from_rate, to_rate, pieces=1):
+    resampler = Resampler(from_rate, to_rate, sound.shape[1])
+    blocks = np.array_split(sound.astype(np.float32), pieces)
+    return np.vstack([*map(resampler.process, blocks), resampler.flush()])
+
+
+def tone(hertz, rate):
+    return np.sin(2 * np.pi * hertz * np.arange(rate // 10) / rate)[:, None]
+
+
+@pytest.mark.parametrize("channels", [1, 17])
+def test_the_kernel_against_numpy(rng, from_rate, to_rate, channels):
+    sound = rng.standard_normal((5000, channels))
+    up, down = Fraction(to_rate, from_rate).as_integer_ratio()
+    reach = Resampler(from_rate, to_rate, 1).reach
+    frames, phases = np.divmod(np.arange(0, len(sound) * up, down), up)
+    padded = np.pad(sound, ((reach - 1, reach), (0, 0)))
+    windows = padded[frames[:, None] + np.arange(2 * reach)]
+    expected = np.einsum("nj,njc->nc", design(up, down, reach)[phases], windows)
+    assert_near(resample(sound, from_rate, to_rate, pieces=13), expected)
+
+
+def test_a_tone_keeps_its_level_and_its_time(from_rate, to_rate):
+    middle = slice(to_rate // 100, -to_rate // 100)
+    found = resample(tone(3000, from_rate), from_rate, to_rate)
+    assert_near(found[middle], tone(3000, to_rate)[middle], 2e-3)
+
+
+def test_nothing_folds_into_the_band(from_rate, to_rate):
+    lower = min(from_rate, to_rate)
+    hertz = 0.6 * lower if from_rate > to_rate else 0.4 * lower
+    middle = slice(to_rate // 100, -to_rate // 100)
+    expected = tone(hertz, to_rate) * (from_rate < to_rate)
+    assert abs(resample(tone(hertz, from_rate), from_rate, to_rate) - expected)[middle].max() < 2e-3
