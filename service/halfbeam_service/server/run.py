@@ -146,6 +146,8 @@ async def _work(service: Service) -> None:
     await service.start()
     # A full collection of all that the imports and the compiler left takes a tenth of a second.
     gc.freeze()
+    # Python spaces full collections by how much survived the last one. This makes that nothing.
+    gc.collect()
     if service.ready:
         logger.info("Ready. Ctrl-C stops it.")
     await service.ended.wait()

@@ -56,9 +56,16 @@ async def first_of(*jobs: Coroutine[Any, Any, object]) -> None:
     """Run jobs until one of them returns or raises, and cancel the others."""
     tasks = [asyncio.create_task(job) for job in jobs]
     try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        next(task for task in tasks if task.done()).result()
     finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
-    next(task for task in tasks if task in done).result()
+        await _cancel(tasks)
+        # A task's exception leads back to this frame. That cycle would keep all that the job held,
+        # such as an extractor, until the next full garbage collection.
+        tasks.clear()
+
+
+async def _cancel(tasks: list[asyncio.Task[object]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
