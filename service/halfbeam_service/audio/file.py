@@ -75,8 +75,10 @@ class AudioFile:
                 file.seek(0)
                 descriptor = os.dup(file.fileno())
             patches = self._damage.patches | (AS_32_BIT if self._is_padded else {})
-            patched = patches and self._resources.enter_context(PatchedFile(descriptor, patches))
-            self._sound = self._resources.enter_context(_ForwardFile(patched or descriptor))
+            source: PatchedFile | int = descriptor
+            if patches:
+                source = self._resources.enter_context(PatchedFile(descriptor, patches))
+            self._sound = self._resources.enter_context(_ForwardFile(source))
         except FileNotFoundError:
             raise InputError(f"the recording {self.path} does not exist; check its path") from None
         except OSError as error:

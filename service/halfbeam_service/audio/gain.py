@@ -73,4 +73,4 @@ class Limiter:
         self._envelope = round(float(envelope[-1]), 12)
         room = self.CEILING - self.KNEE
         allowed: NDArray[np.float64] = self.KNEE + room * np.tanh((envelope - self.KNEE) / room)
-        return samples * (allowed / envelope)
+        return np.asarray(samples * (allowed / envelope))

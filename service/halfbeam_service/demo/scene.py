@@ -31,7 +31,7 @@ def positions() -> NDArray[np.float64]:
 
 def mix(channels: Sequence[int] = ALL_CHANNELS) -> NDArray[np.float32]:
     """What the microphones record: (frames, channels) at 48 kHz, 4.6 MB a channel."""
-    return mix_16_bit(channels) / np.float32(FULL_SCALE)
+    return np.divide(mix_16_bit(channels), FULL_SCALE, dtype=np.float32)
 
 
 def mix_16_bit(channels: Sequence[int] = ALL_CHANNELS) -> NDArray[np.int16]:

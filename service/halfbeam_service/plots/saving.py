@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -12,7 +13,7 @@ from halfbeam_service.audio.writer import replacing
 from halfbeam_service.errors import InputError
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     # A file's name in a title is text, even with a $ in it.
     "text.parse_math": False,
     "font.size": 10,

@@ -24,7 +24,7 @@ class View:
     def project(self, positions: Positions) -> NDArray[np.float64]:
         """(mics, 3) -> (mics, 2): metres right of and above the centroid."""
         centred: Positions = positions - positions.mean(axis=0)
-        return centred @ np.transpose([self.rightwards, self.upwards])
+        return np.asarray(centred @ np.transpose([self.rightwards, self.upwards]))
 
 
 FRONT = View(
