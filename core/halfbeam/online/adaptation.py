@@ -9,6 +9,7 @@ from halfbeam.framing import GROUPS, HERTZ
 from halfbeam.kernels import hermitian
 from halfbeam.online import descent, trained
 from halfbeam.online.cues import Cues
+from halfbeam.online.passer import Passer
 from halfbeam.online.pilot import Layers, Pilot
 from halfbeam.online.statistics import KEEP, Statistics
 from halfbeam.online.tracker import Tracker
@@ -17,7 +18,7 @@ from halfbeam.spatial.space import SPEED_OF_SOUND
 STILL = 0.03  # radians of drift that are only the tracker's jitter
 HASTE = 1.0  # how fast P forgets, for each wavelength of drift across the array
 RETURNING = 0.3  # scales the statistics when a microphone comes back, since they lack it
-SPEAKING, FOLLOWING = 0.0, 1.0  # log odds of speech
+SPEAKING, FOLLOWING = 0.0, -1.5  # log odds of speech
 HANGOVER = 3  # periods for which a target still counts as speaking
 RECOVERY_STEPS = 8
 RETUNE_PERIODS = 4  # beams that stand still also follow the microphones' sensitivities
@@ -27,6 +28,7 @@ class Adaptation:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
         self.tracker = Tracker(analysis)
+        self._passer = Passer(analysis)
         self.cues = Cues(analysis.mics)
         self.pilot = Pilot(Layers(*trained.PILOT))
         self.statistics = Statistics(analysis.mics)
@@ -46,6 +48,7 @@ class Adaptation:
         """Forget everything, and start again from delay-and-sum."""
         self.statistics.reset()
         self.cues.memory[:] = 0
+        self._passer.forget()
         self.descent.start_from(self.tracker.fixed)
         self.quiet_periods = HANGOVER
 
@@ -58,18 +61,19 @@ class Adaptation:
         yield
         self.pilot.update(self.cues)
         speech = float(self.pilot.speech.max())
+        is_shadowed = track and self._passer.is_in_the_way(tracker.course.direction, self.speaking)
         self.quiet_periods = 0 if speech > SPEAKING else self.quiet_periods + 1
-        if track and speech > FOLLOWING:
-            tracker.follow(self.pilot.direct)
+        if track and speech > FOLLOWING and not is_shadowed:
+            tracker.follow(self.pilot.direct, speech)
         elif self._updates % RETUNE_PERIODS == 0:
             tracker.make_beams()
         self._updates += 1
+        drift = max(tracker.course.pass_period() - STILL, 0)
         yield
         caution = self.pilot.caution * analysis.powers
         statistics.add_unwanted(analysis.frames, self.pilot.unwanted, caution)
         # P stands still in a pause, or what little the pilot lets through would become the target.
         if speech > SPEAKING:
-            drift = max(tracker.course.drift() - STILL, 0)
             np.exp(np.float32(-HASTE * drift) * self._wavelengths, out=self._keep)
             self._keep *= KEEP
             hermitian.accumulate(statistics.wanted, self._keep, analysis.frames, self.pilot.wanted)

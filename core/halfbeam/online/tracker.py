@@ -45,10 +45,12 @@ class Tracker:
         beams.match_bands(self.beam[:BANDS], self._analysis.white, self._evenly, self._matches[:1])
         return self._matches[0, :, :]
 
-    def follow(self, direct: Floats) -> None:
+    def follow(self, direct: Floats, speech: float) -> None:
         """direct, real lanes (4): the share of each bin that is the target's direct sound."""
         white, matches = self._analysis.white, self._matches
         beams.match_bands(self.beam[:BANDS], white, direct, matches[:1])
         beams.match_bands(self._probes, white, direct, matches[1:])
-        self.course.follow(matches[:, :, FIRST_BAND:].sum(axis=(1, 2), dtype=float))
+        self.course.follow(
+            matches[:, :, FIRST_BAND:].reshape(len(matches), -1).astype(float), speech
+        )
         self.make_beams()

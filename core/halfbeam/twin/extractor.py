@@ -71,17 +71,18 @@ class Adaptation:
 
         # 2. The aim moves towards the direct sound.
         if track and speech.max() > adaptation.FOLLOWING:
-            course.follow(match_bands(probes, unit, direct)[..., FIRST_BAND:BANDS].sum(axis=(1, 2)))
+            scores = match_bands(probes, unit, direct)[..., FIRST_BAND:BANDS]
+            course.follow(scores.reshape(len(scores), -1), speech.max())
             self._make_beams()
         elif self._updates % adaptation.RETUNE_PERIODS == 0:
             self._make_beams()
         self._updates += 1
+        drift = max(course.pass_period() - adaptation.STILL, 0)
 
         # 3. The statistics take in the frames, and the filter steps towards what they ask for.
         update.add_unwanted(x, unwanted, caution)
         if is_heard:
             wavelengths = HERTZ * self._space.width / SPEED_OF_SOUND
-            drift = max(course.drift() - adaptation.STILL, 0)
             update.add_wanted(x, wanted, KEEP * np.exp(-adaptation.HASTE * drift * wavelengths))
         update.step(self._fixed)
 
