@@ -15,6 +15,7 @@ LEAK = 0.12  # share of that power under which a silent target's output is ducke
 DEEPEST = 0.3  # the gain that it is ducked to
 HEARD_KEEP = 0.87  # of the microphones' envelope from tick to tick; it outlasts the filter's taps
 ATTACK, RELEASE = 1 / 64, 1 / 400  # of the output's envelope, a sample
+GLIDE = 1 / 24  # of the gain, so that it never clicks
 FAINTEST = 1e-30  # stops both envelopes from decaying into the slow denormal numbers
 
 
@@ -41,22 +42,22 @@ def duck(
     samples: Floats, start: int, in_use: Floats, speaking: bool, state: Doubles, out: Floats
 ) -> None:
     """Scale out[n], which was filtered from samples[: start + n + 1]. state: see `new_state`."""
-    heard, power, envelope, lowest = state[0], state[1], state[2], state[3]
+    heard, power, envelope, gain = state[0], state[1], state[2], state[3]
     for n in range(len(out)):
         now = start + n
         if now % TICK == 0:
             latest = median_power(samples[now - TICK : now], in_use, state[4:])
-            heard = max(latest, HEARD_KEEP * heard)
+            heard = max(latest, HEARD_KEEP * heard, FAINTEST)
         power = (1 - ATTACK) * power + (ATTACK * out[n] * out[n] + FAINTEST)
         envelope = max(power, (1 - RELEASE) * envelope)
-        lowest += ATTACK * ((1 if speaking else DEEPEST) - lowest)
-        heard = max(heard, FAINTEST)
-        share = envelope / heard
+        share = envelope / max(heard, FAINTEST)
         if share > HEADROOM:  # The louder the fault, the less of the output is the voice.
-            out[n] *= (HEADROOM / share) ** 2
+            wanted = (HEADROOM / share) ** 2
         else:
-            out[n] *= min(max(share / LEAK, lowest), 1)
-    state[0], state[1], state[2], state[3] = heard, power, envelope, lowest
+            wanted = 1 if speaking else min(max(share / LEAK, DEEPEST), 1)
+        gain += GLIDE * (wanted - gain)
+        out[n] *= gain
+    state[0], state[1], state[2], state[3] = heard, power, envelope, gain
 
 
 def new_state(mics: int) -> Doubles:

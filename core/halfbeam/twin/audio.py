@@ -18,8 +18,8 @@ def cross_fade(old: Array, new: Array, start: int) -> Array:
     return np.asarray(old + np.clip((np.arange(len(old)) - start) / FADE, 0, 1) * (new - old))
 
 
-def smooth(values: Array) -> Array:
-    return np.asarray(lfilter([ducking.ATTACK], [1, ducking.ATTACK - 1], values))
+def smooth(values: Array, rate: float) -> Array:
+    return np.asarray(lfilter([rate], [1, rate - 1], values))
 
 
 def hold(values: Array, keep: float) -> Array:
@@ -35,7 +35,7 @@ def duck(voice: Array, samples: Array, speaking: Array) -> Array:
     ticks = np.pad(samples, ((TICK, 0), (0, 0))).reshape(-1, TICK, mics)[:-1]
     median = np.sort((ticks**2).mean(axis=1))[:, mics // 2]
     heard = hold(median, ducking.HEARD_KEEP).repeat(TICK)
-    share = hold(smooth(voice**2), 1 - ducking.RELEASE) / heard
-    lowest = smooth(np.where(speaking, 1, ducking.DEEPEST))
+    share = hold(smooth(voice**2, ducking.ATTACK), 1 - ducking.RELEASE) / heard
     too_loud = np.minimum(ducking.HEADROOM / share, 1) ** 2
-    return np.asarray(voice * too_loud * np.clip(share / ducking.LEAK, lowest, 1))
+    leaking = np.where(speaking, 1, np.clip(share / ducking.LEAK, ducking.DEEPEST, 1))
+    return np.asarray(voice * smooth(too_loud * leaking, ducking.GLIDE))
