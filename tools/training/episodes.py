@@ -90,9 +90,10 @@ def play(scene, layers):
     engine.process(scene.mix[: (PERIODS + 1) * PERIOD - 1])
 
     for recorder, direct in zip(recorders, scene.direct, strict=True):
-        own, rest = powers(direct), powers(scene.centre - direct)
-        if direct[-TRIAL:].var() < HOPELESS * scene.centre[-TRIAL:].var():
+        is_whole = len(recorder.periods) == PERIODS  # The extractor skips periods with no sound.
+        if not is_whole or direct[-TRIAL:].var() < HOPELESS * scene.centre[-TRIAL:].var():
             continue
+        own, rest = powers(direct), powers(scene.centre - direct)
         energy = own.sum(axis=1)
         faintest = max(energy.max() / 10 ** (SPEECH_RANGE_DB / 10), 1e-4 * scene.centre.var())
         yield Episode(
