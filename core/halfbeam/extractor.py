@@ -35,6 +35,7 @@ class MultiExtractor:
         self._analysis = Analysis(checked, GRID_SPACING)
         self._targets: dict[str, Target] = {}
         self._shared_work: Iterator[None] | None = None
+        self._is_updating = False
         self._microphone = 0
         self._filtered = 0
         self._final_length: int | None = None
@@ -104,7 +105,7 @@ class MultiExtractor:
             stop = intake.filled
             # With no target there is still shared work to do, so each tick is visited in any case.
             for tick in range(start - start % TICK + TICK, stop + 1, TICK):
-                if tick == PERIOD or self._is_updating():
+                if tick == PERIOD or self._is_updating:
                     done = self._filter(start, tick, voices, done)
                     start = tick
                     self._start_update() if tick == PERIOD else self._step()
@@ -124,11 +125,8 @@ class MultiExtractor:
         voices[MICROPHONE][done:end] = samples[late + start : late + stop, self._microphone]
         return end
 
-    def _is_updating(self) -> bool:
-        return self._shared_work is not None or any(t.is_updating for t in self._targets.values())
-
     def _start_update(self) -> None:
-        while self._is_updating():  # left over only after the microphones in use have changed
+        while self._is_updating:  # left over only after the microphones in use have changed
             self._step()
         self._analysis.listen(self._intake)
         in_use = self._analysis.health.in_use
@@ -138,12 +136,11 @@ class MultiExtractor:
             for target in self._targets.values():
                 target.hear_silence()
         else:
-            self._shared_work = self._analysis.steps()
+            self._shared_work, self._is_updating = self._analysis.steps(), True
 
     def _step(self) -> None:
         if self._shared_work is None:
-            for target in self._targets.values():
-                target.step()
+            self._is_updating = sum(target.step() for target in self._targets.values()) > 0
         elif next(self._shared_work, True):
             self._shared_work = None
             for target in self._targets.values():

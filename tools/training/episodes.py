@@ -54,7 +54,7 @@ class Recorder(Adaptation):
 
     def steps(self, track):
         w = from_lanes(self.descent.w, BINS)
-        yield from super().steps(track)
+        has_moved = yield from super().steps(track)
         self.periods.append(
             (
                 by_frame(self.cues.bins, PADDED_BINS).astype(np.float16),
@@ -66,6 +66,7 @@ class Recorder(Adaptation):
                 self._keep.reshape(1, -1)[:, :BINS] ** np.float32(heard),
             )
         )
+        return has_moved
 
 
 def by_frame(lanes, bins):

@@ -58,9 +58,8 @@ def clipping(peaks: Peaks, frames: float) -> NDArray[np.bool_]:
     peak, at_peak, at_full_scale = peaks
     enough = CLIPPED_SHARE * frames
     flat = (at_peak > enough) & (peak > LOWEST_RAIL)
+    full = (at_full_scale > enough) & (peak <= 1)  # Floats can pass full scale unclipped.
     # A test tone repeats its peak on every channel.
-    # Floats that pass full scale have not been clipped there.
-    full = (at_full_scale > enough) & (peak <= 1)
     return np.asarray(full | flat & (flat.sum() <= len(flat) / 2))
 
 

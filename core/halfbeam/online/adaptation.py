@@ -1,12 +1,11 @@
 """One target's update, from the shared analysis of a period to new taps."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import numpy as np
 
 from halfbeam.analysis.shared import Analysis
 from halfbeam.framing import GROUPS, HERTZ
-from halfbeam.kernels import hermitian
 from halfbeam.online import descent, trained
 from halfbeam.online.cues import Cues
 from halfbeam.online.passer import Passer
@@ -21,7 +20,13 @@ RETURNING = 0.3  # scales the statistics when a microphone comes back, since the
 SPEAKING, FOLLOWING = 0.0, -1.5  # log odds of speech
 HANGOVER = 3  # periods for which a target still counts as speaking
 RECOVERY_STEPS = 8
+SETTLING_PERIODS = 20
 RETUNE_PERIODS = 4  # beams that stand still also follow the microphones' sensitivities
+
+
+def is_due(updates: int, drift: float) -> bool:
+    """Once the statistics of a still talker have settled, every second period is enough."""
+    return updates < SETTLING_PERIODS or drift > 0 or updates % 2 == 0
 
 
 class Adaptation:
@@ -50,11 +55,12 @@ class Adaptation:
         self.cues.memory[:] = 0
         self._passer.forget()
         self.descent.start_from(self.tracker.fixed)
-        self.quiet_periods = HANGOVER
+        self.quiet_periods, self._updates = HANGOVER, 0
 
-    def steps(self, track: bool) -> Iterator[None]:
+    def steps(self, track: bool) -> Generator[None, None, bool]:
+        """Take in the last period, and return whether the filter has moved."""
         analysis, tracker, statistics = self._analysis, self.tracker, self.statistics
-        count = RECOVERY_STEPS if self._follow_microphones() else descent.STEPS
+        has_changed = self._follow_microphones()
 
         filters = (self.descent.w, tracker.fixed, tracker.beam, tracker.directivity)
         self.cues.update(analysis, statistics, filters, tracker.match(), tracker.course.direction)
@@ -76,10 +82,14 @@ class Adaptation:
         if speech > SPEAKING:
             np.exp(np.float32(-HASTE * drift) * self._wavelengths, out=self._keep)
             self._keep *= KEEP
-            hermitian.accumulate(statistics.wanted, self._keep, analysis.frames, self.pilot.wanted)
+            statistics.add_wanted(analysis.frames, self.pilot.wanted, self._keep)
+        if not has_changed and not is_due(self._updates, drift):
+            return False
         yield
         yield from statistics.steps(self.descent.w, tracker.fixed)
+        count = RECOVERY_STEPS if has_changed else descent.STEPS
         yield from self.descent.steps(statistics.goal, statistics.metric, count)
+        return True
 
     def _follow_microphones(self) -> bool:
         """Take in a change to the microphones in use, if there was one."""

@@ -12,9 +12,9 @@ import rocket_fft
 from halfbeam.framing import BINS, DFT, PADDED_BINS, TAPS
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.jit import Complexes, Floats, kernel
-from halfbeam.kernels.lanes import WIDTH
+from halfbeam.kernels.lanes import WIDTH, load, store
 
-STEPS = 3
+STEPS = 4
 # Added to the metric, whose mean eigenvalue is 1, before it is inverted. The exact inverse
 # proposes huge moves in quiet directions, which the cut then smears into loud ones.
 PRECONDITIONER_LOADING = 0.02
@@ -54,9 +54,9 @@ def dot(a: Floats, b: Floats) -> float:
 @kernel
 def combine(a: float, x: Floats, b: float, y: Floats, out: Floats) -> None:
     """out = a · x + b · y"""
-    xs, ys, outs = x.ravel(), y.ravel(), out.ravel()
-    for n in range(len(outs)):
-        outs[n] = np.float32(a) * xs[n] + np.float32(b) * ys[n]
+    for g in range(len(out)):
+        for i in range(out.shape[1]):
+            store(out, g, i, a * load(x, g, i) + b * load(y, g, i))
 
 
 class Descent:

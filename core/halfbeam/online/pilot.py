@@ -50,15 +50,16 @@ def bin_layer(layer: Floats, inputs: Floats, bias: Floats, floor: float, out: Fl
 @kernel
 def band_layer(layer: Floats, inputs: Floats, floor: float, out: Floats) -> None:
     """max(layer · inputs, floor), on (n, 4, groups)."""
+    xs, ys = inputs.reshape(len(inputs), -1), out.reshape(len(out), -1)
     for j in range(len(layer)):
-        y = out[j].ravel()
-        y[:] = layer[j, -1]
-        for i in range(len(inputs)):
-            x, weight = inputs[i].ravel(), layer[j, i]
-            for k in range(len(y)):
-                y[k] += weight * x[k]
-        for k in range(len(y)):
-            y[k] = max(y[k], floor)
+        for k in range(ys.shape[1]):
+            ys[j, k] = layer[j, -1]
+        for i in range(len(xs)):
+            weight = layer[j, i]
+            for k in range(ys.shape[1]):
+                ys[j, k] += weight * xs[i, k]
+        for k in range(ys.shape[1]):
+            ys[j, k] = max(ys[j, k], np.float32(floor))
 
 
 @kernel

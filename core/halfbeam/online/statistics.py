@@ -110,6 +110,10 @@ class Statistics:
         self._caution += MOST_CAUTION * caution.sum(axis=1, keepdims=True) + TINY
         self.periods = KEEP * self.periods + 1
 
+    def add_wanted(self, frames: Floats, weights: Floats, keep: Floats) -> None:
+        """P ← keep · P + Σₜ weightₜ · xₜxₜᴴ"""
+        hermitian.accumulate(self.wanted, keep, frames, weights)
+
     def keep_only(self, gains: Floats) -> None:
         """Scale each microphone's rows and columns. gains (mics,)"""
         first, second = np.tril_indices(self._mics)

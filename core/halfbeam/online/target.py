@@ -42,14 +42,10 @@ class Target:
     def hear_silence(self) -> None:
         self._adaptation.quiet_periods += 1
 
-    def step(self) -> None:
-        """Do one step of the update, if one is under way. After the last, the new taps fade in."""
+    def step(self) -> bool:
+        """Do one step of the update, if one is under way, and return whether more are left."""
         if self._work is not None and next(self._work, True):
             self._work = None
-            self._fir.fade_to(self._taps())
-
-    @property
-    def is_updating(self) -> bool:
         return self._work is not None
 
     @property
@@ -85,9 +81,12 @@ class Target:
 
     def _steps(self) -> Iterator[None]:
         if self._search is None:
-            yield from self._adaptation.steps(self._aim.track)
+            has_new_taps = yield from self._adaptation.steps(self._aim.track)
+            if not has_new_taps:
+                return
         elif (direction := self._search.update()) is not None:
             self._point(direction)
+        self._fir.fade_to(self._taps())
 
     def _taps(self) -> Floats:
         """(mics, TAPS). Until there is a talker, one microphone is passed through."""

@@ -64,7 +64,8 @@ class Space:
 
     def apart(self, a: Doubles, b: Doubles) -> Doubles:
         """How different directions sound: about their angle in radians, seen broadside."""
-        return rows_norm((a - b) @ self._heard)[..., 0]
+        heard = (a - b) @ self._heard
+        return np.asarray(np.sqrt(np.vecdot(heard, heard)))
 
     def grid(self, spacing: float) -> Doubles:
         """Directions about `spacing` apart that cover all that the array can tell apart."""

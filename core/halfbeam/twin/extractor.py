@@ -11,7 +11,7 @@ from halfbeam.extractor import GRID_SPACING
 from halfbeam.framing import BANDS, BINS, FIRST_BAND, HERTZ, LOOK_AHEAD, PERIOD, TAPS, TICK
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam.manifold import Array
-from halfbeam.online import adaptation, trained
+from halfbeam.online import adaptation, descent, trained
 from halfbeam.online.course import Course
 from halfbeam.online.pilot import Layers
 from halfbeam.online.statistics import KEEP
@@ -21,7 +21,7 @@ from halfbeam.twin.analysis import match_bands, normalise, steer, times
 from halfbeam.twin.update import Update
 
 # The extractor spreads an update over the next period, and has these results this far into it.
-SPEAKING_KNOWN, TAPS_KNOWN = 5 * TICK, 13 * TICK
+SPEAKING_KNOWN, TAPS_KNOWN = 5 * TICK, (10 + descent.STEPS) * TICK
 
 
 class Adaptation:
@@ -84,7 +84,8 @@ class Adaptation:
         if is_heard:
             wavelengths = HERTZ * self._space.width / SPEED_OF_SOUND
             update.add_wanted(x, wanted, KEEP * np.exp(-adaptation.HASTE * drift * wavelengths))
-        update.step(self._fixed)
+        if adaptation.is_due(self._updates, drift):
+            update.step(self._fixed)
 
     def _make_beams(self) -> None:
         delays, trims = self._course.delays(), self._health.trims

@@ -14,7 +14,7 @@ from tests.support.scenes import FOUR_MICROPHONES, TABLE, decibels, simulate
     ids=["tracking", "fixed-and-near"],
 )
 def test_both_give_the_same_voice(scene, more):
-    mix, aim = simulate(scene, 2).mix, scene.aim | more
+    mix, aim = simulate(scene, 4).mix, scene.aim | more
     voice = halfbeam.Extractor(scene.positions, RATE, **aim).process(mix)
     expected = twin.extract(mix, scene.positions, **aim)[: len(voice)]
     assert decibels(voice - expected, expected) < -50
