@@ -93,7 +93,8 @@ def wait_to_hear(page, talker, stretches=6):
 
 @cache
 def _talkers_features():
-    return {talker: _features(demo.image(talker, [1])[:, 0]) for talker in demo.TALKERS}
+    # Twice over, as what was heard may straddle the loop's seam.
+    return {name: _features(np.tile(demo.image(name, [1])[:, 0], 2)) for name in demo.TALKERS}
 
 
 def _features(sound):

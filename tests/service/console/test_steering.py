@@ -30,8 +30,12 @@ def fix_aim(page, service, azimuth):
 
 def test_the_arrays_left_is_on_the_left(console):
     array = centre(console.locator("#map .array"))
-    woman = centre(console.locator("#map .lens")) - array
-    assert np.degrees(np.arctan2(-woman[0], -woman[1])) == pytest.approx(40, abs=6)
+
+    def drawn_azimuth():
+        right, down = centre(console.locator("#map .lens")) - array
+        return np.degrees(np.arctan2(-right, -down))
+
+    wait_for(console, lambda: drawn_azimuth() == pytest.approx(40, abs=6))  # The mark glides there.
     expect(console.locator(".target .where")).to_contain_text("left")
     assert centre(console.locator("#map").get_by_text("Left", exact=True))[0] < array[0]
 
