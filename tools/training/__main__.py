@@ -17,7 +17,7 @@ from tools.training.episodes import play
 from tools.training.export import export
 from tools.training.loss import loss
 from tools.training.pilot import Network
-from tools.training.rooms import random_scene
+from tools.training.scenes import random_scene
 
 SCENES_A_ROUND, PASSES, BATCH = 40, 5, 2
 LARGEST_GRADIENT = 20.0  # of one episode, so that no odd scene throws the rest away
@@ -50,7 +50,7 @@ def learn(network, optimiser, episodes, rng):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cache", type=Path, help="a folder for the scenes, 10 MB each")
+    parser.add_argument("cache", type=Path, help="a folder for the scenes, 15 MB each")
     parser.add_argument("--scenes", type=int, default=720)
     parser.add_argument("--rounds", type=int, default=36)
     parser.add_argument("--rate", type=float, default=4e-3, help="the first learning rate")

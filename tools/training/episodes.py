@@ -12,7 +12,7 @@ from halfbeam.framing import BINS, DFT, FRAMES, HOP, PADDED_BINS, PERIOD
 from halfbeam.kernels.layout import from_lanes
 from halfbeam.online import target, trained
 from halfbeam.online.adaptation import Adaptation
-from tools.training.rooms import LENGTH, RATE, TRIAL
+from tools.training.sounds import LENGTH, RATE, TRIAL
 
 PERIODS = (LENGTH - TRIAL) // PERIOD
 SPEECH_RANGE_DB = 27  # a frame this near the talker's loudest is speech
@@ -37,6 +37,12 @@ class Episode:
     """(periods,): whether the pilot heard the talker, so that P moved"""
     keep: np.ndarray
     """(periods, bins): how much of P was kept"""
+    unwanted: np.ndarray
+    wanted: np.ndarray
+    """(bins, mics, mics): V and P as the scene's past left them"""
+    caution: np.ndarray
+    """(bins,): likewise"""
+    periods: np.ndarray
     share: np.ndarray
     """(frames, bins): the true share of the direct sound"""
     speaking: np.ndarray
@@ -50,9 +56,22 @@ class Episode:
 class Recorder(Adaptation):
     def __init__(self, analysis):
         super().__init__(analysis)
-        self.periods = []
+        self.periods = None
+
+    def start_recording(self):
+        self.periods, statistics = [], self.statistics
+        self.before = (
+            *(
+                whole(matrix, self._analysis.mics)
+                for matrix in (statistics.unwanted, statistics.wanted)
+            ),
+            statistics._caution.flatten()[:BINS],
+            np.array(statistics.periods),
+        )
 
     def steps(self, track):
+        if self.periods is None:
+            return (yield from super().steps(track))
         w = from_lanes(self.descent.w, BINS)
         has_moved = yield from super().steps(track)
         self.periods.append(
@@ -74,6 +93,13 @@ def by_frame(lanes, bins):
     return from_lanes(lanes, bins).reshape(bins, FRAMES, -1).swapaxes(0, 1)
 
 
+def whole(triangle, mics):
+    """A Hermitian matrix in lanes -> (bins, mics, mics)"""
+    matrix = np.zeros((BINS, mics, mics), np.complex64)
+    matrix[:, *np.tril_indices(mics)] = from_lanes(triangle, BINS)
+    return matrix + np.tril(matrix, -1).conj().swapaxes(1, 2)
+
+
 def powers(sound):
     """(frames, bins), as the extractor frames them."""
     frames = sliding_window_view(np.pad(sound, (DFT - HOP, 0)), DFT)[::HOP] * WINDOW
@@ -88,7 +114,11 @@ def play(scene, layers):
     with mock.patch.object(target, "Adaptation", side_effect=recorders):
         for number, aim in enumerate(scene.aims):
             engine.steer(str(number), **vars(aim))
-    engine.process(scene.mix[: (PERIODS + 1) * PERIOD - 1])
+    # A period's update runs during the next one.
+    engine.process(np.vstack([scene.past, scene.mix[: PERIOD - 1]]))
+    for recorder in recorders:
+        recorder.start_recording()
+    engine.process(scene.mix[PERIOD - 1 : (PERIODS + 1) * PERIOD - 1])
 
     for recorder, direct in zip(recorders, scene.direct, strict=True):
         is_whole = len(recorder.periods) == PERIODS  # The extractor skips periods with no sound.
@@ -99,6 +129,7 @@ def play(scene, layers):
         faintest = max(energy.max() / 10 ** (SPEECH_RANGE_DB / 10), 1e-4 * scene.centre.var())
         yield Episode(
             *(np.concatenate(column) for column in zip(*recorder.periods, strict=True)),
+            *recorder.before,
             share=own / (own + rest + 1e-30),
             speaking=energy > faintest,
             trial_mix=scene.mix[-TRIAL:],

@@ -7,12 +7,12 @@ from halfbeam.framing import BINS, FRAMES, LOOK_AHEAD, TAPS
 from halfbeam.online.statistics import KEEP
 from tools.training import update
 from tools.training.episodes import PERIODS
-from tools.training.rooms import RATE
+from tools.training.sounds import RATE
 
 BLOCK = 2048
 LOUDNESS_CUE = 4
 LEVEL_DB, LEVEL_LEEWAY_DB = -0.25, 1.25  # of each octave, against the direct sound
-SHARE_WEIGHT, SPEECH_WEIGHT, LEVEL_WEIGHT = 30, 10, 2.0  # a point of STOI or a dB of SDR counts 1
+SHARE_WEIGHT, SPEECH_WEIGHT, LEVEL_WEIGHT = 30, 15, 2.0  # a point of STOI or a dB of SDR counts 1
 
 
 def bands(dft, centres, octaves):
@@ -74,10 +74,10 @@ def loss(network, episode, rng):
     spectra = known["spectra"][frames].permute(1, 2, 0).contiguous()
     heard = known["heard"][:stop, None].repeat_interleave(FRAMES, 0)
     taps = update.adapt(
-        update.covariance(spectra, unwanted, torch.full((stop, 1), KEEP)),
-        update.covariance(spectra, wanted * heard, known["keep"][:stop]),
-        update.caution(spectra, caution),
-        (1 - KEEP**stop) / (1 - KEEP),
+        update.covariance(known["unwanted"], spectra, unwanted, torch.full((stop, 1), KEEP)),
+        update.covariance(known["wanted"], spectra, wanted * heard, known["keep"][:stop]),
+        KEEP**stop * known["caution"][:, None, None] + update.caution(spectra, caution),
+        KEEP**stop * float(episode.periods) + (1 - KEEP**stop) / (1 - KEEP),
         known["w"][stop - 1],
         known["fixed"][stop - 1],
     )

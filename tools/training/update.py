@@ -12,10 +12,11 @@ from halfbeam.online import descent, statistics
 UPDATES = 2  # with the same statistics; the real extractor has had many more
 
 
-def covariance(spectra, weights, keep):
+def covariance(before, spectra, weights, keep):
     """spectra (bins, mics, frames), weights (frames, bins), keep (periods, bins or 1)."""
-    later = keep.flip(0).cumprod(0).flip(0) / keep
-    return (spectra * (weights * later.repeat_interleave(FRAMES, 0)).T[:, None]) @ spectra.mH
+    kept = keep.flip(0).cumprod(0).flip(0)
+    weights = weights * (kept / keep).repeat_interleave(FRAMES, 0)
+    return kept[0, :, None, None] * before + (spectra * weights.T[:, None]) @ spectra.mH
 
 
 def caution(spectra, weights):

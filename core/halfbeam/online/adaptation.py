@@ -19,9 +19,15 @@ HASTE = 1.0  # how fast P forgets, for each wavelength of drift across the array
 RETURNING = 0.3  # scales the statistics when a microphone comes back, since they lack it
 SPEAKING, FOLLOWING = 0.0, -1.5  # log odds of speech
 HANGOVER = 3  # periods for which a target still counts as speaking
+DOUBTFUL_PERIODS = 12
 RECOVERY_STEPS = 8
 SETTLING_PERIODS = 20
 RETUNE_PERIODS = 4  # beams that stand still also follow the microphones' sensitivities
+
+
+def may_follow(speech: float, quiet_periods: int) -> bool:
+    """Doubtful sound counts only soon after speech, or the aim would creep in a long pause."""
+    return speech > FOLLOWING and quiet_periods < DOUBTFUL_PERIODS
 
 
 def is_due(updates: int, drift: float) -> bool:
@@ -69,7 +75,7 @@ class Adaptation:
         speech = float(self.pilot.speech.max())
         is_shadowed = track and self._passer.is_in_the_way(tracker.course.direction, self.speaking)
         self.quiet_periods = 0 if speech > SPEAKING else self.quiet_periods + 1
-        if track and speech > FOLLOWING and not is_shadowed:
+        if track and may_follow(speech, self.quiet_periods) and not is_shadowed:
             tracker.follow(self.pilot.direct, speech)
         elif self._updates % RETUNE_PERIODS == 0:
             tracker.make_beams()

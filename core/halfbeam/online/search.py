@@ -10,7 +10,7 @@ from halfbeam.kernels.jit import Doubles
 
 KEEP = math.exp(-PERIOD_SECONDS / 4.0)  # so that a knock now and then never adds up to a talker
 LIVELY = 0.02  # share of a period that is fresh sound; steady noise stays under it
-FEWEST_PERIODS, MOST_PERIODS = 8.0, 10.0  # of speech: for a clear winner, and for any
+FEWEST_PERIODS, MOST_PERIODS = 7.0, 8.5  # of speech: for a clear winner, and for any
 CLEAR_LEAD = 4.0  # in power
 
 

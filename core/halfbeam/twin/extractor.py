@@ -70,7 +70,7 @@ class Adaptation:
         self._quiet_periods = 0 if is_heard else self._quiet_periods + 1
 
         # 2. The aim moves towards the direct sound.
-        if track and speech.max() > adaptation.FOLLOWING:
+        if track and adaptation.may_follow(speech.max(), self._quiet_periods):
             scores = match_bands(probes, unit, direct)[..., FIRST_BAND:BANDS]
             course.follow(scores.reshape(len(scores), -1), speech.max())
             self._make_beams()
