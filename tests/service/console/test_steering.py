@@ -1,5 +1,7 @@
 """The map, the targets and the page's layout."""
 
+import re
+
 import numpy as np
 import pytest
 import soundfile
@@ -26,6 +28,11 @@ def centre(locator):
 def fix_aim(page, service, azimuth):
     service.http.put("/v1/targets/main", json={"azimuth": azimuth, "track": False})
     expect(page.locator(".target .where")).to_contain_text("fixed")
+
+
+def wait_until_only_the_man_is_free(page):
+    """The map's first second can show a talker who is not there."""
+    expect(page.locator("#map .talker")).to_have_text([re.compile(r"[34]\d° right")])
 
 
 def test_the_arrays_left_is_on_the_left(console):
@@ -67,7 +74,7 @@ def test_the_keyboard_steers(console, service):
     assert press("ArrowLeft") == pytest.approx((45, 0))
     assert press("ArrowUp") == pytest.approx((45, 5))
     assert press("ArrowRight") == pytest.approx((40, 5))
-    expect(console.locator("#map .talker", has_text="right").first).to_be_visible()
+    wait_until_only_the_man_is_free(console)
     assert press("Enter") == pytest.approx((-40, 0), abs=10)
 
 
@@ -82,7 +89,7 @@ def test_aiming_by_numbers(console):
 
 
 def test_targets_are_added_and_removed(console, service):
-    expect(console.locator("#map .talker", has_text="right").first).to_be_visible()
+    wait_until_only_the_man_is_free(console)
     console.get_by_role("button", name="Listen").click()
     console.get_by_label("Name of a new target").fill("constructor")
     with console.expect_websocket(lambda socket: "target=constructor" in socket.url):

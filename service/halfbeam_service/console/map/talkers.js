@@ -9,7 +9,7 @@ const MIN_SHARE_OF_STRONGEST = 0.22;
 // A peak is the strongest point within this distance, as the array hears it: about 18° head-on.
 const PEAK_WIDTH = 0.31;
 // On the way to a stronger peak the map must dip to this share, or it is only that peak's shoulder.
-const MAX_SADDLE = 0.8;
+const MAX_SADDLE = 0.7;
 
 export class TalkerFinder {
   #vectors;
