@@ -32,16 +32,25 @@ BEAMS_PER_STEP = 8
 
 @kernel
 def vote(
-    matches: Floats, powers: Floats, gain: float, mics: int, memory: Doubles, votes: Doubles
+    matches: Floats,
+    powers: Floats,
+    gain: float,
+    mics: int,
+    memory: Doubles,
+    support: Floats,
+    votes: Doubles,
 ) -> float:
     """Add each band's vote, and return the share of the voice's bands that is fresh sound.
 
     A vote grows with the best direction's lead over the average, and with how fresh and loud the
     sound is. matches (directions, 4, bands), powers real lanes (4) after `gain`. memory (2, bands)
-    keeps each band's decaying echo and its background.
+    keeps each band's decaying echo and its background. support (directions,) is scratch.
     """
     freshness = 0.0
     for t in range(FRAMES):
+        # In one band a sparse array hears several directions alike. The other bands decide.
+        for n in range(len(matches)):
+            support[n] = matches[n, t, FIRST_BAND:].mean()
         loudness = 0.0
         for band in range(FIRST_BAND, BANDS):
             loudness += total(load_real(powers, band, t)) / (PADDED_BINS * mics)
@@ -51,11 +60,12 @@ def vote(
             memory[0, band], memory[1, band] = max(level, echo), max(floor, 1e-6 * level)
             fresh = max(1 - max(echo, ABOVE_FLOOR * floor) / level, 0)
             freshness += fresh * (band < VOICE_BANDS) / (FRAMES * (VOICE_BANDS - FIRST_BAND))
-            best, mean = 0, 0.0
+            best, most, mean = 0, -1.0, 0.0
             for n in range(len(matches)):
                 mean += matches[n, t, band] / len(matches)
-                best = n if matches[n, t, band] > matches[best, t, band] else best
-            lead, weight = matches[best, t, band] - mean, fresh + STEADY_VOTE
+                if matches[n, t, band] + support[n] > most:
+                    best, most = n, matches[n, t, band] + support[n]
+            lead, weight = max(matches[best, t, band] - mean, 0), fresh + STEADY_VOTE
             emphasis = np.sqrt(min(loudness, 1)) / (1 + (band / SPEECH_BANDS) ** 2)
             votes[0, best] += weight * emphasis * lead**2
             votes[1, best] += weight * (band < VOICE_BANDS) * level * gain**2 / mics * lead
@@ -75,6 +85,7 @@ class Scan:
         """Both are of the last period."""
         self._beams = layout.zeros(BANDS * WIDTH, count * whitener.mics)
         self._evenly = layout.zeros(BANDS * WIDTH, FRAMES, real=True) + 1
+        self._support = np.zeros(count, np.float32)
         self._memory = np.stack([np.zeros(BANDS), np.full(BANDS, np.inf)])
         apart = np.stack([space.apart(self.directions, u) for u in self.directions])
         self._is_near = apart < max(PEAKS_APART, 1.75 * spacing)
@@ -97,7 +108,7 @@ class Scan:
         match_bands(self._beams, white, self._evenly, self.matches)
         self.votes[:] = 0
         self.freshness = vote(
-            self.matches, powers, gain, self._whitener.mics, self._memory, self.votes
+            self.matches, powers, gain, self._whitener.mics, self._memory, self._support, self.votes
         )
 
     def peaks(self, votes: Doubles) -> list[tuple[Doubles, float]]:

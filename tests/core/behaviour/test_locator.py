@@ -10,7 +10,7 @@ from scipy.signal import resample_poly
 import halfbeam
 from benchmarks.comparison.acoustics import RATE, point
 from benchmarks.comparison.scene import Scene, Talker, preset
-from tests.support.scenes import LINE, RING, SMALL, SQUARE, degrees_apart, simulate
+from tests.support.scenes import LINE, PAPER, RING, SMALL, SQUARE, degrees_apart, simulate
 
 CUBE = np.array(list(itertools.product([-0.04, 0.04], repeat=3)))
 TWO_TALKERS = Scene(RING, [Talker(100, elevation=20), Talker(-30, elevation=20, level_db=-4)])
@@ -110,3 +110,10 @@ def test_silence_has_no_direction(frames, value):
     locator = listen(RING, np.full((frames, 8), value, np.float32))
     assert locator.directions() == []
     assert not locator.sound_map().strengths.any()
+
+
+def test_a_sparse_array_s_map_has_no_ghost_between_two_talkers():
+    extractor = halfbeam.MultiExtractor(PAPER.positions, RATE)
+    extractor.process(simulate(PAPER, 8).mix[: 2 * RATE])
+    sound = extractor.sound_map()
+    assert sound.strengths[abs(sound.azimuths) < 15].max() < 0.25

@@ -32,7 +32,9 @@ def test_vote(rng):
     powers = (rng.lognormal(0, 2, (4, GROUPS)) * np.c_[[0.01, 1, 0.1, 3]]).repeat(16, axis=1)
     memory, votes = rng.random((2, BANDS)), np.zeros((2, 9))
     echo, floor = memory[:, bands]
-    freshness = scan.vote(matches, layout.to_lanes(powers.T), gain, mics, memory, votes)
+    freshness = scan.vote(
+        matches, layout.to_lanes(powers.T), gain, mics, memory, np.zeros(9, "f4"), votes
+    )
 
     expected, all_fresh, is_voice = np.zeros_like(votes), [], bands < scan.VOICE_BANDS
     levels = analysis.by_band(powers).sum(axis=2)[:, bands]
@@ -41,10 +43,12 @@ def test_vote(rng):
         echo, floor = scan.ECHO_DECAY * echo, np.minimum(scan.FLOOR_RISE * floor, heard)
         fresh = np.maximum(1 - np.maximum(echo, scan.ABOVE_FLOOR * floor) / heard, 0)
         echo, floor = np.maximum(echo, heard), np.maximum(floor, 1e-6 * heard)
-        lead, loudness = match.max(axis=0) - match.mean(axis=0), level.sum() / PADDED_BINS / mics
+        best = (match + match.mean(axis=1, keepdims=True)).argmax(axis=0)
+        lead = np.maximum(np.choose(best, match) - match.mean(axis=0), 0)
+        loudness = level.sum() / PADDED_BINS / mics
         emphasis = np.sqrt(min(loudness, 1)) / (1 + (bands / scan.SPEECH_BANDS) ** 2)
         for row, size in enumerate([emphasis * lead**2, is_voice * level / mics * lead]):
-            np.add.at(expected[row], match.argmax(axis=0), (fresh + scan.STEADY_VOTE) * size)
+            np.add.at(expected[row], best, (fresh + scan.STEADY_VOTE) * size)
         all_fresh.append(fresh[is_voice])
     assert_near(votes[0], expected[0])
     assert_near(votes[1], expected[1])
