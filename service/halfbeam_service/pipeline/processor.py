@@ -26,8 +26,8 @@ from halfbeam_service.sources.base import (
 
 logger = logging.getLogger(__name__)
 
-# Samples between looks at the targets and channels. They change at most every 64 ms.
-REPORT_EVERY = OUTPUT_RATE * 32 // 1000
+# Samples between looks at the targets and channels. They change every 128 ms.
+REPORT_EVERY = OUTPUT_RATE * 64 // 1000
 LOAD_MEMORY_SECONDS = 2.0
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from halfbeam_service.sources.base import Audio, Change, Outlet, Samples
 
 BLOCK_SECONDS = 0.01
+BLOCKS_A_READ = 10
 
 # Changes in order, each with the index of the frame that it comes before.
 Script = Sequence[tuple[int, Change]]
@@ -92,9 +93,12 @@ class ReplaySource:
         block_frames = round(BLOCK_SECONDS * self.sample_rate)
         while True:
             frames = 0
-            for item in read_with_changes(self._reader, self._script, block_frames):
-                frames += 0 if isinstance(item, Change) else len(item)
-                yield item
+            for item in read_with_changes(self._reader, self._script, BLOCKS_A_READ * block_frames):
+                if isinstance(item, Change):
+                    yield item
+                else:
+                    frames += len(item)
+                    yield from np.split(item, range(block_frames, len(item), block_frames))
             if not (self._loop and frames):
                 return
             yield from self._at_seam
