@@ -21,6 +21,8 @@ MOST_CAUTION = 1e-2  # of a frame's power
 EARLY_LOADING = 3e-3  # more at first, when there are too few frames for V to have full rank
 PRIOR = 1e-4  # how much of the aim's own steering vector P holds before anyone has spoken
 LEAST_RESPONSE, LOW_GROUPS = 0.6, 8  # towards the aim, up to 2 kHz
+ASTRAY_RESPONSE = 0.2  # a goal that keeps less of the aim has gone to another talker
+ASTRAY_CAUTION = 5e-5  # of V's trace, added to its loading each time
 METRIC_FLOOR = 1e-3
 EMPTY_BIN = 1e-4  # of the mean power; weaker bins, as resampling leaves them, count less
 
@@ -50,6 +52,21 @@ def restore_scale(goal: Floats, mixing: Floats, fixed: Floats) -> None:
         scale = image / (real(inner(goal, 0, mixing, 0, d, g)) + TINY)
         for i in range(d):
             store(goal, g, i, scale * load(goal, g, i))
+
+
+@kernel
+def load_where_astray(goal: Floats, fixed: Floats, trace: Floats, caution: Floats) -> None:
+    """Load V more in low bins whose goal rejects the aim.
+
+    There V holds the target, so V⁻¹a would cancel them by the smallest error in a, and the pilot
+    would never hear them again.
+    """
+    d = goal.shape[1]
+    for g in range(LOW_GROUPS):
+        response = maximum(d * real(inner(fixed, 0, goal, 0, d, g)), 0)
+        astray = maximum(1 - response / ASTRAY_RESPONSE, 0)
+        added = ASTRAY_CAUTION * astray * astray * load_real(trace, g, 0)
+        store(caution, g, 0, load_real(caution, g, 0) + added)
 
 
 @kernel
@@ -138,6 +155,7 @@ class Statistics:
         hermitian.normalise(self.goal, d, self._work)
         apply_wanted(self.wanted, level, fixed, self.goal, self.mixing)
         restore_scale(self.goal, self.mixing, fixed)
+        load_where_astray(self.goal, fixed, self.unwanted_trace, self._caution)
         hermitian.solve(self.factor, fixed[:LOW_GROUPS], self._quietest)
         hermitian.normalise(self._quietest, d, self._work)
         hold_aim(self._quietest, fixed, self.goal)

@@ -78,10 +78,14 @@ class Update:
         self.mixing = times(wanted, goal)
         goal *= (inner(self.mixing, fixed) / (inner(goal, self.mixing).real + TINY))[:, None]
 
-        # At low frequencies, add V⁻¹a until the response towards the aim is enough.
+        # At low frequencies, load V more from now on if the goal rejects the aim,
+        is_low = np.arange(PADDED_BINS) < statistics.LOW_GROUPS * WIDTH
+        response = d * inner(fixed, goal).real
+        astray = is_low * np.clip(1 - response / statistics.ASTRAY_RESPONSE, 0, 1)
+        self._caution += statistics.ASTRAY_CAUTION * astray**2 * self.unwanted_trace
+        # and add V⁻¹a until the response towards the aim is enough.
         quietest = times(inverse, fixed)
-        missing = np.maximum(statistics.LEAST_RESPONSE / d - inner(fixed, goal).real, 0)
-        missing[statistics.LOW_GROUPS * WIDTH :] = 0
+        missing = is_low * np.maximum(statistics.LEAST_RESPONSE - response, 0) / d
         return np.asarray(goal + (missing / inner(fixed, quietest).real)[:, None] * quietest)
 
     def metric(self) -> Array:

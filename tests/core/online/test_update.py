@@ -27,6 +27,7 @@ def test_goal_and_metric(rng, mics):
     list(statistics.steps(pack([twin.w]), pack(fixed)))
     assert_near(unpack(statistics.goal, 1)[0, :BINS], twin.goal(fixed[0])[:BINS])
     assert_near(unpack(statistics.mixing, 1)[0, :BINS], twin.mixing[:BINS])
+    assert_near(statistics._caution.ravel()[:BINS], twin._caution[:BINS])
     assert_near(statistics.metric, pack_matrices(twin.metric()))
 
 
