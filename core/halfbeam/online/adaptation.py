@@ -10,6 +10,7 @@ from halfbeam.online import descent, trained
 from halfbeam.online.cues import Cues
 from halfbeam.online.passer import Passer
 from halfbeam.online.pilot import Layers, Pilot
+from halfbeam.online.presence import Presence
 from halfbeam.online.statistics import KEEP, Statistics
 from halfbeam.online.tracker import Tracker
 from halfbeam.spatial.space import SPEED_OF_SOUND
@@ -17,17 +18,9 @@ from halfbeam.spatial.space import SPEED_OF_SOUND
 STILL = 0.03  # radians of drift that are only the tracker's jitter
 HASTE = 1.0  # how fast P forgets, for each wavelength of drift across the array
 RETURNING = 0.3  # scales the statistics when a microphone comes back, since they lack it
-SPEAKING, FOLLOWING = 0.0, -1.5  # log odds of speech
-HANGOVER = 3  # periods for which a target still counts as speaking
-DOUBTFUL_PERIODS = 12
 RECOVERY_STEPS = 8
 SETTLING_PERIODS = 20
 RETUNE_PERIODS = 4  # beams that stand still also follow the microphones' sensitivities
-
-
-def may_follow(speech: float, quiet_periods: int) -> bool:
-    """Doubtful sound counts only soon after speech, or the aim would creep in a long pause."""
-    return speech > FOLLOWING and quiet_periods < DOUBTFUL_PERIODS
 
 
 def is_due(updates: int, drift: float) -> bool:
@@ -44,16 +37,12 @@ class Adaptation:
         self.pilot = Pilot(Layers(*trained.PILOT))
         self.statistics = Statistics(analysis.mics)
         self.descent = descent.Descent(analysis.mics)
-        self.quiet_periods = HANGOVER
+        self.presence = Presence()
         self._updates = 0
         self._in_use = analysis.whitener.in_use
         wavelengths = HERTZ * analysis.space.width / SPEED_OF_SOUND
         self._wavelengths = wavelengths.reshape(GROUPS, 1, -1).astype(np.float32)
         self._keep = np.zeros_like(self._wavelengths)
-
-    @property
-    def speaking(self) -> bool:
-        return self.quiet_periods < HANGOVER
 
     def restart(self) -> None:
         """Forget everything, and start again from delay-and-sum."""
@@ -61,7 +50,7 @@ class Adaptation:
         self.cues.memory[:] = 0
         self._passer.forget()
         self.descent.start_from(self.tracker.fixed)
-        self.quiet_periods, self._updates = HANGOVER, 0
+        self.presence, self._updates = Presence(), 0
 
     def steps(self, track: bool) -> Generator[None, None, bool]:
         """Take in the last period, and return whether the filter has moved."""
@@ -73,9 +62,9 @@ class Adaptation:
         yield
         self.pilot.update(self.cues)
         speech = float(self.pilot.speech.max())
-        is_shadowed = track and self._passer.is_in_the_way(tracker.course.direction, self.speaking)
-        self.quiet_periods = 0 if speech > SPEAKING else self.quiet_periods + 1
-        if track and may_follow(speech, self.quiet_periods) and not is_shadowed:
+        self.presence.hear(speech)
+        is_shadowed = track and self._passer.is_in_the_way(tracker.course.direction)
+        if track and self.presence.may_follow and not is_shadowed:
             tracker.follow(self.pilot.direct, speech)
         elif self._updates % RETUNE_PERIODS == 0:
             tracker.make_beams()
@@ -85,7 +74,7 @@ class Adaptation:
         caution = self.pilot.caution * analysis.powers
         statistics.add_unwanted(analysis.frames, self.pilot.unwanted, caution)
         # P stands still in a pause, or what little the pilot lets through would become the target.
-        if speech > SPEAKING:
+        if self.presence.is_heard:
             np.exp(np.float32(-HASTE * drift) * self._wavelengths, out=self._keep)
             self._keep *= KEEP
             statistics.add_wanted(analysis.frames, self.pilot.wanted, self._keep)

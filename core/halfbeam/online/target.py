@@ -33,14 +33,14 @@ class Target:
     def run(self, samples: Floats, start: int, out: Floats) -> None:
         """The voice in (time, mics), from sample `start`."""
         self._fir.run(samples, start, out)
-        in_use, speaking = self._analysis.health.in_use, self._adaptation.speaking
+        in_use, speaking = self._analysis.health.in_use, self._adaptation.presence.speaking
         ducking.duck(samples, start, in_use, speaking, self._ducking, out)
 
     def start_update(self) -> None:
         self._work = self._steps()
 
     def hear_silence(self) -> None:
-        self._adaptation.quiet_periods += 1
+        self._adaptation.presence.hear(-np.inf)
 
     def step(self) -> bool:
         """Do one step of the update, if one is under way, and return whether more are left."""
@@ -56,7 +56,7 @@ class Target:
             azimuth, elevation = to_angles(direction)
             if aim.azimuth is not None and aim.azimuth > 180:  # keep to the caller's convention
                 azimuth %= 360
-        speaking = self._search is None and self._adaptation.speaking
+        speaking = self._search is None and self._adaptation.presence.speaking
         return TargetState(azimuth, elevation, aim.distance, aim.track, speaking)
 
     def _aim_at(self, aim: Aim) -> Floats:

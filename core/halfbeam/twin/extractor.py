@@ -14,6 +14,7 @@ from halfbeam.manifold import Array
 from halfbeam.online import adaptation, descent, trained
 from halfbeam.online.course import Course
 from halfbeam.online.pilot import Layers
+from halfbeam.online.presence import Presence
 from halfbeam.online.statistics import KEEP
 from halfbeam.spatial.space import SPEED_OF_SOUND, Space, to_vector
 from halfbeam.twin import analysis, audio, pilot
@@ -36,11 +37,7 @@ class Adaptation:
         self._course = Course(self._space, direction, distance)
         self._make_beams()
         self._update, self._bin_cues = Update(self._fixed), pilot.BinCues()
-        self._quiet_periods, self._updates = adaptation.HANGOVER, 0
-
-    @property
-    def speaking(self) -> bool:
-        return self._quiet_periods < adaptation.HANGOVER
+        self.presence, self._updates = Presence(), 0
 
     def taps(self) -> Array:
         return manifold.to_taps(self._update.w[:BINS], TAPS)
@@ -52,7 +49,7 @@ class Adaptation:
         unclipped = np.zeros(mics, np.float32)
         self._health.update(*analysis.measure(x, self._neighbours), (unclipped,) * 3, PERIOD)
         if not self._health.hears_sound:
-            self._quiet_periods += 1
+            self.presence.hear(-np.inf)
             return
         x *= self._level.gain(self._health.power)
         white = times(self._whitener, x * self._health.trims)
@@ -66,11 +63,10 @@ class Adaptation:
             self._bin_cues(x, white, self._beams[0], self._fixed, update),
             pilot.band_cues(own[0], rivals, apart, mics, update.periods),
         )
-        is_heard = speech.max() > adaptation.SPEAKING
-        self._quiet_periods = 0 if is_heard else self._quiet_periods + 1
+        self.presence.hear(speech.max())
 
         # 2. The aim moves towards the direct sound.
-        if track and adaptation.may_follow(speech.max(), self._quiet_periods):
+        if track and self.presence.may_follow:
             scores = match_bands(probes, unit, direct)[..., FIRST_BAND:BANDS]
             course.follow(scores.reshape(len(scores), -1), speech.max())
             self._make_beams()
@@ -81,7 +77,7 @@ class Adaptation:
 
         # 3. The statistics take in the frames, and the filter steps towards what they ask for.
         update.add_unwanted(x, unwanted, caution)
-        if is_heard:
+        if self.presence.is_heard:
             wavelengths = HERTZ * self._space.width / SPEED_OF_SOUND
             update.add_wanted(x, wanted, KEEP * np.exp(-adaptation.HASTE * drift * wavelengths))
         if adaptation.is_due(self._updates, drift):
@@ -113,5 +109,5 @@ def extract(
         voice[start : start + PERIOD] = audio.cross_fade(before, after, TAPS_KNOWN)
         target.learn(period, track)
         old, new = new, target.taps()
-        speaking[start + PERIOD + SPEAKING_KNOWN :] = target.speaking
+        speaking[start + PERIOD + SPEAKING_KNOWN :] = target.presence.speaking
     return audio.duck(voice, samples[PAST:], speaking)[LOOK_AHEAD : LOOK_AHEAD + len(mix)]

@@ -10,6 +10,7 @@ from benchmarks.comparison.scores import stoi
 from tests.support.scenes import (
     LINE,
     RING,
+    SMALL,
     SQUARE,
     degrees_apart,
     simulate,
@@ -70,14 +71,27 @@ def test_the_aim_holds_still_in_a_pause_though_a_louder_neighbour_talks(position
     assert degrees_apart(azimuths, 10).max() <= 10
 
 
+def test_a_target_who_is_long_away_is_neither_heard_nor_lost():
+    mix = simulate(Scene(SMALL, [Talker(20, silent=(6, 24)), Talker(140)]), 24).mix
+    extractor = halfbeam.Extractor(SMALL, RATE, azimuth=20)
+    extractor.process(mix[span(0, 7)])
+    left_at = extractor.target.azimuth
+    _, targets = watch(extractor, np.tile(mix[span(7)], (3, 1)), lambda extractor: extractor.target)
+    assert np.mean([target.speaking for target in targets]) <= 0.05
+    assert degrees_apart([target.azimuth for target in targets], left_at).max() <= 3
+
+
 def test_the_aim_waits_for_a_target_who_starts_late():
     scene = Scene(SQUARE, [Talker(10, silent=(0, 4)), Talker(-20)])
     _, azimuths = follow(scene, simulate(scene, 6).mix, **scene.aim)
     assert degrees_apart(azimuths, 10).max() <= 10
 
 
-def test_the_aim_does_not_leave_with_a_talker_who_walks_past_in_a_pause():
-    scene = Scene(RING, [Talker(0, silent=(2.5, 8)), Talker(-45, 1.5, walks_to=45)], t60=0.2)
+@pytest.mark.parametrize("falls_silent", [2.5, 4], ids=["early", "as-they-near"])
+def test_the_aim_does_not_leave_with_a_talker_who_walks_past_in_a_pause(falls_silent):
+    scene = Scene(
+        RING, [Talker(0, silent=(falls_silent, 8)), Talker(-45, 1.5, walks_to=45)], t60=0.2
+    )
     _, azimuths = follow(scene, simulate(scene, 10).mix, **scene.aim)
     assert degrees_apart(azimuths[-1], 0) <= 10
 
