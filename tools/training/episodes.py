@@ -81,7 +81,7 @@ class Recorder(Adaptation):
                 by_frame(self._analysis.frames, BINS),
                 w[None],
                 from_lanes(self.tracker.fixed, BINS)[None],
-                [heard := self.quiet_periods == 0],
+                [heard := self.presence.is_heard],
                 self._keep.reshape(1, -1)[:, :BINS] ** np.float32(heard),
             )
         )

@@ -12,7 +12,7 @@ from tools.training.sounds import RATE
 BLOCK = 2048
 LOUDNESS_CUE = 4
 LEVEL_DB, LEVEL_LEEWAY_DB = -0.25, 1.25  # of each octave, against the direct sound
-SHARE_WEIGHT, SPEECH_WEIGHT, LEVEL_WEIGHT = 30, 15, 2.0  # a point of STOI or a dB of SDR counts 1
+SHARE_WEIGHT, SPEECH_WEIGHT, LEVEL_WEIGHT = 30, 20, 2.0  # a point of STOI or a dB of SDR counts 1
 
 
 def bands(dft, centres, octaves):

@@ -12,7 +12,7 @@ from halfbeam_service.demo import speech
 from tools.training.rooms import Room
 from tools.training.sounds import LENGTH, RATE, TRIAL, random_noise, random_speech
 
-WALKING_SHARE, PAST_SHARE = 0.35, 0.35
+WALKING_SHARE, PAST_SHARE = 0.35, 0.4
 MOST_TRIES = 300
 KNOTS = 49  # of a path
 LEVEL = 0.02
@@ -64,12 +64,14 @@ def rough_aim(rng, start, width, walks):
 
 
 def long_absence(rng, first, others):
-    """A past in which the first talker spoke and then fell silent, and the gate of their return."""
+    """A past that ends with the first talker silent, and the gate of their return."""
     spoke, silent = PERIOD * rng.integers(15, 65), PERIOD * rng.integers(0, 200)
+    if rng.random() < 0.5:  # They have never spoken.
+        spoke, silent = 0, PERIOD * max(rng.integers(-60, 60), 0)
     past = np.vstack(
         [(first + others)[:spoke], np.resize(others[:-TRIAL], (silent, first.shape[1]))]
     )
-    back = rng.uniform(-2, 7) * RATE
+    back = rng.uniform(-2 if len(past) else 1, 7) * RATE
     return past, np.interp(np.arange(LENGTH), [back, back + 500], [0, 1]).astype("f4")
 
 
