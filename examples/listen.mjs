@@ -4,8 +4,8 @@
 //
 // With an azimuth, it steers there first. Node 22 and later need no flag.
 
-const [address = "http://127.0.0.1:8765", azimuth] = process.argv.slice(2);
-const root = address.replace(/\/$/, "");
+const [address = "127.0.0.1:8765", azimuth] = process.argv.slice(2);
+const root = (address.includes("://") ? address : `http://${address}`).replace(/\/$/, "");
 const token = process.env.HALFBEAM_TOKEN;
 const query = token ? `?${new URLSearchParams({ token })}` : "";
 

@@ -23,11 +23,10 @@ parser.add_argument("--azimuth", type=float)
 parser.add_argument("--url", default="127.0.0.1:8765")
 arguments = parser.parse_args()
 
-rows = np.genfromtxt(arguments.positions, delimiter=",")
-positions = rows[~np.isnan(rows).all(axis=1)]  # A heading reads as a row of NaN.
-
 client = Client(arguments.url, os.environ.get("HALFBEAM_TOKEN"))
 try:
+    rows = np.genfromtxt(arguments.positions, delimiter=",", ndmin=2)
+    positions = rows[~np.isnan(rows).all(axis=1)]  # A heading reads as a row of NaN.
     with (
         soundfile.SoundFile(arguments.recording) as array,
         client.extract(positions, array.samplerate, azimuth=arguments.azimuth) as extractor,
@@ -37,5 +36,5 @@ try:
             voice.write(extractor.process(block))
         voice.write(extractor.flush())
         print(f"Wrote {voice.frames / voice.samplerate:.1f} s to {arguments.output}")
-except (ServiceError, ValueError) as error:
+except (ServiceError, ValueError, OSError, soundfile.LibsndfileError) as error:
     sys.exit(f"Error: {error}")

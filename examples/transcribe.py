@@ -12,7 +12,6 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import transformers
 
 from halfbeam_service.client import Client, ServiceError
 
@@ -21,6 +20,7 @@ CHUNK_MS = 100
 SHORTEST, LONGEST = 30, 60
 # Whisper makes up words for silence. With gain="auto", speech is far louder than this.
 SILENCE_RMS = 0.003
+MOST_PHRASES = 2  # that Whisper may be behind
 
 
 def phrases(stream):
@@ -35,34 +35,48 @@ def phrases(stream):
         yield np.concatenate(chunks)
 
 
-def transcribe(whisper, phrase):
-    if phrase.std() > SILENCE_RMS:
-        print(whisper(phrase)["text"].strip(), flush=True)
-
-
-def main(client, target, model):
+def load_whisper(model, language):
+    try:
+        import transformers
+    except ImportError:
+        sys.exit('Error: Whisper is missing; run pip install ".[whisper]"')
     transformers.logging.set_verbosity_error()
-    whisper = transformers.pipeline("automatic-speech-recognition", model)
+    # Guessing the language and searching over beams would more than double the time.
+    options = {"language": language, "num_beams": 1}
+    return transformers.pipeline("automatic-speech-recognition", model, generate_kwargs=options)
+
+
+def transcribe(whisper, phrase):
+    print(whisper(phrase)["text"].strip(), flush=True)
+
+
+def main(client, target, whisper):
     # Whisper works on one phrase while the next is read, so that the stream is not left waiting.
     with (
         ThreadPoolExecutor(1) as worker,
         client.listen(target=target, chunk_ms=CHUNK_MS, gain="auto") as stream,
     ):
-        job = worker.submit(print, "Listening. Press Ctrl-C to stop.", file=sys.stderr)
+        print("Listening. Press Ctrl-C to stop.", file=sys.stderr)
+        jobs = []
         for phrase in phrases(stream):
-            job.result()
-            job = worker.submit(transcribe, whisper, phrase)
-        job.result()
+            while jobs and jobs[0].done():
+                jobs.pop(0).result()
+            if len(jobs) == MOST_PHRASES:
+                print("(skipped a phrase: try --model openai/whisper-tiny)", file=sys.stderr)
+            elif phrase.std() > SILENCE_RMS:
+                jobs.append(worker.submit(transcribe, whisper, phrase))
 
 
 parser = argparse.ArgumentParser(description="Transcribe the voice with Whisper.")
 parser.add_argument("--target", default="main")
 parser.add_argument("--model", default="openai/whisper-base")
+parser.add_argument("--language", default="en")
 parser.add_argument("--url", default="127.0.0.1:8765")
 arguments = parser.parse_args()
 
 try:
-    main(Client(arguments.url, os.environ.get("HALFBEAM_TOKEN")), arguments.target, arguments.model)
+    client = Client(arguments.url, os.environ.get("HALFBEAM_TOKEN"))
+    main(client, arguments.target, load_whisper(arguments.model, arguments.language))
 except ServiceError as error:
     sys.exit(f"Error: {error}")
 except KeyboardInterrupt:

@@ -58,6 +58,12 @@ def test_sh_blocks_name_options_and_scripts_that_exist(page):
     assert [script for script in scripts if not (ROOT / script).exists()] == []
 
 
+def test_the_python_examples_run_and_their_assertions_hold(folder):
+    examples = blocks(ROOT / "docs/python.md", "python")
+    assert examples
+    run_in(folder, sys.executable, "-c", "\n".join(examples))
+
+
 def test_the_batch_example_runs(folder):
     (example,) = blocks(ROOT / "docs/method.md", "python")
     run_in(folder, sys.executable, "-c", example)

@@ -97,7 +97,7 @@ def test_node_client():
 @pytest.mark.parametrize("example", [["listen.mjs"], ["steer.py", 0, "--url"]])
 def test_no_server_is_a_plain_message(example):
     with closed_port() as address:
-        result = run(*example, f"http://{address}")
+        result = run(*example, address)
 
     assert result.returncode == 1
     assert re.search(rf"^Error: .*{address}", result.stderr, re.MULTILINE)

@@ -154,7 +154,7 @@ def _check_spacing(array: Array, name: str) -> None:
         unit = "millimetres" if width >= 20 else "centimetres or millimetres"
         raise InputError(
             f"the array {name} is {width:.4g} m wide and the limit is {limits.MAX_WIDTH:g} m, "
-            f"so it is probably in {unit}; give metres, or name the unit in a table's header, "
+            f"so it is probably in {unit}; give metres, or in a file name the unit in the header, "
             "as in x (mm)"
         )
     np.fill_diagonal(distances, np.inf)

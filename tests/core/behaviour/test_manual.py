@@ -9,14 +9,6 @@ from halfbeam import limits
 MANUAL = (Path(__file__).parents[3] / "docs" / "python.md").read_text(encoding="utf-8")
 
 
-def test_the_examples_run_and_their_assertions_hold():
-    examples = re.findall(r"^```python\n(.*?)^```", MANUAL, re.DOTALL | re.MULTILINE)
-    assert examples
-    names = {}
-    for number, example in enumerate(examples, 1):
-        exec(compile(example, f"<example {number}>", "exec"), names)
-
-
 def test_every_public_name_is_there():
     assert [name for name in halfbeam.__all__ if not re.search(rf"\b{name}\b", MANUAL)] == []
 
