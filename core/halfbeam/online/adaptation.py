@@ -24,8 +24,8 @@ RETUNE_PERIODS = 4  # beams that stand still also follow the microphones' sensit
 
 
 def is_due(updates: int, drift: float) -> bool:
-    """Once the statistics of a still talker have settled, every second period is enough."""
-    return updates < SETTLING_PERIODS or drift > 0 or updates % 2 == 0
+    """Once the statistics of a still talker have settled, every fourth period is enough."""
+    return updates < SETTLING_PERIODS or drift > 0 or updates % 4 == 0
 
 
 class Adaptation:
