@@ -11,8 +11,8 @@ from halfbeam.framing import TICK
 from halfbeam.kernels.jit import Doubles, Floats, kernel
 
 HEADROOM = 2.0  # over the power of the median microphone
-LEAK = 0.12  # share of that power under which a silent target's output is ducked
-DEEPEST = 0.3  # the gain that it is ducked to
+LEAK = 0.16  # share of that power under which a silent target's output is ducked
+DEEPEST = 0.25  # the gain that it is ducked to
 HEARD_KEEP = 0.87  # of the microphones' envelope from tick to tick; it outlasts the filter's taps
 ATTACK, RELEASE = 1 / 64, 1 / 400  # of the output's envelope, a sample
 GLIDE = 1 / 24  # of the gain, so that it never clicks
