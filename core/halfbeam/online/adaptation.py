@@ -13,11 +13,14 @@ from halfbeam.online.pilot import Layers, Pilot
 from halfbeam.online.presence import Presence
 from halfbeam.online.statistics import KEEP, Statistics
 from halfbeam.online.tracker import Tracker
+from halfbeam.spatial.scan import PEAKS_APART
 from halfbeam.spatial.space import SPEED_OF_SOUND
 
 STILL = 0.03  # radians of drift that are only the tracker's jitter
 HASTE = 1.0  # how fast P forgets, for each wavelength of drift across the array
 RETURNING = 0.3  # scales the statistics when a microphone comes back, since they lack it
+SURE_SPEECH, SURE_SHARE = 4.0, 0.2  # log odds, and share of the last second's votes
+FEW_VOTES = 0.1  # so that the first few make no share
 RECOVERY_STEPS = 8
 SETTLING_PERIODS = 20
 RETUNE_PERIODS = 4  # beams that stand still also follow the microphones' sensitivities
@@ -38,6 +41,8 @@ class Adaptation:
         self.statistics = Statistics(analysis.mics)
         self.descent = descent.Descent(analysis.mics)
         self.presence = Presence()
+        self.is_confirmed = False
+        """Whether anyone has surely spoken from the aim. Until then echoes can pass for them."""
         self._updates = 0
         self._in_use = analysis.whitener.in_use
         wavelengths = HERTZ * analysis.space.width / SPEED_OF_SOUND
@@ -50,7 +55,7 @@ class Adaptation:
         self.cues.memory[:] = 0
         self._passer.forget()
         self.descent.start_from(self.tracker.fixed)
-        self.presence, self._updates = Presence(), 0
+        self.presence, self.is_confirmed, self._updates = Presence(), False, 0
 
     def steps(self, track: bool) -> Generator[None, None, bool]:
         """Take in the last period, and return whether the filter has moved."""
@@ -63,6 +68,7 @@ class Adaptation:
         self.pilot.update(self.cues)
         speech = float(self.pilot.speech.max())
         self.presence.hear(speech)
+        self.is_confirmed = self.is_confirmed or self._is_surely_heard(speech)
         is_shadowed = track and self._passer.is_in_the_way(tracker.course.direction)
         if track and self.presence.may_follow and not is_shadowed:
             tracker.follow(self.pilot.direct, speech)
@@ -85,6 +91,12 @@ class Adaptation:
         count = RECOVERY_STEPS if has_changed else descent.STEPS
         yield from self.descent.steps(statistics.goal, statistics.metric, count)
         return True
+
+    def _is_surely_heard(self, speech: float) -> bool:
+        analysis, votes = self._analysis, self._analysis.recent_votes[0]
+        apart = analysis.space.apart(analysis.scan.directions, self.tracker.course.direction)
+        share = float(votes @ (apart < PEAKS_APART) / (votes.sum() + FEW_VOTES))
+        return self.presence.is_heard and (speech > SURE_SPEECH or share > SURE_SHARE)
 
     def _follow_microphones(self) -> bool:
         """Take in a change to the microphones in use, if there was one."""

@@ -56,7 +56,8 @@ class Target:
             azimuth, elevation = to_angles(direction)
             if aim.azimuth is not None and aim.azimuth > 180:  # keep to the caller's convention
                 azimuth %= 360
-        speaking = self._search is None and self._adaptation.presence.speaking
+        is_there = self._search is None and self._adaptation.is_confirmed
+        speaking = is_there and self._adaptation.presence.speaking
         return TargetState(azimuth, elevation, aim.distance, aim.track, speaking)
 
     def _aim_at(self, aim: Aim) -> Floats:

@@ -8,6 +8,7 @@ from benchmarks.comparison.acoustics import RATE
 from benchmarks.comparison.scene import Scene, Talker
 from benchmarks.comparison.scores import stoi
 from tests.support.scenes import (
+    DENSE,
     LINE,
     RING,
     SMALL,
@@ -79,6 +80,14 @@ def test_a_target_who_is_long_away_is_neither_heard_nor_lost():
     _, targets = watch(extractor, np.tile(mix[span(7)], (3, 1)), lambda extractor: extractor.target)
     assert np.mean([target.speaking for target in targets]) <= 0.05
     assert degrees_apart([target.azimuth for target in targets], left_at).max() <= 3
+
+
+def test_echoes_do_not_pass_for_a_target_who_has_not_yet_spoken():
+    scene = Scene(DENSE, [Talker(20, 1.5, silent=(0, 6)), Talker(-40, 1.5)], t60=0.4)
+    extractor = halfbeam.Extractor(DENSE, RATE, **scene.aim)
+    _, speaking = watch(extractor, simulate(scene, 8).mix, lambda e: e.target.speaking)
+    assert not speaking[step_span(0, 6)].any()
+    assert speaking[step_span(6, 7)].any()
 
 
 def test_the_aim_waits_for_a_target_who_starts_late():
