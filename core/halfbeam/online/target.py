@@ -37,15 +37,21 @@ class Target:
         ducking.duck(samples, start, in_use, speaking, self._ducking, out)
 
     def start_update(self) -> None:
-        self._work = self._steps()
+        # Not a generator of this class: one that held `self` would keep a dropped target's
+        # megabytes until the next full garbage collection.
+        self._work = iter(()) if self._search else self._adaptation.steps(self._aim.track)
 
     def hear_silence(self) -> None:
         self._adaptation.presence.hear(-np.inf)
 
     def step(self) -> bool:
         """Do one step of the update, if one is under way, and return whether more are left."""
-        if self._work is not None and next(self._work, True):
-            self._work = None
+        if self._work is not None:
+            try:
+                next(self._work)
+            except StopIteration as end:
+                self._work = None
+                self._finish_update(has_moved=bool(end.value))
         return self._work is not None
 
     @property
@@ -80,10 +86,9 @@ class Target:
             self._adaptation.restart()
             self._search = self._work = None
 
-    def _steps(self) -> Iterator[None]:
+    def _finish_update(self, has_moved: bool) -> None:
         if self._search is None:
-            has_new_taps = yield from self._adaptation.steps(self._aim.track)
-            if not has_new_taps:
+            if not has_moved:
                 return
         elif (direction := self._search.update()) is not None:
             self._point(direction)
