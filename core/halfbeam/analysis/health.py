@@ -26,6 +26,7 @@ DEAD_DB, NOISY_DB, NORMAL_DB = -25.0, 8.0, 6.0  # mean over the bands, against t
 LONE, LONE_NOISY_DB = 0.25, 18.0
 CLIPPED_SHARE = 0.004  # of a period's samples, all at the same peak
 LOWEST_RAIL = 2.0**-9  # below this, equal peaks come from coarse quantisation
+OVERLOAD = 0.7  # of a channel's rail; if the median channel peaks above this, the sound is to blame
 RECOVERY_PERIODS = 8
 CALIBRATION_BANDS, CALIBRATION_PERIODS = 3, 100
 FLOOR_DBFS = -120.0
@@ -72,6 +73,7 @@ class Health:
         self._states = np.full(mics, OK)
         self._good_periods = np.zeros(mics, int)
         self._clipped_at = np.zeros(mics)
+        self._clips_early = np.zeros(mics, bool)
         self._mean_square = np.zeros(mics)
         self.in_use = np.ones(mics, np.float32)
         self.trims = np.ones(mics, np.float32)
@@ -96,6 +98,10 @@ class Health:
         self._clipped_at = np.where(clipped, loudness, 0.9 * self._clipped_at)
         verdicts[(self._states == CLIPPING) & (loudness < self._clipped_at / 2)] = UNSURE
         verdicts[clipped] = CLIPPING
+        is_overload = (loudness > OVERLOAD * peaks[0]) & (loudness <= peaks[0])
+        was_broken = (self._states == DEAD) | (self._states == NOISY)
+        self._clips_early &= self._states == CLIPPING
+        self._clips_early |= clipped & (~is_overload | was_broken)
 
         faulty = (verdicts != OK) & (verdicts != UNSURE)
         self._good_periods = (self._good_periods + (verdicts == OK)) * ~faulty
@@ -117,9 +123,12 @@ class Health:
         self.trims *= np.exp(self.in_use * error.clip(-1, 1) / self._trim_periods)
 
     def _usable(self) -> NDArray[np.bool_]:
-        """When most channels clip, the sound is simply loud, and clipped is better than none."""
-        usable = self._states == OK
-        clipped = self._states == CLIPPING
+        """A shout that brings the whole array to its rails is no fault of the first to reach them.
+
+        And when most channels clip, clipped is better than none.
+        """
+        usable = (self._states == OK) | (self._states == CLIPPING) & ~self._clips_early
+        clipped = (self._states == CLIPPING) & self._clips_early
         if clipped.sum() > usable.sum():
             usable |= clipped
         return np.asarray(usable if usable.any() else ~usable)

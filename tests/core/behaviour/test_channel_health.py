@@ -84,6 +84,17 @@ def test_two_dead_channels_and_a_hissing_one_cost_at_most_four_points():
     assert stoi(voice, direct) >= stoi(usual_voice(PAPER, 12), direct) - 4
 
 
+@pytest.mark.parametrize("scene", [PAPER, FOUR_MICROPHONES], ids=["sixteen", "four"])
+@pytest.mark.parametrize("clipped_share", [3e-4, 1e-3])
+def test_peaks_that_overload_the_whole_array_are_named_and_cost_little(scene, clipped_share):
+    recording = simulate(scene, 12)
+    rail = np.quantile(abs(recording.mix), 1 - clipped_share)
+    voice, states = watch_states(scene, np.clip(recording.mix / rail, -1, 1))
+    assert set(states.flat) == {"ok", "clipping"}
+    direct = recording.direct[0]
+    assert stoi(voice, direct) >= stoi(usual_voice(scene, 12), direct) - 2
+
+
 def test_zeros_on_every_channel_are_no_fault():
     mix = simulate(TABLE, 8).mix[span(0, 6)].copy()
     mix[span(0, 1)] = mix[span(2, 5)] = 0
