@@ -91,17 +91,7 @@ class Health:
         powers = all_powers[:, FIRST_BAND:BANDS]
         verdicts = judge(powers, coherence[:, FIRST_BAND:BANDS], self._is_lone)
         self._mean_square += 0.5 * (all_powers.sum(axis=1) / FRAMES - self._mean_square)
-
-        # A channel that clipped has not recovered just because the room fell quiet.
-        loudness = np.sort(peaks[0])[(len(verdicts) - 1) // 2]
-        clipped = clipping(peaks, input_frames) & (verdicts != DEAD) & (verdicts != NOISY)
-        self._clipped_at = np.where(clipped, loudness, 0.9 * self._clipped_at)
-        verdicts[(self._states == CLIPPING) & (loudness < self._clipped_at / 2)] = UNSURE
-        verdicts[clipped] = CLIPPING
-        is_overload = (loudness > OVERLOAD * peaks[0]) & (loudness <= peaks[0])
-        was_broken = (self._states == DEAD) | (self._states == NOISY)
-        self._clips_early &= self._states == CLIPPING
-        self._clips_early |= clipped & (~is_overload | was_broken)
+        self._mark_clipping(verdicts, peaks, input_frames)
 
         faulty = (verdicts != OK) & (verdicts != UNSURE)
         self._good_periods = (self._good_periods + (verdicts == OK)) * ~faulty
@@ -115,6 +105,23 @@ class Health:
         if self.hears_sound and (verdicts[self.in_use > 0] == OK).all():
             self._calibrate(powers[:, :CALIBRATION_BANDS].sum(axis=1))
 
+    def _mark_clipping(self, verdicts: NDArray[np.int64], peaks: Peaks, frames: float) -> None:
+        """Amend the verdicts, and note which channels clip through a fault of their own."""
+        peak, was_clipping = peaks[0], self._states == CLIPPING
+        loudness = np.sort(peak)[(len(peak) - 1) // 2]
+        clipped = clipping(peaks, frames) & (verdicts != DEAD) & (verdicts != NOISY)
+        # A channel that clipped has not recovered just because the room fell quiet.
+        self._clipped_at = np.where(clipped, loudness, 0.9 * self._clipped_at)
+        verdicts[was_clipping & (loudness < self._clipped_at / 2)] = UNSURE
+        verdicts[clipped] = CLIPPING
+
+        # A shout that brings the whole array to its rails is no fault of the first to reach them.
+        # But a rail below the others' peaks is one, and a shout must not bring a broken one back.
+        is_overload = (loudness > OVERLOAD * peak) & (loudness <= peak)
+        was_broken = (self._states == DEAD) | (self._states == NOISY)
+        self._clips_early &= was_clipping
+        self._clips_early |= clipped & (~is_overload | was_broken)
+
     def _calibrate(self, powers: Doubles) -> None:
         """Long waves reach all microphones at one level, so what differs is their sensitivity."""
         self._trim_periods = min(self._trim_periods + 1, CALIBRATION_PERIODS)
@@ -123,13 +130,10 @@ class Health:
         self.trims *= np.exp(self.in_use * error.clip(-1, 1) / self._trim_periods)
 
     def _usable(self) -> NDArray[np.bool_]:
-        """A shout that brings the whole array to its rails is no fault of the first to reach them.
-
-        And when most channels clip, clipped is better than none.
-        """
-        usable = (self._states == OK) | (self._states == CLIPPING) & ~self._clips_early
-        clipped = (self._states == CLIPPING) & self._clips_early
-        if clipped.sum() > usable.sum():
+        """When most channels clip, clipped is better than none."""
+        clipped = self._states == CLIPPING
+        usable = (self._states == OK) | clipped & ~self._clips_early
+        if (clipped & self._clips_early).sum() > usable.sum():
             usable |= clipped
         return np.asarray(usable if usable.any() else ~usable)
 
