@@ -109,6 +109,8 @@ class Service:
     def connect_and_stall(self, path):
         """A bare socket that has done the handshake, and reads nothing more, pings included."""
         connection = socket.create_connection(("127.0.0.1", self.port), WAIT_SECONDS)
+        if self.url.startswith("https"):
+            connection = self._tls.wrap_socket(connection, server_hostname="127.0.0.1")
         connection.sendall(
             f"GET {path} HTTP/1.1\r\nHost: localhost\r\nUpgrade: websocket\r\n"
             "Connection: Upgrade\r\nSec-WebSocket-Version: 13\r\n"

@@ -1,6 +1,7 @@
 """uvicorn's two protocols, with a limit on what a connection may hold and for how long."""
 
 import asyncio
+import contextlib
 import socket
 from typing import Any
 
@@ -158,8 +159,11 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
 
     async def run_asgi(self) -> None:
         await super().run_asgi()
-        if not self.disconnected and self.transport.get_write_buffer_size():
-            self.transport.set_write_buffer_limits(1)  # Starts the stall timer.
+        # uvicorn closes twice if the client closed first, and a TLS transport then raises on any
+        # question. asyncio's own timeout for the TLS shutdown ends such a connection.
+        with contextlib.suppress(AttributeError):
+            if not self.disconnected and self.transport.get_write_buffer_size():
+                self.transport.set_write_buffer_limits(1)  # Starts the stall timer.
 
     def _ask_for_receipt(self) -> None:
         if not self._closed():

@@ -11,7 +11,7 @@ from websockets.exceptions import InvalidStatus
 from halfbeam_service.errors import InputError
 from halfbeam_service.server.settings import ServerSettings
 from tests.support.programs import require_program
-from tests.support.service import STDIN_ARRAY, WAIT_SECONDS, Service, hear, noise
+from tests.support.service import STDIN_ARRAY, WAIT_SECONDS, Service, hear, noise, wait_until
 
 TOKEN = "s3cret+/="
 APP = "https://app.example"
@@ -122,20 +122,39 @@ def test_a_token_is_made_for_an_address_that_is_not_loopback():
     assert service.log.count(token) == 1
 
 
-def test_tls(tmp_path):
+@pytest.fixture
+def secure_service(tmp_path):
+    """A service with TLS, not yet started, and a context that trusts it."""
     cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
     request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
     command = [require_program("openssl"), *request.split(), "-keyout", key, "-out", cert]
     subprocess.run(command, check=True, capture_output=True)
     trust = ssl.create_default_context(cafile=cert)
     options = ("--tls-cert", cert, "--tls-key", key)
-    with Service("serve", "-", *STDIN_ARRAY, *options, tls=trust) as service:
+    return Service("serve", "-", *STDIN_ARRAY, *options, tls=trust), trust
+
+
+def test_tls(secure_service):
+    service, trust = secure_service
+    with service:
         assert service.url.startswith("https://")
         with service.connect("/v1/stream", ssl=trust, origin=service.url) as socket:
             socket.recv(WAIT_SECONDS)
             service.feed(noise(2))
             service.end_input()
             assert len(hear(socket).samples("pcm_s16le")) == 2 * 16000
+        assert service.exit_code() == 0
+    assert "Traceback" not in service.log
+
+
+def test_a_tls_client_that_lingers_after_its_close_frame_causes_no_traceback(secure_service):
+    service, _ = secure_service
+    with service:
+        with service.connect_and_stall("/v1/stream") as connection:
+            wait_until(lambda: service.status()["clients"] == 1)
+            connection.sendall(b"\x88\x80" + bytes(4))  # An empty close frame, and its mask.
+            wait_until(lambda: service.status()["clients"] == 0)
+        service.end_input()
         assert service.exit_code() == 0
     assert "Traceback" not in service.log
 
