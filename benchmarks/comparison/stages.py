@@ -7,13 +7,13 @@ from unittest import mock
 
 from halfbeam.analysis.intake import Intake
 from halfbeam.analysis.shared import Analysis
-from halfbeam.online.cues import Cues
-from halfbeam.online.descent import Descent
-from halfbeam.online.passer import Passer
-from halfbeam.online.pilot import Pilot
-from halfbeam.online.statistics import Statistics
-from halfbeam.online.target import Target
-from halfbeam.online.tracker import Tracker
+from halfbeam.filter.descent import Descent
+from halfbeam.filter.statistics import Statistics
+from halfbeam.pilot.features import Features as Cues
+from halfbeam.pilot.network import Pilot
+from halfbeam.talkers.passer import Passer
+from halfbeam.targets.steering import Steering as Tracker
+from halfbeam.targets.target import Target
 
 # None of these methods calls another.
 STAGES = {

@@ -13,8 +13,8 @@ from halfbeam.framing import LOOK_AHEAD, PERIOD, TICK
 from halfbeam.geometry import check_positions
 from halfbeam.kernels.jit import Floats
 from halfbeam.limits import MAX_TARGETS, OUTPUT_RATE
-from halfbeam.online.target import Target
 from halfbeam.state import ChannelHealth, SoundMap, TargetState
+from halfbeam.targets.target import Target
 
 MICROPHONE = "microphone"
 GRID_SPACING = 0.2

@@ -1,12 +1,12 @@
-"""Twin of `halfbeam.online.fir` and `halfbeam.online.ducking`."""
+"""Twin of `halfbeam.filter.fir` and `halfbeam.filter.ducking`."""
 
 import numpy as np
 from scipy.signal import fftconvolve, lfilter
 
+from halfbeam.filter import ducking
+from halfbeam.filter.fir import FADE
 from halfbeam.framing import TICK
 from halfbeam.manifold import Array
-from halfbeam.online import ducking
-from halfbeam.online.fir import FADE
 
 
 def convolve(samples: Array, taps: Array) -> Array:

@@ -1,22 +1,23 @@
-"""Twin of `halfbeam.online.adaptation`, and of the loop around it."""
+"""Twin of `halfbeam.targets.adaptation`, and of the loop around it."""
 
 import numpy as np
 
-from halfbeam import manifold
+from halfbeam import manifold, weights
 from halfbeam.analysis.coherence import neighbours
 from halfbeam.analysis.health import Health
 from halfbeam.analysis.intake import PAST
 from halfbeam.analysis.level import Level
 from halfbeam.extractor import GRID_SPACING
+from halfbeam.filter import descent
+from halfbeam.filter.statistics import FORGETTING
 from halfbeam.framing import BANDS, BINS, FIRST_BAND, HERTZ, LOOK_AHEAD, PERIOD, TAPS, TICK
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam.manifold import Array
-from halfbeam.online import adaptation, descent, trained
-from halfbeam.online.course import Course
-from halfbeam.online.pilot import Layers
-from halfbeam.online.presence import Presence
-from halfbeam.online.statistics import KEEP
+from halfbeam.pilot.network import Layers
+from halfbeam.pilot.presence import Presence
 from halfbeam.spatial.space import SPEED_OF_SOUND, Space, to_vector
+from halfbeam.targets import adaptation
+from halfbeam.targets.course import Course
 from halfbeam.twin import analysis, audio, pilot
 from halfbeam.twin.analysis import match_bands, normalise, steer, times
 from halfbeam.twin.update import Update
@@ -36,7 +37,7 @@ class Adaptation:
         )
         self._course = Course(self._space, direction, distance)
         self._make_beams()
-        self._update, self._bin_cues = Update(self._fixed), pilot.BinCues()
+        self._update, self._bin_features = Update(self._delay_and_sum), pilot.BinFeatures()
         self.presence, self._updates = Presence(), 0
 
     def taps(self) -> Array:
@@ -58,10 +59,10 @@ class Adaptation:
         unit, probes = normalise(white)[0], normalise(self._beams)[0]
         own, rivals = (match_bands(beams, unit)[..., :BANDS] for beams in (probes, self._rivals))
         apart = self._space.apart(self._grid, course.direction)
-        (wanted, unwanted, direct, caution), speech = pilot.network(
-            Layers(*trained.PILOT),
-            self._bin_cues(x, white, self._beams[0], self._fixed, update),
-            pilot.band_cues(own[0], rivals, apart, mics, update.periods),
+        (wanted, unwanted, direct, diagonal_loading), speech = pilot.network(
+            Layers(**weights.load("pilot")),
+            self._bin_features(x, white, self._beams[0], self._delay_and_sum, update),
+            pilot.band_features(own[0], rivals, apart, mics, update.periods),
         )
         self.presence.hear(speech.max())
 
@@ -76,17 +77,19 @@ class Adaptation:
         drift = max(course.pass_period() - adaptation.STILL, 0)
 
         # 3. The statistics take in the frames, and the filter steps towards what they ask for.
-        update.add_unwanted(x, unwanted, caution)
+        update.add_unwanted(x, unwanted, diagonal_loading)
         if self.presence.is_heard:
             wavelengths = HERTZ * self._space.width / SPEED_OF_SOUND
-            update.add_wanted(x, wanted, KEEP * np.exp(-adaptation.HASTE * drift * wavelengths))
+            update.add_wanted(
+                x, wanted, FORGETTING * np.exp(-adaptation.HASTE * drift * wavelengths)
+            )
         if adaptation.is_due(self._updates, drift):
-            update.step(self._fixed)
+            update.step(self._delay_and_sum)
 
     def _make_beams(self) -> None:
         delays, trims = self._course.delays(), self._health.trims
         self._beams = times(self._whitener, steer(delays))
-        self._fixed = steer(delays[:1] - LOOK_AHEAD / OUTPUT_RATE)[0] / (len(trims) * trims)
+        self._delay_and_sum = steer(delays[:1] - LOOK_AHEAD / OUTPUT_RATE)[0] / (len(trims) * trims)
 
 
 def extract(

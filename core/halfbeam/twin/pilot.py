@@ -1,4 +1,4 @@
-"""Twin of `halfbeam.online.cues` and `halfbeam.online.pilot`."""
+"""Twin of `halfbeam.pilot.features` and `halfbeam.pilot.network`."""
 
 import numpy as np
 
@@ -6,8 +6,8 @@ from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, GROUPS, HERTZ, PADDED_BI
 from halfbeam.kernels.hermitian import TINY
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.manifold import Array
-from halfbeam.online.cues import MEAN_RATE, RIVALS_BEYOND
-from halfbeam.online.pilot import Layers
+from halfbeam.pilot.features import MEAN_RATE, RIVALS_BEYOND
+from halfbeam.pilot.network import Layers
 from halfbeam.twin.analysis import by_band, inner, normalise, power, times
 from halfbeam.twin.update import Update
 
@@ -32,26 +32,34 @@ class History:
         return means, share(powers, means), share(powers, before), share(powers, band)
 
 
-class BinCues:
+class BinFeatures:
     def __init__(self) -> None:
         self._output, self._input = History(), History()
 
-    def __call__(self, x: Array, white: Array, beam: Array, fixed: Array, update: Update) -> Array:
-        """white = L⁻¹x and beam = L⁻¹a, with Γ = L Lᴴ. Returns (frames, bins, cues)."""
+    def __call__(
+        self, x: Array, white: Array, beam: Array, delay_and_sum: Array, update: Update
+    ) -> Array:
+        """white = L⁻¹x and beam = L⁻¹a, with Γ = L Lᴴ. Returns (frames, bins, features)."""
         d = x.shape[2]
         (white, white_powers), (beam, directivity) = normalise(white), normalise(beam)
-        y, plain, heard = inner(update.w, x), inner(fixed, x), power(x).mean(axis=2)
+        y, plain, heard = inner(update.w, x), inner(delay_and_sum, x), power(x).mean(axis=2)
         rate = max(MEAN_RATE, 1 / (update.periods + 1))
-        mean_output, *output_cues = self._output.compare(power(y), rate)
-        mean_input, *input_cues = self._input.compare(heard, rate)
+        mean_output, *output_features = self._output.compare(power(y), rate)
+        mean_input, *input_features = self._input.compare(heard, rate)
         novel, novel_powers = normalise(times(update.whitener, x))
-        aimed, learnt = (normalise(times(update.whitener, a))[0] for a in (fixed, update.mixing))
-        cues = [
+        aimed, learnt = (
+            normalise(times(update.whitener, a))[0] for a in (delay_and_sum, update.mixing)
+        )
+        features = [
             power(inner(beam, white)),
             share(power(y), heard),
             share(power(plain), heard),
             share(power(plain - y), heard),
-            *(cue for pair in zip(output_cues, input_cues, strict=True) for cue in pair),
+            *(
+                feature
+                for pair in zip(output_features, input_features, strict=True)
+                for feature in pair
+            ),
             share(mean_output, mean_input),
             abs(inner(aimed, novel)),
             abs(inner(learnt, novel)),
@@ -59,25 +67,25 @@ class BinCues:
             share(white_powers, heard * d),
             share(directivity, 4),
         ]
-        return np.stack(np.broadcast_arrays(*cues), axis=2)
+        return np.stack(np.broadcast_arrays(*features), axis=2)
 
 
-def band_cues(own: Array, matches: Array, apart: Array, mics: int, periods: float) -> Array:
-    """own (frames, bands), matches (directions, frames, bands) -> (frames, groups, cues)"""
+def band_features(own: Array, matches: Array, apart: Array, mics: int, periods: float) -> Array:
+    """own (frames, bands), matches (directions, frames, bands) -> (frames, groups, features)"""
     lead = own - matches
     edged = np.pad(lead, ((0, 0), (0, 0), (1, 1)), "edge")
     wide = (edged[..., :-2] + lead + edged[..., 2:]) / 3
     whole = lead[..., FIRST_BAND:].mean(axis=2, keepdims=True)
-    cues = [
+    features = [
         2 * leads[apart > radius].min(axis=0, initial=1)
         for radius in RIVALS_BEYOND
         for leads in (lead, wide, whole)
     ]
-    cues += [own, own[:, FIRST_BAND:].mean(axis=1, keepdims=True)]
+    features += [own, own[:, FIRST_BAND:].mean(axis=1, keepdims=True)]
     nearest_scanned = np.minimum(np.arange(GROUPS), BANDS - 1)
-    cues = [np.broadcast_to(cue, own.shape)[:, nearest_scanned] for cue in cues]
-    cues += [np.sqrt(HERTZ[WIDTH // 2 :: WIDTH] / HERTZ[-1]), mics**-0.5, 1 / (1 + periods / 4)]
-    return np.stack(np.broadcast_arrays(*cues), axis=2)
+    features = [np.broadcast_to(feature, own.shape)[:, nearest_scanned] for feature in features]
+    features += [np.sqrt(HERTZ[WIDTH // 2 :: WIDTH] / HERTZ[-1]), mics**-0.5, 1 / (1 + periods / 4)]
+    return np.stack(np.broadcast_arrays(*features), axis=2)
 
 
 def affine(layer: Array, inputs: Array) -> Array:
@@ -85,7 +93,7 @@ def affine(layer: Array, inputs: Array) -> Array:
 
 
 def network(layers: Layers, bins: Array, bands: Array) -> tuple[Array, Array]:
-    """Wanted, unwanted, direct and caution as (4, frames, bins), and the log odds of speech."""
+    """Wanted, unwanted, direct and loading as (4, frames, bins), and the log odds of speech."""
     first = np.maximum(affine(layers.first, bins), 0)
     band = by_band(first).mean(axis=2)
     frame = band[:, FIRST_BAND:BANDS].mean(axis=1, keepdims=True).repeat(GROUPS, axis=1)

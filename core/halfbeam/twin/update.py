@@ -1,14 +1,14 @@
-"""Twin of `halfbeam.online.statistics` and `halfbeam.online.descent`."""
+"""Twin of `halfbeam.filter.statistics` and `halfbeam.filter.descent`."""
 
 import numpy as np
 
 from halfbeam import manifold
+from halfbeam.filter import descent, statistics
+from halfbeam.filter.statistics import FORGETTING
 from halfbeam.framing import BINS, PADDED_BINS, TAPS
 from halfbeam.kernels.hermitian import TINY
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.manifold import Array
-from halfbeam.online import descent, statistics
-from halfbeam.online.statistics import KEEP
 from halfbeam.twin.analysis import inner, normalise, pad_bins, power, times, whitener
 
 
@@ -46,47 +46,55 @@ def descend(w: Array, goal: Array, metric: Array, steps: int) -> Array:
 
 
 class Update:
-    """The statistics V and P, and the filter w that they lead to. `fixed` is delay-and-sum."""
+    """The statistics V and P, and the filter w that they lead to."""
 
-    def __init__(self, fixed: Array) -> None:
-        d = fixed.shape[1]
-        self.w, self.mixing = project(fixed), np.zeros_like(fixed)
+    def __init__(self, delay_and_sum: Array) -> None:
+        d = delay_and_sum.shape[1]
+        self.w, self.mixing = project(delay_and_sum), np.zeros_like(delay_and_sum)
         self.unwanted = self.wanted = self.whitener = np.zeros((PADDED_BINS, d, d), complex)
-        self.unwanted_trace = self._caution = np.zeros(PADDED_BINS)
+        self.unwanted_trace = self._diagonal_loading = np.zeros(PADDED_BINS)
         self.periods = 0.0
 
-    def add_unwanted(self, x: Array, weights: Array, caution: Array) -> None:
-        self.unwanted = KEEP * self.unwanted + covariance(x, weights)
-        added = (caution * power(x).sum(axis=2)).sum(axis=0)
-        self._caution = KEEP * self._caution + statistics.MOST_CAUTION * added + TINY
-        self.periods = KEEP * self.periods + 1
+    def add_unwanted(self, x: Array, weights: Array, diagonal_loading: Array) -> None:
+        self.unwanted = FORGETTING * self.unwanted + covariance(x, weights)
+        added = (diagonal_loading * power(x).sum(axis=2)).sum(axis=0)
+        self._diagonal_loading = (
+            FORGETTING * self._diagonal_loading + statistics.MOST_LOADING * added + TINY
+        )
+        self.periods = FORGETTING * self.periods + 1
 
-    def add_wanted(self, x: Array, weights: Array, keep: Array) -> None:
-        self.wanted = keep[:, None, None] * self.wanted + covariance(x, weights)
+    def add_wanted(self, x: Array, weights: Array, forgetting: Array) -> None:
+        self.wanted = forgetting[:, None, None] * self.wanted + covariance(x, weights)
 
-    def goal(self, fixed: Array) -> Array:
+    def goal(self, delay_and_sum: Array) -> Array:
         """V⁻¹Pw, scaled so that the target comes out as it would from delay-and-sum."""
-        d = fixed.shape[1]
+        d = delay_and_sum.shape[1]
         self.unwanted_trace = trace(self.unwanted)
         loading = statistics.LOADING + statistics.EARLY_LOADING / self.periods**3
-        self.whitener = whitener(self.unwanted, loading * self.unwanted_trace + self._caution)
+        self.whitener = whitener(
+            self.unwanted, loading * self.unwanted_trace + self._diagonal_loading
+        )
         inverse = self.whitener.conj().swapaxes(1, 2) @ self.whitener
         wanted = self.wanted / (self.unwanted_trace + trace(self.wanted))[:, None, None]
-        wanted += statistics.PRIOR * d * fixed[:, :, None] * fixed.conj()[:, None]
+        wanted += statistics.PRIOR * d * delay_and_sum[:, :, None] * delay_and_sum.conj()[:, None]
 
         goal, _ = normalise(self.unwanted_trace[:, None] * times(inverse, times(wanted, self.w)))
         self.mixing = times(wanted, goal)
-        goal *= (inner(self.mixing, fixed) / (inner(goal, self.mixing).real + TINY))[:, None]
+        goal *= (inner(self.mixing, delay_and_sum) / (inner(goal, self.mixing).real + TINY))[
+            :, None
+        ]
 
         # At low frequencies, load V more from now on if the goal rejects the aim,
         is_low = np.arange(PADDED_BINS) < statistics.LOW_GROUPS * WIDTH
-        response = d * inner(fixed, goal).real
+        response = d * inner(delay_and_sum, goal).real
         astray = is_low * np.clip(1 - response / statistics.ASTRAY_RESPONSE, 0, 1)
-        self._caution += statistics.ASTRAY_CAUTION * astray**2 * self.unwanted_trace
+        self._diagonal_loading += statistics.ASTRAY_LOADING * astray**2 * self.unwanted_trace
         # and add V⁻¹a until the response towards the aim is enough.
-        quietest = times(inverse, fixed)
+        quietest = times(inverse, delay_and_sum)
         missing = is_low * np.maximum(statistics.LEAST_RESPONSE - response, 0) / d
-        return np.asarray(goal + (missing / inner(fixed, quietest).real)[:, None] * quietest)
+        return np.asarray(
+            goal + (missing / inner(delay_and_sum, quietest).real)[:, None] * quietest
+        )
 
     def metric(self) -> Array:
         """V + P, at the same level in every bin that is not empty, and with a floor."""
@@ -95,5 +103,5 @@ class Update:
         level += statistics.EMPTY_BIN * level[WIDTH:].sum() / PADDED_BINS
         return np.asarray(d * both / level[:, None, None] + statistics.METRIC_FLOOR * np.eye(d))
 
-    def step(self, fixed: Array) -> None:
-        self.w = descend(self.w, self.goal(fixed), self.metric(), descent.STEPS)
+    def step(self, delay_and_sum: Array) -> None:
+        self.w = descend(self.w, self.goal(delay_and_sum), self.metric(), descent.STEPS)

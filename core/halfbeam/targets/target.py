@@ -6,14 +6,14 @@ import numpy as np
 
 from halfbeam.aim import Aim
 from halfbeam.analysis.shared import Analysis
+from halfbeam.filter import ducking
+from halfbeam.filter.fir import Fir
 from halfbeam.framing import LOOK_AHEAD, TAPS
 from halfbeam.kernels.jit import Doubles, Floats
-from halfbeam.online import ducking
-from halfbeam.online.adaptation import Adaptation
-from halfbeam.online.fir import Fir
-from halfbeam.online.search import Search
 from halfbeam.spatial.space import to_angles, to_vector
 from halfbeam.state import TargetState
+from halfbeam.talkers.search import Search
+from halfbeam.targets.adaptation import Adaptation
 
 NUDGE = 0.12  # radians; a new aim this near is the same talker, so what was learnt is kept
 
@@ -56,7 +56,7 @@ class Target:
 
     @property
     def state(self) -> TargetState:
-        aim, direction = self._aim, self._adaptation.tracker.course.direction
+        aim, direction = self._aim, self._adaptation.steering.course.direction
         azimuth, elevation = aim.azimuth, aim.elevation
         if self._search is None and direction is not self._aimed:
             azimuth, elevation = to_angles(direction)
@@ -76,12 +76,12 @@ class Target:
         return self._taps()
 
     def _point(self, direction: Doubles) -> None:
-        tracker = self._adaptation.tracker
+        steering = self._adaptation.steering
         is_nudge = (
             not self._search
-            and self._analysis.space.apart(direction, tracker.course.direction) < NUDGE
+            and self._analysis.space.apart(direction, steering.course.direction) < NUDGE
         )
-        tracker.point(direction, self._aim.distance)
+        steering.point(direction, self._aim.distance)
         if not is_nudge:
             self._adaptation.restart()
             self._search = self._work = None

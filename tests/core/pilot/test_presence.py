@@ -1,6 +1,6 @@
 import math
 
-from halfbeam.online.presence import HANGOVER, PATIENCE, Presence
+from halfbeam.pilot.presence import HANGOVER, PATIENCE, Presence
 
 
 def after(*log_odds):

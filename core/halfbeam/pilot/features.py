@@ -1,6 +1,6 @@
 """What the pilot looks at.
 
-Every cue is a ratio or a match between 0 and 1, so none depends on the level, and all mean the
+Every feature is a ratio or a match between 0 and 1, so none depends on the level, and all mean the
 same on any array.
 """
 
@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from halfbeam.analysis.shared import Analysis
+from halfbeam.filter.statistics import Statistics
 from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, GROUPS, HERTZ, PADDED_BINS
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.hermitian import TINY, inner
 from halfbeam.kernels.jit import Doubles, Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, load_real, power, sqrt, store, total
-from halfbeam.online.statistics import Statistics
 
-BIN_CUES, BAND_CUES = 16, 11
+BIN_FEATURES, BAND_FEATURES = 16, 11
 RIVALS_BEYOND = (0.25, 0.5)  # two circles round the aim, outside which a direction is a rival
 MEAN_RATE = 0.03  # of the running mean powers, a period
 
-# Rows of the memory that `bin_cues` keeps.
+# Rows of the memory that `bin_features` keeps.
 LAST_OUTPUT, LAST_INPUT, MEAN_OUTPUT, MEAN_INPUT = range(4)
 
 
@@ -31,7 +31,7 @@ def share(a: Any, b: Any) -> Any:
 
 
 @kernel
-def bin_cues(
+def bin_features(
     frames: tuple[Floats, Floats, Floats, Floats],
     filters: tuple[Floats, Floats, Floats, Floats],
     adapted: tuple[Floats, Floats, Floats],
@@ -40,9 +40,9 @@ def bin_cues(
     memory: Floats,
     out: Floats,
 ) -> None:
-    """out: real lanes (4 * BIN_CUES). The tuples are laid out in `Cues.update`."""
+    """out: real lanes (4 * BIN_FEATURES). The tuples are laid out in `Features.update`."""
     x, white, powers, white_powers = frames
-    w, fixed, beams, directivity = filters
+    w, delay_and_sum, beams, directivity = filters
     novel, novel_powers, rest = adapted
     d = w.shape[1]
     for g in range(len(x)):
@@ -51,11 +51,11 @@ def bin_cues(
             load_real(memory, g, MEAN_INPUT),
         )
         for t in range(FRAMES):
-            y, plain = inner(w, 0, x, t * d, d, g), inner(fixed, 0, x, t * d, d, g)
+            y, plain = inner(w, 0, x, t * d, d, g), inner(delay_and_sum, 0, x, t * d, d, g)
             output, heard = power(y), load_real(powers, g, t) / mics
             mean_output += (output - mean_output) * (mean_rate / FRAMES)
             mean_input += (heard - mean_input) * (mean_rate / FRAMES)
-            cues = (
+            features = (
                 power(inner(beams, 0, white, t * d, d, g)),
                 share(output, heard),
                 share(power(plain), heard),
@@ -73,8 +73,8 @@ def bin_cues(
                 share(load_real(white_powers, g, t), heard * mics),
                 share(load_real(directivity, g, 0), 4),
             )
-            for n, cue in enumerate(cues):
-                store(out, g, t * BIN_CUES + n, cue)
+            for n, feature in enumerate(features):
+                store(out, g, t * BIN_FEATURES + n, feature)
             store(memory, g, LAST_OUTPUT, output)
             store(memory, g, LAST_INPUT, heard)
         store(memory, g, MEAN_OUTPUT, mean_output)
@@ -82,7 +82,7 @@ def bin_cues(
 
 
 @kernel
-def band_cues(own: Floats, matches: Floats, apart: Doubles, work: Floats, out: Floats) -> None:
+def band_features(own: Floats, matches: Floats, apart: Doubles, work: Floats, out: Floats) -> None:
     """The aim's match, and its lead over the best rival in a band, in three bands and in all.
 
     own (4, bands), matches (directions, 4, bands), apart (directions,): their distance from the
@@ -113,10 +113,10 @@ def band_cues(own: Floats, matches: Floats, apart: Doubles, work: Floats, out: F
             out[6, t, g], out[7, t, g] = own[t, band], own[t, FIRST_BAND:].mean()
 
 
-class Cues:
+class Features:
     def __init__(self, mics: int) -> None:
-        self.bins = layout.zeros(PADDED_BINS, FRAMES * BIN_CUES, real=True)
-        self.bands = np.zeros((BAND_CUES, FRAMES, GROUPS), np.float32)
+        self.bins = layout.zeros(PADDED_BINS, FRAMES * BIN_FEATURES, real=True)
+        self.bands = np.zeros((BAND_FEATURES, FRAMES, GROUPS), np.float32)
         self.bands[8] = np.sqrt(HERTZ[WIDTH // 2 :: WIDTH] / HERTZ[-1])
         self.memory = layout.zeros(PADDED_BINS, 4, real=True)
         self._novel = layout.zeros(PADDED_BINS, (FRAMES + 2) * mics)
@@ -140,7 +140,7 @@ class Cues:
         hermitian.normalise(novel, d, self._novel_powers)
 
         mics = float(analysis.whitener.in_use.sum())
-        bin_cues(
+        bin_features(
             (analysis.frames, analysis.white, analysis.powers, analysis.white_powers),
             filters,
             (novel, self._novel_powers, statistics.unwanted_trace),
@@ -150,5 +150,5 @@ class Cues:
             self.bins,
         )
         apart = analysis.space.apart(analysis.scan.directions, direction)
-        band_cues(own_match, analysis.scan.matches, apart, self._work, self.bands)
+        band_features(own_match, analysis.scan.matches, apart, self._work, self.bands)
         self.bands[9], self.bands[10] = mics**-0.5, 1 / (1 + statistics.periods / 4)

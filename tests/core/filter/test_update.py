@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from halfbeam import manifold
+from halfbeam.filter import descent
+from halfbeam.filter.statistics import Statistics
 from halfbeam.framing import BINS, PADDED_BINS, TAPS
 from halfbeam.kernels import layout
-from halfbeam.online import descent
-from halfbeam.online.statistics import Statistics
 from halfbeam.twin import analysis, update
 from tests.support.lanes import MICS, assert_near, covariances, pack, pack_matrices, spectra, unpack
 
@@ -15,19 +15,21 @@ pytestmark = pytest.mark.parametrize("mics", MICS)
 
 
 def test_goal_and_metric(rng, mics):
-    fixed = analysis.steer(rng.uniform(0, 1e-3, (1, mics))) / mics
-    statistics, twin = Statistics(mics), update.Update(fixed[0])
+    delay_and_sum = analysis.steer(rng.uniform(0, 1e-3, (1, mics))) / mics
+    statistics, twin = Statistics(mics), update.Update(delay_and_sum[0])
     twin.wanted = covariances(rng, mics)
     statistics.wanted[:] = pack_matrices(twin.wanted)
     for _ in range(mics):
-        x, (weights, caution) = spectra(rng, 4, mics), rng.random((2, 4, PADDED_BINS))
-        twin.add_unwanted(x, weights, caution)
-        caution *= analysis.power(x).sum(axis=2)
-        statistics.add_unwanted(pack(x), layout.to_lanes(weights.T), layout.to_lanes(caution.T))
-    list(statistics.steps(pack([twin.w]), pack(fixed)))
-    assert_near(unpack(statistics.goal, 1)[0, :BINS], twin.goal(fixed[0])[:BINS])
+        x, (weights, diagonal_loading) = spectra(rng, 4, mics), rng.random((2, 4, PADDED_BINS))
+        twin.add_unwanted(x, weights, diagonal_loading)
+        diagonal_loading *= analysis.power(x).sum(axis=2)
+        statistics.add_unwanted(
+            pack(x), layout.to_lanes(weights.T), layout.to_lanes(diagonal_loading.T)
+        )
+    list(statistics.steps(pack([twin.w]), pack(delay_and_sum)))
+    assert_near(unpack(statistics.goal, 1)[0, :BINS], twin.goal(delay_and_sum[0])[:BINS])
     assert_near(unpack(statistics.mixing, 1)[0, :BINS], twin.mixing[:BINS])
-    assert_near(statistics._caution.ravel()[:BINS], twin._caution[:BINS])
+    assert_near(statistics._diagonal_loading.ravel()[:BINS], twin._diagonal_loading[:BINS])
     assert_near(statistics.metric, pack_matrices(twin.metric()))
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from halfbeam.filter import ducking
+from halfbeam.filter.fir import Fir
 from halfbeam.framing import TAPS, TICK
-from halfbeam.online import ducking
-from halfbeam.online.fir import Fir
 from halfbeam.twin import audio
 from tests.support.lanes import MICS, assert_near
 

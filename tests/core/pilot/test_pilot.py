@@ -1,4 +1,4 @@
-"""The kernels of the cues and of the network, against the twin."""
+"""The kernels of the features and of the network, against the twin."""
 
 from types import SimpleNamespace
 
@@ -7,18 +7,19 @@ import pytest
 
 from halfbeam.framing import BANDS, GROUPS, PADDED_BINS
 from halfbeam.kernels import layout
-from halfbeam.online import cues, trained
-from halfbeam.online.pilot import Layers, Pilot
+from halfbeam.pilot import features
+from halfbeam.pilot.network import Layers, Pilot
 from halfbeam.twin import analysis, pilot
+from halfbeam.weights import load
 from tests.support.lanes import MICS, assert_near, covariances, pack, spectra, unpack
 
 
 @pytest.mark.parametrize("mics", MICS)
-def test_bin_cues(rng, mics):
-    w, fixed, beam, mixing = spectra(rng, 4, mics)
+def test_bin_features(rng, mics):
+    w, delay_and_sum, beam, mixing = spectra(rng, 4, mics)
     whitener, trace = analysis.whitener(covariances(rng, mics), 1.0), rng.random(PADDED_BINS)
     update = SimpleNamespace(w=w, mixing=mixing, whitener=whitener, unwanted_trace=trace, periods=3)
-    twin, found = pilot.BinCues(), cues.Cues(mics)
+    twin, found = pilot.BinFeatures(), features.Features(mics)
 
     def units_and_powers(vectors):
         units, powers = analysis.normalise(vectors)
@@ -28,36 +29,36 @@ def test_bin_cues(rng, mics):
         x, white = spectra(rng, 4, mics), spectra(rng, 4, mics)
         unit, white_powers = units_and_powers(white)
         powers = layout.to_lanes(analysis.power(x).sum(axis=2).T)
-        novel = units_and_powers(analysis.times(whitener, np.array([*x, fixed, mixing])))
-        cues.bin_cues(
+        novel = units_and_powers(analysis.times(whitener, np.array([*x, delay_and_sum, mixing])))
+        features.bin_features(
             (pack(x), unit, powers, white_powers),
-            (pack([w]), pack([fixed]), *units_and_powers(beam[None])),
+            (pack([w]), pack([delay_and_sum]), *units_and_powers(beam[None])),
             (*novel, layout.to_lanes(trace[:, None])),
             float(mics),
             1 / 4,
             found.memory,
             found.bins,
         )
-        assert_near(unpack(found.bins, 4), twin(x, white, beam, fixed, update))
+        assert_near(unpack(found.bins, 4), twin(x, white, beam, delay_and_sum, update))
 
 
 @pytest.mark.parametrize("farthest", [0.4, 2.0])
-def test_band_cues(rng, farthest):
+def test_band_features(rng, farthest):
     matches, apart = rng.random((20, 4, BANDS), np.float32), rng.uniform(0, farthest, 19)
     out, work = np.zeros((8, 4, GROUPS), np.float32), np.zeros((6, BANDS), np.float32)
-    cues.band_cues(matches[0], matches[1:], apart, work, out)
+    features.band_features(matches[0], matches[1:], apart, work, out)
     assert_near(
-        out.transpose(1, 2, 0), pilot.band_cues(matches[0], matches[1:], apart, 4, 0)[..., :8]
+        out.transpose(1, 2, 0), pilot.band_features(matches[0], matches[1:], apart, 4, 0)[..., :8]
     )
 
 
 def test_network(rng):
-    bins, given = rng.random((4, PADDED_BINS, cues.BIN_CUES)), cues.Cues(2)
+    bins, given = rng.random((4, PADDED_BINS, features.BIN_FEATURES)), features.Features(2)
     given.bins[:], given.bands[:] = pack(bins), rng.random(given.bands.shape)
-    layers = Layers(*trained.PILOT)
+    layers = Layers(**load("pilot"))
     found = Pilot(layers)
     found.update(given)
     weights, speech = pilot.network(layers, bins, given.bands.transpose(1, 2, 0))
-    outputs = found.wanted, found.unwanted, found.direct, found.caution
+    outputs = found.wanted, found.unwanted, found.direct, found.diagonal_loading
     assert_near(np.array([unpack(output, 4)[..., 0] for output in outputs]), weights)
     assert_near(found.speech, speech)

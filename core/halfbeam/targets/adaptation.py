@@ -4,19 +4,20 @@ from collections.abc import Generator
 
 import numpy as np
 
+from halfbeam import weights
 from halfbeam.analysis.shared import Analysis
+from halfbeam.filter import descent
+from halfbeam.filter.statistics import FORGETTING, Statistics
 from halfbeam.framing import GROUPS, HERTZ
-from halfbeam.online import descent, trained
-from halfbeam.online.cues import Cues
-from halfbeam.online.passer import Passer
-from halfbeam.online.pilot import Layers, Pilot
-from halfbeam.online.presence import Presence
-from halfbeam.online.statistics import KEEP, Statistics
-from halfbeam.online.tracker import Tracker
+from halfbeam.pilot.features import Features
+from halfbeam.pilot.network import Layers, Pilot
+from halfbeam.pilot.presence import Presence
 from halfbeam.spatial.scan import PEAKS_APART
 from halfbeam.spatial.space import SPEED_OF_SOUND
+from halfbeam.talkers.passer import Passer
+from halfbeam.targets.steering import Steering
 
-STILL = 0.03  # radians of drift that are only the tracker's jitter
+STILL = 0.03  # radians of drift that are only the steering's jitter
 HASTE = 1.0  # how fast P forgets, for each wavelength of drift across the array
 RETURNING = 0.3  # scales the statistics when a microphone comes back, since they lack it
 SURE_SPEECH, SURE_SHARE = 4.0, 0.2  # log odds, and share of the last second's votes
@@ -34,10 +35,10 @@ def is_due(updates: int, drift: float) -> bool:
 class Adaptation:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
-        self.tracker = Tracker(analysis)
+        self.steering = Steering(analysis)
         self._passer = Passer(analysis)
-        self.cues = Cues(analysis.mics)
-        self.pilot = Pilot(Layers(*trained.PILOT))
+        self.features = Features(analysis.mics)
+        self.pilot = Pilot(Layers(**weights.load("pilot")))
         self.statistics = Statistics(analysis.mics)
         self.descent = descent.Descent(analysis.mics)
         self.presence = Presence()
@@ -47,54 +48,56 @@ class Adaptation:
         self._in_use = analysis.whitener.in_use
         wavelengths = HERTZ * analysis.space.width / SPEED_OF_SOUND
         self._wavelengths = wavelengths.reshape(GROUPS, 1, -1).astype(np.float32)
-        self._keep = np.zeros_like(self._wavelengths)
+        self._forgetting = np.zeros_like(self._wavelengths)
 
     def restart(self) -> None:
         """Forget everything, and start again from delay-and-sum."""
         self.statistics.reset()
-        self.cues.memory[:] = 0
+        self.features.memory[:] = 0
         self._passer.forget()
-        self.descent.start_from(self.tracker.fixed)
+        self.descent.start_from(self.steering.delay_and_sum)
         self.presence, self.is_confirmed, self._updates = Presence(), False, 0
 
     def steps(self, track: bool) -> Generator[None, None, bool]:
         """Take in the last period, and return whether the filter has moved."""
-        analysis, tracker, statistics = self._analysis, self.tracker, self.statistics
+        analysis, steering, statistics = self._analysis, self.steering, self.statistics
         has_changed = self._follow_microphones()
 
-        filters = (self.descent.w, tracker.fixed, tracker.beam, tracker.directivity)
-        self.cues.update(analysis, statistics, filters, tracker.match(), tracker.course.direction)
+        filters = (self.descent.w, steering.delay_and_sum, steering.beam, steering.directivity)
+        self.features.update(
+            analysis, statistics, filters, steering.match(), steering.course.direction
+        )
         yield
-        self.pilot.update(self.cues)
+        self.pilot.update(self.features)
         speech = float(self.pilot.speech.max())
         self.presence.hear(speech)
         self.is_confirmed = self.is_confirmed or self._is_surely_heard(speech)
-        is_shadowed = track and self._passer.is_in_the_way(tracker.course.direction)
+        is_shadowed = track and self._passer.is_in_the_way(steering.course.direction)
         if track and self.presence.may_follow and not is_shadowed:
-            tracker.follow(self.pilot.direct, speech)
+            steering.follow(self.pilot.direct, speech)
         elif self._updates % RETUNE_PERIODS == 0:
-            tracker.make_beams()
+            steering.make_beams()
         self._updates += 1
-        drift = max(tracker.course.pass_period() - STILL, 0)
+        drift = max(steering.course.pass_period() - STILL, 0)
         yield
-        caution = self.pilot.caution * analysis.powers
-        statistics.add_unwanted(analysis.frames, self.pilot.unwanted, caution)
+        diagonal_loading = self.pilot.diagonal_loading * analysis.powers
+        statistics.add_unwanted(analysis.frames, self.pilot.unwanted, diagonal_loading)
         # P stands still in a pause, or what little the pilot lets through would become the target.
         if self.presence.is_heard:
-            np.exp(np.float32(-HASTE * drift) * self._wavelengths, out=self._keep)
-            self._keep *= KEEP
-            statistics.add_wanted(analysis.frames, self.pilot.wanted, self._keep)
+            np.exp(np.float32(-HASTE * drift) * self._wavelengths, out=self._forgetting)
+            self._forgetting *= FORGETTING
+            statistics.add_wanted(analysis.frames, self.pilot.wanted, self._forgetting)
         if not has_changed and not is_due(self._updates, drift):
             return False
         yield
-        yield from statistics.steps(self.descent.w, tracker.fixed)
+        yield from statistics.steps(self.descent.w, steering.delay_and_sum)
         count = RECOVERY_STEPS if has_changed else descent.STEPS
         yield from self.descent.steps(statistics.goal, statistics.metric, count)
         return True
 
     def _is_surely_heard(self, speech: float) -> bool:
         analysis, votes = self._analysis, self._analysis.recent_votes[0]
-        apart = analysis.space.apart(analysis.scan.directions, self.tracker.course.direction)
+        apart = analysis.space.apart(analysis.scan.directions, self.steering.course.direction)
         share = float(votes @ (apart < PEAKS_APART) / (votes.sum() + FEW_VOTES))
         return self.presence.is_heard and (speech > SURE_SPEECH or share > SURE_SHARE)
 
@@ -106,5 +109,5 @@ class Adaptation:
         self.statistics.keep_only(in_use * (RETURNING if (in_use > self._in_use).any() else 1))
         self.descent.w *= in_use[:, None]
         self._in_use = in_use
-        self.tracker.make_beams()
+        self.steering.make_beams()
         return True

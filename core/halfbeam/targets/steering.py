@@ -8,12 +8,12 @@ from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Doubles, Floats
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.limits import OUTPUT_RATE
-from halfbeam.online.course import Course
 from halfbeam.spatial import beams
 from halfbeam.spatial.space import FRONT
+from halfbeam.targets.course import Course
 
 
-class Tracker:
+class Steering:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
         self.course = Course(analysis.space, FRONT, None)
@@ -22,7 +22,7 @@ class Tracker:
         """L⁻¹a at unit length"""
         self.directivity = layout.zeros(PADDED_BINS, 1, real=True)
         """aᴴΓ⁻¹a"""
-        self.fixed = layout.zeros(PADDED_BINS, analysis.mics)
+        self.delay_and_sum = layout.zeros(PADDED_BINS, analysis.mics)
         """a / mics, with each microphone's sensitivity: delay-and-sum, late by the look-ahead."""
         self._probes = layout.zeros(BANDS * WIDTH, (probes - 1) * analysis.mics)
         self._probe_directivity = layout.zeros(BANDS * WIDTH, probes - 1, real=True)
@@ -38,7 +38,7 @@ class Tracker:
         whitener.beams(delays[:1], self.beam, self.directivity)
         whitener.beams(delays[1:], self._probes, self._probe_directivity)
         gains = whitener.in_use / (whitener.in_use.sum() * self._analysis.health.trims)
-        beams.steer(delays[:1] - LOOK_AHEAD / OUTPUT_RATE, gains, self.fixed)
+        beams.steer(delays[:1] - LOOK_AHEAD / OUTPUT_RATE, gains, self.delay_and_sum)
 
     def match(self) -> Floats:
         """How well each band of each frame fits the direction, (4, bands)."""

@@ -1,10 +1,10 @@
 """The pilot: which bins of which frames belong to the target.
 
 Blind extraction goes to whichever talker dominates. A small network, the same for every bin,
-turns the cues into weights that tie it to the aim instead. Its layers are:
+turns the features into weights that tie it to the aim instead. Its layers are:
 
-    first   = relu(A · bin cues)                                     each bin
-    context = relu(B · [band's mean of first, frame's mean of first, band cues])   each band
+    first   = relu(A · bin features)                                     each bin
+    context = relu(B · [band's mean of first, frame's mean of first, band features])   each band
     second  = relu(C · first + D · context)                          each bin
     weights = sigmoid(E · second),  speech = F · frame's mean of context
 """
@@ -17,7 +17,7 @@ from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, GROUPS, PADDED_BINS
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, load_real, maximum, sqrt, store, total, zero_real
-from halfbeam.online.cues import BAND_CUES, Cues
+from halfbeam.pilot.features import BAND_FEATURES, Features
 
 
 class Layers(NamedTuple):
@@ -92,7 +92,7 @@ class Pilot:
         """φ, the score function: its weight in V"""
         self.direct = layout.zeros(PADDED_BINS, FRAMES, real=True)
         """The share of its power that is the target's direct sound."""
-        self.caution = layout.zeros(PADDED_BINS, FRAMES, real=True)
+        self.diagonal_loading = layout.zeros(PADDED_BINS, FRAMES, real=True)
         """How much V is loaded, which keeps the filter from cancelling the target."""
         self.speech = np.zeros(FRAMES, np.float32)
         """The log odds that the target is speaking in each frame."""
@@ -103,7 +103,7 @@ class Pilot:
         self._pooled, self._context, self._steering, self._speech, self._no_bias = (
             np.zeros((rows, FRAMES, GROUPS), np.float32)
             for rows in (
-                2 * len(layers.first) + BAND_CUES,
+                2 * len(layers.first) + BAND_FEATURES,
                 len(layers.context),
                 len(layers.steering),
                 1,
@@ -111,16 +111,18 @@ class Pilot:
             )
         )
 
-    def update(self, cues: Cues) -> None:
+    def update(self, features: Features) -> None:
         layers = self._layers
-        bin_layer(layers.first, cues.bins, self._no_bias, 0.0, self._first)
+        bin_layer(layers.first, features.bins, self._no_bias, 0.0, self._first)
         pool(self._first, self._pooled)
-        self._pooled[-BAND_CUES:] = cues.bands
+        self._pooled[-BAND_FEATURES:] = features.bands
         band_layer(layers.context, self._pooled, 0.0, self._context)
         band_layer(layers.steering, self._context, -np.inf, self._steering)
         bin_layer(layers.second, self._first, self._steering, 0.0, self._second)
         bin_layer(layers.weights, self._second, self._no_bias, -np.inf, self._logits)
-        for which, out in enumerate((self.wanted, self.unwanted, self.direct, self.caution)):
+        for which, out in enumerate(
+            (self.wanted, self.unwanted, self.direct, self.diagonal_loading)
+        ):
             squash(self._logits, which, out)
         band_layer(layers.speech, self._context, -np.inf, self._speech)
         self._speech[0, :, FIRST_BAND:BANDS].mean(axis=1, out=self.speech)

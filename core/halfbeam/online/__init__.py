@@ -1,1 +1,0 @@
-"""The online extractor: what is done for each target."""

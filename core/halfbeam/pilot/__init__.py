@@ -1,0 +1,1 @@
+"""The network that says which bins of which frames belong to a target."""
