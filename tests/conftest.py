@@ -1,9 +1,12 @@
-import pytest
+import signal
 
 import halfbeam
 
 
-@pytest.fixture(scope="session", autouse=True)
-def compiled_kernels():
-    """Fill numba's cache first, so that no test or child process waits for the compiler."""
-    halfbeam.warm_up()
+def pytest_sessionstart(session):
+    # A background job starts with SIGINT ignored, and the commands under test would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    # This fills numba's cache before xdist starts its workers, so that nothing is compiled twice
+    # and no test or child process waits for the compiler.
+    if not session.config.option.collectonly:
+        halfbeam.warm_up()
