@@ -14,27 +14,35 @@ REACH_SECONDS, REACH_SAMPLES = 0.0015, 16
 CUTOFF = 0.96  # of the lower rate's Nyquist frequency
 KAISER_BETA = 7.0  # a stop band about 70 dB down
 CHUNK_FRAMES = 2048
+# Taps in all phases together: 1 MiB, and over ten times what any usual rate needs. An odd rate
+# such as 191999 Hz has thousands of phases; neighbours then share one, which errs by under -70 dB.
+MAX_TAPS = 2**18
 
 
 def design(up: int, down: int, reach: int) -> Floats:
-    """A windowed sinc for each of `up` phases, (up, 2 * reach), each summing to one."""
-    offsets = np.arange(1 - reach, reach + 1) - np.arange(up)[:, None] / up
-    window = np.i0(KAISER_BETA * np.sqrt(1 - (offsets / reach) ** 2))
-    phases = window * np.sinc(CUTOFF * min(1, up / down) * offsets)
-    return np.asarray(phases / phases.sum(axis=1, keepdims=True), dtype=np.float32)
+    """A windowed sinc for each of up to `up` phases, (phases, 2 * reach), each summing to one."""
+    count = min(up, MAX_TAPS // (2 * reach))
+    delays = (np.arange(count) + (0.5 if count < up else 0)) / count
+    phases = np.empty((count, 2 * reach), np.float32)
+    for rows in np.array_split(np.arange(count), 1 + phases.size // 2**15):  # np.i0 makes copies
+        offsets = np.arange(1 - reach, reach + 1) - delays[rows, None]
+        window = np.i0(KAISER_BETA * np.sqrt(1 - (offsets / reach) ** 2))
+        taps = window * np.sinc(CUTOFF * min(1, up / down) * offsets)
+        phases[rows] = taps / taps.sum(axis=1, keepdims=True)
+    return phases
 
 
 @kernel
-def convert(history: Floats, phases: Floats, time: int, down: int, out: Floats) -> None:
-    """out[n, c] = Σⱼ phases[p, j] · history[i + j, c], where i + p / up = (time + n · down) / up.
+def convert(history: Floats, phases: Floats, time: int, up: int, down: int, out: Floats) -> None:
+    """out[n, c] = Σⱼ phases[p, j] · history[i + j, c], where i + p/count = (time + n · down)/up.
 
     history (frames + 1, groups, WIDTH) has channels as lanes, and its last frame is scratch.
-    phases (up, width), with width a multiple of 4. out (count, channels).
+    phases (count, width), with width a multiple of 4. out (samples, channels).
     """
-    up, width = phases.shape
+    count, width = phases.shape
     result = history[-1].ravel()
     for n in range(len(out)):
-        i, p = divmod(time + n * down, up)
+        i, p = divmod((time + n * down) * count // up, count)
         for g in range(history.shape[1]):
             a = b = c = d = zero_real()  # four sums, so that none waits for the one before
             for j in range(0, width, 4):
@@ -92,7 +100,7 @@ class Resampler:
         if self.reach:
             self._remember(block)
             time = self._given * self._down + (1 - self.reach - self._first) * self._up
-            convert(self._lanes, self._phases, time, self._down, out[:count])
+            convert(self._lanes, self._phases, time, self._up, self._down, out[:count])
         else:
             out[:count] = block
         self._taken += len(block)

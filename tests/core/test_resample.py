@@ -1,5 +1,6 @@
 """The streaming resampler."""
 
+import tracemalloc
 from fractions import Fraction
 
 import numpy as np
@@ -9,7 +10,8 @@ from halfbeam.resample import Resampler, design
 from tests.support.lanes import assert_near
 
 RATES = [(48_000, 16_000), (44_100, 16_000), (8_000, 16_000), (16_000, 44_100), (192_000, 16_000)]
-pytestmark = pytest.mark.parametrize(("from_rate", "to_rate"), RATES)
+ODD_RATES = [(191_999, 16_000), (23_999, 16_000), (8_001, 16_000), (16_000, 47_999)]
+pytestmark = pytest.mark.parametrize(("from_rate", "to_rate"), RATES + ODD_RATES)
 
 
 def resample(sound, from_rate, to_rate, pieces=1):
@@ -19,7 +21,7 @@ def resample(sound, from_rate, to_rate, pieces=1):
 
 
 def tone(hertz, rate):
-    return np.sin(2 * np.pi * hertz * np.arange(rate // 10) / rate)[:, None]
+    return np.sin(2 * np.pi * hertz * np.arange(round(rate / 10)) / rate)[:, None]
 
 
 @pytest.mark.parametrize("channels", [1, 17])
@@ -30,7 +32,8 @@ def test_the_kernel_against_numpy(rng, from_rate, to_rate, channels):
     frames, phases = np.divmod(np.arange(0, len(sound) * up, down), up)
     padded = np.pad(sound, ((reach - 1, reach), (0, 0)))
     windows = padded[frames[:, None] + np.arange(2 * reach)]
-    expected = np.einsum("nj,njc->nc", design(up, down, reach)[phases], windows)
+    table = design(up, down, reach)
+    expected = np.einsum("nj,njc->nc", table[phases * len(table) // up], windows)
     assert_near(resample(sound, from_rate, to_rate, pieces=13), expected)
 
 
@@ -46,3 +49,20 @@ def test_nothing_folds_into_the_band(from_rate, to_rate):
     middle = slice(to_rate // 100, -to_rate // 100)
     expected = tone(hertz, to_rate) * (from_rate < to_rate)
     assert abs(resample(tone(hertz, from_rate), from_rate, to_rate) - expected)[middle].max() < 2e-3
+
+
+def test_only_odd_rates_share_phases_and_it_costs_them_little(from_rate, to_rate, monkeypatch):
+    sound = tone(0.4 * min(from_rate, to_rate), from_rate)
+    found = resample(sound, from_rate, to_rate)
+    monkeypatch.setattr("halfbeam.resample.MAX_TAPS", 2**30)
+    error = np.std(found - resample(sound, from_rate, to_rate)) / np.std(sound)
+    assert error <= (10 ** (-70 / 20) if (from_rate, to_rate) in ODD_RATES else 0)
+
+
+def test_no_rate_takes_much_memory(from_rate, to_rate):
+    tracemalloc.start()
+    try:
+        Resampler(from_rate, to_rate, 64)
+        assert tracemalloc.get_traced_memory()[1] < 8e6
+    finally:
+        tracemalloc.stop()
