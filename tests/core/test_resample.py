@@ -21,7 +21,7 @@ def resample(sound, from_rate, to_rate, pieces=1):
 
 
 def tone(hertz, rate):
-    return np.sin(2 * np.pi * hertz * np.arange(round(rate / 10)) / rate)[:, None]
+    return np.sin(2 * np.pi * hertz * np.arange(rate // 10) / rate)[:, None]
 
 
 @pytest.mark.parametrize("channels", [1, 17])
@@ -38,7 +38,7 @@ def test_the_kernel_against_numpy(rng, from_rate, to_rate, channels):
 
 
 def test_a_tone_keeps_its_level_and_its_time(from_rate, to_rate):
-    middle = slice(to_rate // 100, -to_rate // 100)
+    middle = slice(to_rate // 100, 9 * to_rate // 100)
     found = resample(tone(3000, from_rate), from_rate, to_rate)
     assert_near(found[middle], tone(3000, to_rate)[middle], 2e-3)
 
@@ -46,9 +46,10 @@ def test_a_tone_keeps_its_level_and_its_time(from_rate, to_rate):
 def test_nothing_folds_into_the_band(from_rate, to_rate):
     lower = min(from_rate, to_rate)
     hertz = 0.6 * lower if from_rate > to_rate else 0.4 * lower
-    middle = slice(to_rate // 100, -to_rate // 100)
+    middle = slice(to_rate // 100, 9 * to_rate // 100)
     expected = tone(hertz, to_rate) * (from_rate < to_rate)
-    assert abs(resample(tone(hertz, from_rate), from_rate, to_rate) - expected)[middle].max() < 2e-3
+    found = resample(tone(hertz, from_rate), from_rate, to_rate)
+    assert abs(found[middle] - expected[middle]).max() < 2e-3
 
 
 def test_only_odd_rates_share_phases_and_it_costs_them_little(from_rate, to_rate, monkeypatch):
