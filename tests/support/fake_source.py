@@ -54,6 +54,7 @@ class KeepingSink:
         self.stamps = []
         self.log = []
         self.events = []
+        self.talker_events = []
         self.samples = 0
         self.flowing = threading.Event()
         self.flowing.set()
@@ -78,6 +79,9 @@ class KeepingSink:
 
     def target_event(self, event):
         self.events.append(event)
+
+    def talker_event(self, event):
+        self.talker_events.append(event)
 
     def target_removed(self, target):
         self.log.append((self.samples, "removed", target))

@@ -1,8 +1,9 @@
 """Automatic gain that follows speech and holds still in pauses.
 
 Only syllables move the gain: bursts in the speech band that rise, have a voice's pitch and fall
-again. Steady noise has no bursts, and clatter no pitch. Syllables well below the talker's level,
-such as what is left of other talkers, are passed over.
+again. Steady noise has no bursts, and clatter no pitch. What is left of other talkers and of the
+loudspeaker has both, so syllables count only while the target speaks, and not if they are well
+below the talker's level.
 """
 
 import math
@@ -51,7 +52,7 @@ class AutoGain:
         self._syllables = _SyllableFinder()
         self._talker = _TalkerLevel()
 
-    def factors(self, samples: NDArray[np.float64]) -> NDArray[np.float64]:
+    def factors(self, samples: NDArray[np.float64], speaking: bool) -> NDArray[np.float64]:
         """Return what to multiply each sample by: (samples,) -> (samples,)."""
         factors = np.empty(len(samples))
         done = 0
@@ -63,11 +64,12 @@ class AutoGain:
             done += count
             self._filled = in_frame.stop % FRAME
             if not self._filled:
-                self._plan_next_frame()
+                self._plan_next_frame(speaking)
         return factors
 
-    def _plan_next_frame(self) -> None:
-        self._talker.update(self._syllables.update(self._frame))
+    def _plan_next_frame(self, speaking: bool) -> None:
+        peak = self._syllables.update(self._frame)
+        self._talker.update(peak if speaking else None)
         goal = 0.0 if self._talker.dbfs is None else TARGET_DBFS - self._talker.dbfs
         headroom = LOUDEST_DBFS - _decibels(float(np.mean(self._frame**2)))
         gain_db = max(MIN_DB, min(goal, headroom, self._gain_db + RISE_DB_PER_FRAME, MAX_DB))

@@ -39,10 +39,15 @@ class Gain:
         self._factor = 1.0 if setting == "auto" else 10 ** (setting / 20)
         self._limiter = Limiter()
 
-    def process(self, voice: NDArray[np.float32]) -> NDArray[np.float32]:
-        """(samples,) -> (samples,), within ±1. A sample that is not finite counts as zero."""
+    def process(self, voice: NDArray[np.float32], speaking: bool = True) -> NDArray[np.float32]:
+        """(samples,) -> (samples,), within ±1. A sample that is not finite counts as zero.
+
+        Automatic gain takes its level only from what comes while the target is `speaking`.
+        """
+        if self._auto is None and self._factor == 1 and self._limiter.passes(voice):
+            return voice.astype(np.float32)
         samples = np.where(np.isfinite(voice), voice, 0).astype(np.float64)
-        samples *= self._auto.factors(samples) if self._auto else self._factor
+        samples *= self._auto.factors(samples, speaking) if self._auto else self._factor
         return self._limiter.process(samples).astype(np.float32)
 
 
@@ -61,10 +66,16 @@ class Limiter:
     def __init__(self) -> None:
         self._envelope = self.KNEE
 
+    def passes(self, samples: NDArray[np.floating]) -> bool:
+        """Whether these samples would come out unchanged. Never if one is not finite."""
+        return not len(samples) or (
+            self._envelope <= self.KNEE and bool(np.abs(samples).max() <= self.KNEE)
+        )
+
     def process(self, samples: NDArray[np.float64]) -> NDArray[np.float64]:
-        magnitudes = np.abs(samples)
-        if not len(samples) or max(magnitudes.max(), self._envelope) <= self.KNEE:
+        if self.passes(samples):
             return samples
+        magnitudes = np.abs(samples)
         # In logarithms, and with the decay taken out, the recursion is a running maximum.
         decay = self.DECAY * np.arange(1, len(samples) + 1)
         peaks = np.maximum.accumulate(np.log(np.maximum(magnitudes, self.KNEE)) + decay)

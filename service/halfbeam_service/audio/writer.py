@@ -1,4 +1,4 @@
-"""Output files that appear whole or not at all."""
+"""Output files: a voice from a recording or from a stream, and any file that replaces another."""
 
 import errno
 import os
@@ -7,6 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,14 @@ import soundfile
 from numpy.typing import NDArray
 
 from halfbeam.limits import OUTPUT_RATE
+from halfbeam_service.audio.paths import sndfile_path
 from halfbeam_service.errors import InputError
 
-_FORMATS = {
+Write = Callable[[NDArray[np.float32]], None]
+
+FORMATS = {
+    "": "WAV",
+    ".wav": "WAV",
     ".flac": "FLAC",
     ".rf64": "RF64",
     ".w64": "W64",
@@ -25,8 +31,8 @@ _FORMATS = {
     ".aiff": "AIFF",
 }
 _LOSSY_SUFFIXES = {".aac", ".m4a", ".mp3", ".oga", ".ogg", ".opus"}
-# What fits in 4 GiB at three bytes each, less room for the header.
-_MAX_WAV_SAMPLES = (2**32 - 1024) // 3
+# What fits in 4 GiB at three bytes each, less room for the header: 24 hours at 16 kHz.
+MAX_WAV_SAMPLES = (2**32 - 1024) // 3
 
 
 def refuse_to_overwrite(output: Path, inputs: Iterable[Path]) -> None:
@@ -77,25 +83,81 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def voice_writer(path: Path, samples: int) -> Iterator[Callable[[NDArray[np.float32]], None]]:
-    """Yield a function that appends to a mono, 16 kHz, 24-bit file of about this many samples."""
+def voice_writer(path: Path, samples: int) -> Iterator[Write]:
+    """Yield a function that appends to a 16 kHz file of about this many samples.
+
+    The file appears whole or not at all.
+    """
+    kind = _format(path)
+    if kind == "WAV" and samples > MAX_WAV_SAMPLES:
+        kind = "RF64"
+    with (
+        replacing(path) as partial,
+        _writing(partial, OUTPUT_RATE, kind, path, "make room or choose another place") as write,
+    ):
+        yield write
+
+
+def check_voice_path(path: Path) -> None:
+    """Raise for a file that `save_live` could not write. An existing one is left as it is."""
+    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
+        raise InputError(f"the output {path} is a folder; give the name of a file")
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(
+            f"cannot write {path} as 24-bit audio; name a .wav, .flac, .w64 or .rf64 file, "
+            "or use --output - for bare PCM"
+        )
+    if not os.access(path.parent, os.F_OK):
+        raise InputError(f"cannot write {path}: its folder does not exist; make it first")
+    if not os.access(path if os.access(path, os.F_OK) else path.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: permission denied; choose another place")
+
+
+def save_live(blocks: Iterable[NDArray[np.float32]], sample_rate: int, path: Path) -> None:
+    """Write in place, as a stream cannot be had again. The file is whole whatever ends it."""
+    # An existing file is given up only for audio that has really come.
+    blocks = iter(blocks)
+    first = list(islice(blocks, 1))
+    with _writing(
+        path, sample_rate, _format(path), path, "what was written so far is kept"
+    ) as write:
+        for block in chain(first, blocks):
+            write(block)
+
+
+def _format(path: Path) -> str:
     suffix = path.suffix.lower()
     if suffix in _LOSSY_SUFFIXES or str(path) == "-":
         raise InputError(f"cannot write {path} as 24-bit audio; name a .wav or .flac file")
-    file_format = _FORMATS.get(suffix, "WAV" if samples <= _MAX_WAV_SAMPLES else "RF64")
-    with replacing(path) as partial:
+    return FORMATS.get(suffix, "WAV")
+
+
+@contextmanager
+def _writing(path: Path, sample_rate: int, kind: str, shown: Path, cure: str) -> Iterator[Write]:
+    """Yield a function that appends mono, 24-bit audio. Messages call the file `shown`."""
+    name = sndfile_path(path)
+    failure = InputError(f"writing {shown} failed, most likely because the disk is full; {cure}")
+    try:
+        file = soundfile.SoundFile(name, "w", sample_rate, 1, "PCM_24", format=kind)
+    except soundfile.LibsndfileError:
+        raise InputError(
+            f"cannot create {shown}; check that the disk has room, or choose another name or place"
+        ) from None
+
+    def write(block: NDArray[np.float32]) -> None:
+        if kind == "WAV" and file.frames + len(block) > MAX_WAV_SAMPLES:
+            raise InputError(f"{shown} is full at 4 GiB; record for longer to .w64 or .flac")
         try:
-            with soundfile.SoundFile(
-                os.fsencode(partial), "w", OUTPUT_RATE, 1, "PCM_24", format=file_format
-            ) as file:
-                yield file.write
-                written = file.frames
-            # The last block is written on closing, where FLAC reports no failure.
-            is_whole = soundfile.info(os.fsencode(partial)).frames == written
-        except soundfile.LibsndfileError:
-            is_whole = False
-        if not is_whole:
-            raise InputError(
-                f"writing {path} failed, most likely because the disk is full; "
-                "make room or choose another place"
-            )
+            file.write(block)
+        except (soundfile.LibsndfileError, AssertionError):  # soundfile asserts on a short write.
+            raise failure from None
+
+    try:
+        with file:
+            yield write
+            written = file.frames
+        # The last block is written on closing, where FLAC reports no failure.
+        if written and path.is_file() and soundfile.info(name).frames != written:
+            raise failure
+    except soundfile.LibsndfileError:
+        raise failure from None

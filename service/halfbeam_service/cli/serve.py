@@ -107,7 +107,7 @@ def serve(
 def _stream(
     opened: "OpenedSource", wait_for_client: bool, record: Path | None, settings: ServerSettings
 ) -> None:
-    from halfbeam_service.pipeline import Pipeline
+    from halfbeam_service.pipeline import Pipeline, Surroundings
     from halfbeam_service.recording.recorder import Recorder
     from halfbeam_service.server.run import run
 
@@ -119,18 +119,20 @@ def _stream(
         aim,
         opening=opening,
         wait_for_client=wait_for_client,
-        record=recorder.record if recorder else None,
+        surroundings=Surroundings(recorder),
     )
     exit_code = 1
     try:
         run(pipeline, settings, introduction)
         exit_code = 0
     finally:
-        if recorder:
-            recorder.close(hurry=not pipeline.source_ended)
+        if recorder and not recorder.close(hurry=not pipeline.source_ended):
+            exit_code = 1
         if pipeline.busy and source.paced:
             # A thread is stuck in the device, and PortAudio's own clean-up would wait for it.
             atexit.register(os._exit, exit_code)
+    if exit_code:
+        raise typer.Exit(exit_code)
 
 
 def _refuse_unused(context: typer.Context, source: str | None) -> None:

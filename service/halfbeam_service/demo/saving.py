@@ -1,12 +1,12 @@
 """Writes the scene and its geometry as files, to try the other commands on."""
 
 import filecmp
-import os
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
+from halfbeam_service.audio.paths import sndfile_path
 from halfbeam_service.audio.writer import replacing
 from halfbeam_service.demo.scene import ALL_CHANNELS, SCENE_RATE, mix_16_bit, positions
 from halfbeam_service.errors import InputError
@@ -41,7 +41,7 @@ def save_scene(folder: Path) -> tuple[Path, Path]:
 def _write_recording(path: Path) -> None:
     scene = mix_16_bit()
     with soundfile.SoundFile(
-        os.fsencode(path), "w", SCENE_RATE, len(ALL_CHANNELS), "PCM_16", format="WAV"
+        sndfile_path(path), "w", SCENE_RATE, len(ALL_CHANNELS), "PCM_16", format="WAV"
     ) as file:
         for start in range(0, len(scene), SCENE_RATE):
             file.write(scene[start : start + SCENE_RATE])

@@ -1,10 +1,11 @@
-"""Turns the targets' states into events."""
+"""Turns the targets' and talkers' states into events."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
-from halfbeam import TargetState
-from halfbeam_service.pipeline.reports import TargetEvent
+from halfbeam import Talker, TargetState
+from halfbeam_service.pipeline.reports import TalkerEvent, TargetEvent
 
 # Less than this is the tracker's jitter, not a move.
 MIN_MOVE_DEGREES = 2.0
@@ -33,6 +34,34 @@ class TargetWatcher:
     def forget(self, name: str) -> None:
         self._speaking.pop(name, None)
         self._direction.pop(name, None)
+
+
+class TalkerWatcher:
+    """Remembers what was last reported of each talker. Every "started" gets its "stopped"."""
+
+    def __init__(self) -> None:
+        self._talkers: dict[int, Talker] = {}
+        self._direction: dict[int, tuple[float, float]] = {}
+
+    def events(
+        self, talkers: Iterable[Talker], position: int, captured_at: float
+    ) -> Iterator[TalkerEvent]:
+        before, self._talkers = self._talkers, {talker.id: talker for talker in talkers}
+        for number in sorted(before.keys() - self._talkers.keys()):
+            del self._direction[number]
+            gone = replace(before[number], speaking=False)
+            if before[number].speaking:
+                yield TalkerEvent("stopped", gone, position, captured_at)
+            yield TalkerEvent("forgotten", gone, position, captured_at)
+        for number, talker in self._talkers.items():
+            direction, last = (talker.azimuth, talker.elevation), self._direction.get(number)
+            if last is None or _degrees_between(last, direction) >= MIN_MOVE_DEGREES:
+                self._direction[number] = direction
+                yield TalkerEvent("moved" if last else "appeared", talker, position, captured_at)
+            if talker.speaking != (number in before and before[number].speaking):
+                yield TalkerEvent(
+                    "started" if talker.speaking else "stopped", talker, position, captured_at
+                )
 
 
 def _degrees_between(first: tuple[float, float], second: tuple[float, float]) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from halfbeam import Aim, TargetState
 from halfbeam_service.arrays import Array
 from halfbeam_service.pipeline.processor import Processor
-from halfbeam_service.pipeline.reports import TargetEvent
+from halfbeam_service.pipeline.reports import TalkerEvent, TargetEvent
 from halfbeam_service.sources.base import MAIN_TARGET, Audio, Change, EndReason, GapReason, Samples
 from halfbeam_service.sources.replay import Reader, Script, read_with_changes
 
@@ -38,7 +38,7 @@ def extract_offline(
 ) -> Summary:
     """Pass the main target's voice to `write`, and the count of frames done to `advance`."""
     summary = Summary()
-    processor = Processor(reader.sample_rate, array, aim, _Sink(write, summary), lambda _: None)
+    processor = Processor(reader.sample_rate, array, aim, _Sink(write, summary))
     for item in read_with_changes(reader, script, round(BLOCK_SECONDS * reader.sample_rate)):
         if isinstance(item, Change):
             processor.apply(item)
@@ -68,6 +68,9 @@ class _Sink:
         if event.target == MAIN_TARGET and event.state.azimuth is not None:
             self.summary.first_found = self.summary.first_found or event.state
             self.summary.last_seen = event.state
+
+    def talker_event(self, event: TalkerEvent) -> None:
+        pass
 
     def target_removed(self, target: str) -> None:
         pass

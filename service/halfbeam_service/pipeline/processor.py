@@ -2,33 +2,70 @@
 
 import logging
 import time
-from collections.abc import Callable
-from dataclasses import asdict, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
-from halfbeam import Aim, ChannelHealth, MultiExtractor, SoundMap, TargetState
+from halfbeam import Aim, ChannelHealth, MultiExtractor, SoundMap, Talker, TargetState
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam_service.arrays import Array
-from halfbeam_service.pipeline.events import TargetWatcher
-from halfbeam_service.pipeline.reports import Sink, Status
+from halfbeam_service.pipeline.alerts import WarningLog
+from halfbeam_service.pipeline.events import TalkerWatcher, TargetWatcher
+from halfbeam_service.pipeline.muting import MuteSwitch
+from halfbeam_service.pipeline.reports import RecordingStatus, Sink, Status
 from halfbeam_service.sources.base import (
     MAIN_TARGET,
+    Alert,
     Audio,
     Change,
     EndReason,
+    Everyone,
     Gap,
+    Lock,
     Mute,
     Remove,
     Samples,
     Steer,
+    Turn,
 )
 
 logger = logging.getLogger(__name__)
 
-# Samples between looks at the targets and channels. They change every 128 ms.
-REPORT_EVERY = OUTPUT_RATE * 64 // 1000
+# Input between looks at the engine. Blocks are cut there, so that events, and the automatic gain
+# that follows them, do not depend on the source's blocks. Those of a paced source divide it.
+REPORT_SECONDS = 0.06
 LOAD_MEMORY_SECONDS = 2.0
+
+
+class Recorder(Protocol):
+    def record(self, item: Audio | Change) -> None:
+        """Take all that affects the output, in order."""
+
+    @property
+    def status(self) -> RecordingStatus: ...
+
+    @property
+    def warnings(self) -> Sequence[Alert]:
+        """The recorder logs these itself."""
+
+
+class Watched(Protocol):
+    @property
+    def warnings(self) -> Sequence[Alert]: ...
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What a pipeline serves or watches beside its sink. All are used on the processing thread."""
+
+    recorder: Recorder | None = None
+    # Is given the main target's voice.
+    tap: Callable[[Samples], None] | None = None
+    # Their warnings join the engine's.
+    watched: Sequence[Watched] = ()
+    log_warnings: bool = True
 
 
 def initial_status(array: Array, aim: Aim, delay_ms: float) -> Status:
@@ -47,10 +84,7 @@ def initial_status(array: Array, aim: Aim, delay_ms: float) -> Status:
 
 
 class Processor:
-    """Owns the extractor. All that affects the output also goes to `record`, in order.
-
-    `status` is replaced whole, never changed, so any thread may read it.
-    """
+    """Owns the extractor. `status` is replaced whole, never changed, so any thread may read it."""
 
     def __init__(
         self,
@@ -58,95 +92,150 @@ class Processor:
         array: Array,
         aim: Aim,
         sink: Sink,
-        record: Callable[[Audio | Change], None],
+        surroundings: Surroundings | None = None,
+        *,
+        denoise: bool = False,
     ) -> None:
         self._sample_rate = sample_rate
         self._array = array
         self._sink = sink
-        self._record = record
-        self._extractor = MultiExtractor(array.positions, sample_rate)
+        self._around = surroundings or Surroundings()
+        self._extractor: Any = MultiExtractor(array.positions, sample_rate)
         self._extractor.steer(MAIN_TARGET, **asdict(aim))
-        self._watcher = TargetWatcher()
+        self._targets, self._talkers = TargetWatcher(), TalkerWatcher()
+        self._log = WarningLog()
+        self._denoised: frozenset[str] = frozenset()
         self._position = 0
-        self._next_report = 0
         self._frames = 0
         self._lost_frames = 0
+        self._report_frames = round(REPORT_SECONDS * sample_rate)
         self._captured_at = time.time()  # of the sample at `_position`
         self._busy_seconds = self._audio_seconds = 0.0
         # Kept apart so that a recording's own unmute cannot lift the user's mute.
-        self._muted_by_user = self._muted_by_source = False
-        self.status = initial_status(array, aim, self._extractor.delay_ms)
-
-    @property
-    def _muted(self) -> bool:
-        return self._muted_by_user or self._muted_by_source
+        self._switch = MuteSwitch(sample_rate, muted=False)
+        self._muted_by_source = False
+        self._silent = False
+        self.status = replace(initial_status(array, aim, self._extractor.delay_ms), denoise=denoise)
 
     def process(self, audio: Audio) -> None:
+        frames, muted_frames = len(audio.block), self._switch.muted_frames(audio)
+        start = 0
+        while start < frames:
+            until_report = self._report_frames - self._frames % self._report_frames
+            stop = min(muted_frames if start < muted_frames else frames, start + until_report)
+            self._set_silent(start < muted_frames or self._muted_by_source)
+            captured_at = audio.captured_at + start / self._sample_rate
+            self._extract(Audio(audio.block[start:stop], captured_at))
+            if stop - start == until_report:
+                self._report()
+            start = stop
+
+    def apply(self, change: Change) -> None:
+        """Follow a change that came from the source."""
+        try:
+            match change:
+                case Gap():
+                    self._skip(change)
+                case Mute(muted):
+                    self._muted_by_source = muted
+                    self._set_silent(muted or self._switch.is_closed)
+                    self._report()
+                case Remove(target) if target in self._extractor.targets:
+                    self.remove(target)
+                case Lock(target) if target in self._extractor.targets:
+                    self.lock(target)
+                case Steer(target, aim):
+                    self.steer(target, aim)
+                case Turn(degrees):
+                    self.turn(degrees)
+                case Everyone():
+                    self.keep_everyone(change)
+        except ValueError as error:  # the user's own targets may have taken the room
+            logger.warning("Passed over the recorded change %s: %s", change, error)
+
+    def steer(self, target: str, aim: Aim) -> None:
+        self._extractor.steer(target, **asdict(aim))
+        self._changed(Steer(target, aim))
+
+    def remove(self, target: str) -> None:
+        self._extractor.remove(target)
+        self._changed(Remove(target))
+
+    def lock(self, target: str) -> Talker | None:
+        talker: Talker | None = self._extractor.lock(target)
+        if talker is not None:
+            self._changed(Lock(target))
+        return talker
+
+    def turn(self, degrees: float) -> None:
+        self._extractor.turn(degrees)
+        self._changed(Turn(degrees))
+
+    def keep_everyone(self, everyone: Everyone) -> None:
+        self._extractor.keep_everyone(**asdict(everyone))
+        self.status = replace(self.status, everyone=everyone if everyone.enabled else None)
+        self._changed(everyone)
+
+    def also_denoise(self, targets: frozenset[str]) -> None:
+        """Names that are no target now take effect when they become one."""
+        self._denoised = targets
+        self._extractor.also_denoise(sorted(targets & self._extractor.targets.keys()))
+
+    def mute(self) -> None:
+        self._switch.mute()
+        self._set_silent(True)
+        self._report()
+
+    def unmute(self, now: float, queued_frames: int) -> None:
+        self._switch.unmute(now, queued_frames)
+        self._report()
+
+    def sound_map(self) -> SoundMap:
+        found: SoundMap = self._extractor.sound_map()
+        return found
+
+    def finish(self, reason: EndReason) -> None:
+        self._emit(self._extractor.flush())
+        self._report()
+        self._sink.end(reason)
+
+    def _extract(self, audio: Audio) -> None:
         began = time.perf_counter()
-        if self._muted:
+        if self._silent:
             # The extractor hears what the recording keeps, so that a replay adapts alike.
             audio = Audio(np.zeros_like(audio.block), audio.captured_at)
-        held_back = self._frames / self._sample_rate - self._extractor.position / OUTPUT_RATE
-        self._captured_at = audio.captured_at - held_back
+        delay = self._frames / self._sample_rate - self._extractor.position / OUTPUT_RATE
+        self._captured_at = audio.captured_at - delay
         self._frames += len(audio.block)
         voices = self._extractor.process(self._array.select(audio.block))
         self._count_load(time.perf_counter() - began, len(audio.block) / self._sample_rate)
         self._emit(voices)
         self._record(audio)
-        if self._position >= self._next_report:
-            self._report()
-
-    def apply(self, change: Change) -> None:
-        """Follow a change that came from the source."""
-        match change:
-            case Gap():
-                self._skip(change)
-            case Mute(muted):
-                self._muted_by_source = muted
-                self.mute(self._muted_by_user)
-            case Remove(target) if target in self._extractor.targets:
-                self.remove(target)
-            case Steer(target, aim):
-                try:
-                    self.steer(target, aim)
-                except ValueError as error:  # the user's own targets may have taken the room
-                    logger.warning("Left out the recorded target %r: %s", target, error)
-
-    def steer(self, target: str, aim: Aim) -> None:
-        self._extractor.steer(target, **asdict(aim))
-        self._record(Steer(target, aim))
-        self._report()
-
-    def remove(self, target: str) -> None:
-        self._extractor.remove(target)
-        self._record(Remove(target))
-        self._watcher.forget(target)
-        self._report()
-        self._sink.target_removed(target)
-
-    def mute(self, muted: bool) -> None:
-        self._muted_by_user = muted
-        if self._muted != self.status.muted:
-            self._record(Mute(self._muted))
-            self._report()
-
-    def sound_map(self) -> SoundMap:
-        return self._extractor.sound_map()
-
-    def finish(self, reason: EndReason) -> None:
-        self._emit(self._extractor.flush())
-        self.status = replace(self.status, position=self._position)
-        self._sink.end(reason)
 
     def _emit(self, voices: dict[str, Samples]) -> None:
         samples = len(voices["microphone"])
         if not samples:
             return
-        if self._muted:  # the filters still ring with what came before
+        if self._silent:  # the filters still ring with what came before
             voices = {name: np.zeros_like(voice) for name, voice in voices.items()}
         self._sink.voices(voices, self._position, self._captured_at)
+        if self._around.tap:
+            self._around.tap(voices.get(MAIN_TARGET, np.zeros(samples, np.float32)))
         self._position += samples
         self._captured_at += samples / OUTPUT_RATE
+
+    def _set_silent(self, silent: bool) -> None:
+        if silent != self._silent:
+            self._silent = silent
+            self._record(Mute(silent))
+
+    def _record(self, item: Audio | Change) -> None:
+        if self._around.recorder:
+            self._around.recorder.record(item)
+
+    def _changed(self, change: Change) -> None:
+        self._record(change)
+        self._report()
 
     def _skip(self, gap: Gap) -> None:
         self._record(gap)
@@ -172,14 +261,42 @@ class Processor:
         self._audio_seconds = keep * self._audio_seconds + audio_seconds
 
     def _report(self) -> None:
-        self._next_report = self._position + REPORT_EVERY
+        extractor, recorder, before = self._extractor, self._around.recorder, self.status.targets
         self.status = replace(
             self.status,
             load=self._busy_seconds / self._audio_seconds if self._audio_seconds else 0.0,
-            muted=self._muted,
+            muted=self._switch.muted or self._muted_by_source,
             position=self._position,
-            targets=dict(self._extractor.targets),
-            channels=dict(zip(self._array.channels, self._extractor.channels, strict=True)),
+            targets=extractor.targets,
+            channels=dict(zip(self._array.channels, extractor.channels, strict=True)),
+            talkers=tuple(getattr(extractor, "talkers", ())),
+            warnings=self._warnings(),
+            recording=recorder.status if recorder else None,
+            echo=getattr(extractor, "echo", None),
         )
-        for event in self._watcher.events(self.status.targets, self._position, self._captured_at):
+        self._tell_of_targets(before)
+        for event in self._talkers.events(self.status.talkers, self._position, self._captured_at):
+            self._sink.talker_event(event)
+
+    def _tell_of_targets(self, before: Mapping[str, TargetState]) -> None:
+        targets = self.status.targets
+        if self._denoised and targets.keys() != before.keys():
+            self.also_denoise(self._denoised)
+        for name in before:
+            if name not in targets:
+                self._targets.forget(name)
+                self._sink.target_removed(name)
+        for event in self._targets.events(targets, self._position, self._captured_at):
             self._sink.target_event(event)
+
+    def _warnings(self) -> tuple[Alert, ...]:
+        numbers = self._array.channels
+        alerts = [
+            Alert(notice.code, notice.describe(numbers), tuple(numbers[c] for c in notice.channels))
+            for notice in getattr(self._extractor, "warnings", ())
+        ]
+        alerts += [alert for part in self._around.watched for alert in part.warnings]
+        if self._around.log_warnings:
+            self._log.update(alerts, self._position / OUTPUT_RATE)
+        recorder = self._around.recorder
+        return (*alerts, *(recorder.warnings if recorder else ()))

@@ -9,6 +9,7 @@ from halfbeam_service.sources.base import Audio, End, Gap, Item
 Request = Callable[[], None]
 
 MAX_REQUESTS = 1024
+SHORTEST_BLOCK_SECONDS = 0.004
 
 
 class AudioQueue:
@@ -18,6 +19,8 @@ class AudioQueue:
     """
 
     def __init__(self, max_frames: int) -> None:
+        self.block_seconds = SHORTEST_BLOCK_SECONDS
+        self.dropped_frames = 0
         self._max_frames = max_frames
         self._frames = 0
         self._items: deque[Item] = deque()
@@ -26,6 +29,11 @@ class AudioQueue:
         self._lock = threading.Lock()
         self._filled = threading.Condition(self._lock)
         self._drained = threading.Condition(self._lock)
+
+    @property
+    def frames(self) -> int:
+        """How much audio is waiting."""
+        return self._frames
 
     def put(self, item: Item) -> None:
         """Wait for room. Only audio ever waits."""
@@ -38,6 +46,7 @@ class AudioQueue:
         """Never wait. A full queue loses all its audio, so the delay is normal again at once."""
         with self._lock:
             if self._is_full_for(item):
+                self.dropped_frames += self._frames
                 self._drop_audio()
             self._append(item)
 

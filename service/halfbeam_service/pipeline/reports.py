@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-from halfbeam import ChannelHealth, TargetState
-from halfbeam_service.sources.base import EndReason, GapReason, Samples
+from halfbeam import ChannelHealth, EchoState, Talker, TargetState
+from halfbeam_service.sources.base import Alert, EndReason, Everyone, GapReason, Samples
 
 State = Literal["starting", "running", "stalled", "ended"]
 
@@ -22,17 +22,38 @@ class TargetEvent:
 
 
 @dataclass(frozen=True)
+class TalkerEvent:
+    kind: Literal["appeared", "started", "stopped", "moved", "forgotten"]
+    talker: Talker
+    position: int
+    captured_at: float
+
+
+@dataclass(frozen=True)
+class RecordingStatus:
+    state: Literal["recording", "failed"]
+    seconds: float  # on the disk
+    lost_seconds: float  # streamed, but missing from the recording
+
+
+@dataclass(frozen=True)
 class Status:
     state: State  # "starting" until the first audio
     ready: bool  # compiled, and neither stalled nor ended
     load: float  # processing time over audio time, in the last few seconds
     muted: bool
-    delay_ms: float  # the engine's hold-back
+    delay_ms: float  # algorithmic
     position: int
     targets: Mapping[str, TargetState]
     channels: Mapping[int, ChannelHealth]  # by the source's numbers, in the array's order
     gaps: Mapping[GapReason, int]  # how many so far
     lost_samples: Mapping[GapReason, int]
+    talkers: tuple[Talker, ...] = ()
+    warnings: tuple[Alert, ...] = ()
+    recording: RecordingStatus | None = None
+    echo: EchoState | None = None  # None without references
+    everyone: Everyone | None = None  # None while it is off
+    denoise: bool = False  # of every target
 
 
 class Sink(Protocol):
@@ -41,6 +62,7 @@ class Sink(Protocol):
     def voices(self, voices: Mapping[str, Samples], position: int, captured_at: float) -> None:
         """Equally long, never empty blocks for each target and "microphone", the sink's to keep.
 
+        A target that is also denoised has a second block, under "NAME:denoised".
         `position` and the Unix time `captured_at` are those of the first sample.
         """
 
@@ -48,6 +70,8 @@ class Sink(Protocol):
         """The position moves on by `samples` with no audio."""
 
     def target_event(self, event: TargetEvent) -> None: ...
+
+    def talker_event(self, event: TalkerEvent) -> None: ...
 
     def target_removed(self, target: str) -> None: ...
 

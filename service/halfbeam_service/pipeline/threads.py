@@ -2,18 +2,18 @@
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from typing import TypeVar
 
-from halfbeam import Aim, SoundMap
+from halfbeam import Aim, SoundMap, Talker
 from halfbeam_service.arrays import Array
 from halfbeam_service.pipeline.compiling import compile_kernels
-from halfbeam_service.pipeline.processor import Processor, initial_status
+from halfbeam_service.pipeline.processor import Processor, Surroundings, initial_status
 from halfbeam_service.pipeline.queue import AudioQueue
 from halfbeam_service.pipeline.reports import Sink, State, Status
-from halfbeam_service.sources.base import Audio, Change, End, Gap, Source
+from halfbeam_service.sources.base import Audio, Change, End, Everyone, Gap, Source
 
 T = TypeVar("T")
 
@@ -23,6 +23,10 @@ DRAIN_SECONDS = 0.8
 CLOSE_SOURCE_SECONDS = 0.2
 # Stands for the extractor's own figure until that is compiled.
 MAX_DELAY_MS = 10.0
+# Each block wakes three threads, so it is the longest of these that delays no listener's chunk.
+BLOCKS_MS = (20, 10, 4)
+# A chunk this long does not miss the time of a block.
+LONG_CHUNK_MS = 100
 
 
 class UnavailableError(Exception):
@@ -32,10 +36,10 @@ class UnavailableError(Exception):
 class Pipeline:
     """Runs a source through the extractor. Every method may be called from any thread.
 
-    `steer`, `remove`, `mute` and `sound_map` return at once. They run on the processing thread
-    before its next block, or straight away if it has none, and `status` shows the change by the
-    time that their future is done. In asyncio, `await asyncio.wrap_future(...)`. Any of the
-    futures may hold `UnavailableError`.
+    The methods that return a future return at once. They run on the processing thread before its
+    next block, or straight away if it has none, and `status` shows the change by the time that
+    the future is done. In asyncio, `await asyncio.wrap_future(...)`. Any of the futures may hold
+    `UnavailableError`.
 
     The `opening` changes are made before the pipeline is ready, so that the first client finds
     the targets that they add.
@@ -49,14 +53,18 @@ class Pipeline:
         *,
         opening: Sequence[Change] = (),
         wait_for_client: bool = False,
-        record: Callable[[Audio | Change], None] | None = None,
+        denoise: bool = False,
+        muted: bool = False,
+        surroundings: Surroundings | None = None,
     ) -> None:
         self.source = source
         self.array = array
         self.source_ended = False  # by itself, not by `stop`
         self._aim = aim
         self._opening = opening
-        self._record = record or (lambda item: None)
+        self._denoise = denoise
+        self._starts_muted = muted
+        self._surroundings = surroundings or Surroundings()
         self._queue = AudioQueue(round(QUEUE_SECONDS * source.sample_rate))
         self._processor: Processor | None = None
         self._capture_thread = threading.Thread(target=self._capture, name="capture", daemon=True)
@@ -104,7 +112,8 @@ class Pipeline:
     def status(self) -> Status:
         state = self._state()
         if self._processor is None:
-            return replace(initial_status(self.array, self._aim, MAX_DELAY_MS), state=state)
+            status = initial_status(self.array, self._aim, MAX_DELAY_MS)
+            return replace(status, state=state, muted=self._starts_muted, denoise=self._denoise)
         ready = state == "running" or (state == "starting" and self._ready_before_audio)
         return replace(self._processor.status, state=state, ready=ready)
 
@@ -116,8 +125,34 @@ class Pipeline:
         """The future holds KeyError if there is no such target."""
         return self._request(lambda processor: processor.remove(target))
 
+    def lock(self, target: str) -> Future[Talker | None]:
+        """The future holds KeyError if there is no such target, and None if nobody has spoken."""
+        return self._request(lambda processor: processor.lock(target))
+
+    def turn(self, degrees: float) -> Future[None]:
+        """The future holds ValueError if the core refuses it."""
+        return self._request(lambda processor: processor.turn(degrees))
+
+    def keep_everyone(self, everyone: Everyone) -> Future[None]:
+        """The future holds ValueError if the core refuses it."""
+        return self._request(lambda processor: processor.keep_everyone(everyone))
+
+    def also_denoise(self, targets: Iterable[str]) -> Future[None]:
+        """From now on, these targets and no others also give the voice "NAME:denoised"."""
+        names = frozenset(targets)
+        return self._request(lambda processor: processor.also_denoise(names))
+
     def mute(self, muted: bool) -> Future[None]:
-        return self._request(lambda processor: processor.mute(muted))
+        """Mute acts at once. After an unmute, what was captured before it is still silent."""
+        if muted:
+            return self._request(Processor.mute)
+        return self._request(lambda processor: processor.unmute(time.time(), self._queue.frames))
+
+    def want_chunks(self, chunks_ms: Iterable[float]) -> None:
+        """Take every listener's chunk length, and have the source make its blocks to suit."""
+        short = {chunk for chunk in chunks_ms if chunk < LONG_CHUNK_MS}
+        fitting = (ms for ms in BLOCKS_MS if all(chunk % ms == 0 for chunk in short))
+        self._queue.block_seconds = next(fitting, BLOCKS_MS[-1]) / 1000
 
     def sound_map(self) -> Future[SoundMap]:
         return self._request(Processor.sound_map)
@@ -169,8 +204,15 @@ class Pipeline:
         try:
             compile_kernels()
             processor = Processor(
-                self.source.sample_rate, self.array, self._aim, sink, self._record
+                self.source.sample_rate,
+                self.array,
+                self._aim,
+                sink,
+                self._surroundings,
+                denoise=self._denoise,
             )
+            if self._starts_muted:
+                processor.mute()
             for change in self._opening:
                 processor.apply(change)
             self._processor = processor

@@ -20,14 +20,22 @@ HEADERS: dict[str, Header] = {"WAV": rf64_header, "RF64": rf64_header, "W64": w6
 class RecordingFiles:
     """After an OSError from a write, both files are whole and only `close` may follow."""
 
-    def __init__(self, path: Path, sample_rate: int, channels: int, array: Array, aim: Aim) -> None:
+    def __init__(
+        self,
+        path: Path,
+        sample_rate: int,
+        channels: int,
+        array: Array,
+        aim: Aim,
+        denoise: bool = False,
+    ) -> None:
         self.path = path
         self.frames = 0
         self._sample_rate = sample_rate
         self._channels = channels
         self._header = _header_for(path)
         self._header_bytes = len(self._header(sample_rate, channels, 0))
-        opening = sidecar.opening(sample_rate, array, aim)
+        opening = sidecar.opening(sample_rate, array, aim, denoise)
         self._sidecar_bytes = len(opening)
         self._audio = _create(path, self._header(sample_rate, channels, 0))
         try:

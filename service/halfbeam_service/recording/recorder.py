@@ -7,9 +7,10 @@ from pathlib import Path
 from halfbeam import Aim
 from halfbeam_service.arrays import Array
 from halfbeam_service.pipeline.queue import AudioQueue
+from halfbeam_service.pipeline.reports import RecordingStatus
 from halfbeam_service.recording.files import RecordingFiles
 from halfbeam_service.recording.headers import SAMPLE_BYTES
-from halfbeam_service.sources.base import Audio, Change, End, Source
+from halfbeam_service.sources.base import Alert, Audio, Change, End, Source
 
 logger = logging.getLogger(__name__)
 
@@ -22,12 +23,18 @@ HURRIED_CLOSE_SECONDS = 0.8
 class Recorder:
     """Creates both files at once. A full disk ends the recording, not the stream."""
 
-    def __init__(self, path: Path, source: Source, array: Array, aim: Aim) -> None:
-        self._files = RecordingFiles(path, source.sample_rate, source.channels, array, aim)
+    def __init__(
+        self, path: Path, source: Source, array: Array, aim: Aim, denoise: bool = False
+    ) -> None:
+        self.path = path
+        self._files = RecordingFiles(path, source.sample_rate, source.channels, array, aim, denoise)
         self._sample_rate = source.sample_rate
         self._queue = AudioQueue(QUEUE_BYTES // (source.channels * SAMPLE_BYTES))
         # A clock waits for no disk: what it cannot take in time becomes a gap in the recording.
         self._put = self._queue.put_or_drop if source.paced else self._queue.put
+        self._given_frames = 0
+        self._closed = False
+        self._failure: str | None = None
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._write, name="recorder", daemon=True)
         self._thread.start()
@@ -36,31 +43,80 @@ class Recorder:
         """Raises what the writing thread died of, so that the pipeline reports it."""
         if self._error is not None:
             raise self._error
+        if isinstance(item, Audio):
+            self._given_frames += len(item.block)
+        before = self._queue.dropped_frames
         self._put(item)
+        if dropped := self._queue.dropped_frames - before:
+            logger.warning(
+                "The disk is too slow: %.1f s are missing from the recording %s. "
+                "The stream goes on.",
+                dropped / self._sample_rate,
+                self.path,
+            )
 
-    def close(self, *, hurry: bool) -> None:
-        """Write what is queued; in a `hurry`, only as much as the disk takes in under a second."""
+    @property
+    def status(self) -> RecordingStatus:
+        written = self._files.frames
+        is_final = self._failure is not None or self._closed
+        lost = self._given_frames - written if is_final else self._queue.dropped_frames
+        return RecordingStatus(
+            state="recording" if self._failure is None else "failed",
+            seconds=written / self._sample_rate,
+            lost_seconds=lost / self._sample_rate,
+        )
+
+    @property
+    def warnings(self) -> list[Alert]:
+        if self._failure is not None:
+            cure = "make room, and restart with a new --record file"
+            return [Alert("recording", f"the recording has stopped ({self._failure}); {cure}")]
+        if lost := self._queue.dropped_frames / self._sample_rate:
+            cure = "record to a faster one"
+            return [Alert("recording", f"the disk lost {lost:.1f} s of the recording; {cure}")]
+        return []
+
+    def close(self, *, hurry: bool) -> bool:
+        """Write what is queued; in a `hurry`, only as much as the disk takes in under a second.
+
+        Returns whether the recording is complete, and logs an error if it is not.
+        """
         self._queue.put(End("shutdown"))
         self._thread.join(HURRIED_CLOSE_SECONDS if hurry else CLOSE_SECONDS)
-        if self._thread.is_alive():
-            logger.warning("The disk is too slow: %s lacks its last seconds.", self._files.path)
+        self._closed = True
+        status = self.status
+        if status.state == "recording" and not status.lost_seconds:
+            return True
+        logger.error(
+            "the recording %s is incomplete: it has %.1f s and lacks %.1f s (%s)",
+            self.path,
+            status.seconds,
+            status.lost_seconds,
+            self._failure or "the disk was too slow",
+        )
+        return False
 
     def _write(self) -> None:
         try:
-            while not isinstance(item := self._queue.get(), End):
-                if isinstance(item, Audio):
-                    self._files.write_audio(item.block)
-                elif isinstance(item, Change):
-                    self._files.write_change(item)
+            try:
+                self._follow_queue()
+            finally:
+                self._queue.put(End("shutdown"))  # from here on the queue takes nothing
+                self._files.close()  # a network disk may report a failed write only now
         except OSError as error:
+            self._failure = error.strerror or str(error)
             logger.warning(
                 "Stopped recording to %s after %.1f s: %s. The stream goes on.",
-                self._files.path,
+                self.path,
                 self._files.frames / self._sample_rate,
-                error.strerror,
+                self._failure,
             )
         except BaseException as error:
-            self._error = error
-        finally:
-            self._queue.put(End("shutdown"))  # from here on the queue takes nothing
-            self._files.close()
+            self._error, self._failure = error, repr(error)
+
+    def _follow_queue(self) -> None:
+        while not isinstance(item := self._queue.get(), End):
+            if isinstance(item, Audio):
+                self._files.write_audio(item.block)
+            elif isinstance(item, Change):
+                self._files.write_change(item)

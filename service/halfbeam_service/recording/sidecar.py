@@ -2,6 +2,7 @@
 
 Stored files must open in every later release. A field may be added within a version, since
 readers ignore what they do not know; anything else needs a new version, and a reader for the old.
+Version 2 only adds to version 1, so one reader serves both.
 """
 
 import json
@@ -10,16 +11,27 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt, ValidationError
+from pydantic import BaseModel, Field, FiniteFloat, NonNegativeInt, PositiveInt, ValidationError
 
 from halfbeam import Aim
 from halfbeam.geometry import check_positions
 from halfbeam_service.arrays import Array
 from halfbeam_service.errors import InputError
-from halfbeam_service.sources.base import MAIN_TARGET, Change, Gap, GapReason, Mute, Remove, Steer
+from halfbeam_service.sources.base import (
+    MAIN_TARGET,
+    Change,
+    Everyone,
+    Gap,
+    GapReason,
+    Lock,
+    Mute,
+    Remove,
+    Steer,
+    Turn,
+)
 from halfbeam_service.sources.replay import Script
 
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 64 * 2**20
 
 # The file's last bytes. A recorder writes each new change over them, and then them again.
@@ -34,13 +46,14 @@ class Sidecar:
     array: Array
     aim: Aim
     script: Script
+    denoise: bool = False
 
 
 def sidecar_path(recording: Path) -> Path:
     return Path(f"{recording}.json")
 
 
-def opening(sample_rate: int, array: Array, aim: Aim) -> bytes:
+def opening(sample_rate: int, array: Array, aim: Aim, denoise: bool = False) -> bytes:
     """The file up to and including its first change, which is the aim that it starts with."""
     positions = ",\n".join(f"    {json.dumps(row)}" for row in array.positions.tolist())
     return (
@@ -48,6 +61,7 @@ def opening(sample_rate: int, array: Array, aim: Aim) -> bytes:
         f'  "version": {VERSION},\n'
         f'  "sample_rate": {sample_rate},\n'
         f'  "channels": {json.dumps(list(array.channels))},\n'
+        f'  "denoise": {json.dumps(denoise)},\n'
         f'  "positions": [\n{positions}\n  ],\n'
         f'  "changes": [\n    {_change_json(0, Steer(MAIN_TARGET, aim))}'
     ).encode()
@@ -70,7 +84,7 @@ def read_sidecar(path: Path) -> Sidecar:
                 f"{path} has format version {version}, and this halfbeam reads up to version "
                 f"{VERSION}. Upgrade halfbeam, or give --array to do without the file"
             )
-        return _Version1.model_validate_json(text).sidecar()
+        return _File.model_validate_json(text).sidecar()
     except OSError as error:
         cause = str(error.strerror)
     except ValidationError as error:
@@ -89,6 +103,12 @@ def _change_json(sample: int, change: Change) -> str:
             fields = {"type": "remove", "target": target}
         case Mute(muted):
             fields = {"type": "mute", "muted": muted}
+        case Lock(target):
+            fields = {"type": "lock", "target": target}
+        case Turn(degrees):
+            fields = {"type": "turn", "degrees": degrees}
+        case Everyone():
+            fields = {"type": "everyone", **asdict(change)}
         case Gap(frames, reason):
             fields = {"type": "gap", "samples": frames, "reason": reason}
     return json.dumps({"sample": sample, **fields})
@@ -130,6 +150,33 @@ class _MuteEntry(_Entry):
         return Mute(self.muted)
 
 
+class _LockEntry(_Entry):
+    type: Literal["lock"]
+    target: str
+
+    def change(self) -> Change:
+        return Lock(self.target)
+
+
+class _TurnEntry(_Entry):
+    type: Literal["turn"]
+    degrees: FiniteFloat
+
+    def change(self) -> Change:
+        return Turn(self.degrees)
+
+
+class _EveryoneEntry(_Entry):
+    type: Literal["everyone"]
+    enabled: bool = True
+    azimuth: FiniteFloat | None = None
+    elevation: FiniteFloat = 0.0
+    within: FiniteFloat | None = None
+
+    def change(self) -> Change:
+        return Everyone(self.enabled, self.azimuth, self.elevation, self.within)
+
+
 class _GapEntry(_Entry):
     type: Literal["gap"]
     samples: Annotated[int, Field(gt=0, lt=2**53)]
@@ -139,12 +186,22 @@ class _GapEntry(_Entry):
         return Gap(self.samples, self.reason)
 
 
-class _Version1(BaseModel):
+class _File(BaseModel):
     sample_rate: PositiveInt
     channels: tuple[PositiveInt, ...]
+    denoise: bool = False
     positions: list[tuple[float, float, float]]
     changes: list[
-        Annotated[_SteerEntry | _RemoveEntry | _MuteEntry | _GapEntry, Field(discriminator="type")]
+        Annotated[
+            _SteerEntry
+            | _RemoveEntry
+            | _MuteEntry
+            | _LockEntry
+            | _TurnEntry
+            | _EveryoneEntry
+            | _GapEntry,
+            Field(discriminator="type"),
+        ]
     ]
 
     def sidecar(self) -> Sidecar:
@@ -155,5 +212,5 @@ class _Version1(BaseModel):
         script = [(entry.sample, entry.change()) for entry in ordered]
         match script:
             case [(0, Steer(target, aim)), *rest] if target == MAIN_TARGET:
-                return Sidecar(self.sample_rate, array, aim, rest)
-        return Sidecar(self.sample_rate, array, Aim(), script)
+                return Sidecar(self.sample_rate, array, aim, rest, self.denoise)
+        return Sidecar(self.sample_rate, array, Aim(), script, self.denoise)

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halfbeam import Aim
+from halfbeam_service.wire.requests import MAIN_TARGET as MAIN_TARGET
 
 Samples = NDArray[np.float32]
 GapReason = Literal["capture_overflow", "device_lost"]
 EndReason = Literal["source_ended", "shutdown"]
-
-MAIN_TARGET = "main"
 
 
 @dataclass(slots=True)
@@ -51,17 +50,53 @@ class Mute:
 
 
 @dataclass(frozen=True)
+class Lock:
+    """The target keeps the talker who last began to speak."""
+
+    target: str
+
+
+@dataclass(frozen=True)
+class Turn:
+    """The array has turned, from +x towards +y."""
+
+    degrees: float
+
+
+@dataclass(frozen=True)
+class Everyone:
+    """Whether each talker gets a target of their own; with `within`, only those in that sector."""
+
+    enabled: bool = True
+    azimuth: float | None = None
+    elevation: float = 0.0
+    within: float | None = None
+
+
+@dataclass(frozen=True)
 class End:
     reason: EndReason
 
 
+@dataclass(frozen=True)
+class Alert:
+    """A warning that holds now. The message gives the cause and the cure."""
+
+    code: str
+    message: str
+    channels: tuple[int, ...] = ()  # the source's numbers of those that it is about
+
+
 # Whatever happens between two frames. A recording keeps these so that it replays the same.
-Change = Gap | Steer | Remove | Mute
+Change = Gap | Steer | Remove | Mute | Lock | Turn | Everyone
 Item = Audio | Change | End
 
 
 class Outlet(Protocol):
     """A source's end of the queue."""
+
+    # How long a paced source should make its next block. It follows the listeners' chunks.
+    block_seconds: float
 
     def put(self, item: Item) -> None:
         """Wait for room. For a source that can be slowed down."""

@@ -1,15 +1,18 @@
 import os
 import resource
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import soundfile
 
-from halfbeam_service.audio.writer import replacing, voice_writer
+from halfbeam_service.audio import paths, writer
+from halfbeam_service.audio.writer import replacing, save_live, voice_writer
 from halfbeam_service.errors import InputError
 
 VOICE = np.random.default_rng(0).uniform(-0.9, 0.9, 16_000).astype(np.float32)
+BLOCK = np.full(100, 0.25, np.float32)
 
 
 @pytest.mark.parametrize(
@@ -66,3 +69,31 @@ def test_running_out_of_room_leaves_nothing(tmp_path, name, room):
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("suffix", writer.FORMATS)
+def test_a_live_voice_is_whole_after_an_interrupt(tmp_path, suffix):
+    def interrupted():
+        yield from [BLOCK, BLOCK]
+        raise KeyboardInterrupt
+
+    path = tmp_path / f"voice{suffix}"
+    with pytest.raises(KeyboardInterrupt):
+        save_live(interrupted(), 16_000, path)
+    assert soundfile.read(path)[0].tolist() == [0.25] * 200
+
+
+def test_a_live_wav_stops_whole_at_its_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "MAX_WAV_SAMPLES", 250)
+    with pytest.raises(InputError, match="is full"):
+        save_live([BLOCK] * 3, 16_000, tmp_path / "voice.wav")
+    assert soundfile.info(tmp_path / "voice.wav").frames == 200
+
+
+@pytest.mark.parametrize(("platform", "kind"), [("win32", str), ("linux", bytes)])
+def test_a_name_with_an_accent_is_text_only_on_windows(tmp_path, monkeypatch, platform, kind):
+    monkeypatch.setattr(paths, "sys", SimpleNamespace(platform=platform))
+    path = tmp_path / "Zoë.wav"
+    assert isinstance(paths.sndfile_path(path), kind)
+    save_live([BLOCK], 16_000, path)
+    assert soundfile.info(path).frames == 100

@@ -1,11 +1,13 @@
 import threading
+import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import halfbeam
 from halfbeam import Aim
-from halfbeam_service.pipeline import Pipeline, UnavailableError, threads
+from halfbeam_service.pipeline import Pipeline, Surroundings, UnavailableError, threads
 from halfbeam_service.sources.base import Audio, Gap, Mute, Remove, Steer
 from tests.support.fake_source import ARRAY, FakeSource, KeepingSink
 from tests.support.service import WAIT_SECONDS, wait_until
@@ -95,20 +97,51 @@ def test_refused_requests_do_no_harm(start):
 
 def test_mute_gives_zeros_everywhere_and_a_source_cannot_lift_it(start):
     recorded = []
-    source, pipeline, sink = start(record=recorded.append)
-    source.send(noise_frames(3200))
+    recorder = SimpleNamespace(record=recorded.append, status=None, warnings=[])
+    source, pipeline, sink = start(surroundings=Surroundings(recorder))
+    source.send(noise_frames(960))
     wait_until(lambda: sink.samples)
     pipeline.mute(True).result(WAIT_SECONDS)
     assert pipeline.status().muted
-    source.send(Mute(False), noise_frames(3200))
+    source.send(Mute(False), noise_frames(960))
     wait_until(lambda: len(sink.stamps) == 2)
     pipeline.mute(False).result(WAIT_SECONDS)
-    source.send(noise_frames(3200))
+    source.send(noise_frames(960))
     wait_until(lambda: len(recorded) == 5)
     for blocks in (sink.blocks["main"], sink.blocks["microphone"]):
         assert [block.any() for block in blocks] == [True, False, True]
     assert [item.block.any() for item in recorded[::2]] == [True, False, True]
     assert recorded[1::2] == [Mute(True), Mute(False)]
+
+
+def test_what_was_queued_or_captured_before_an_unmute_stays_silent(start):
+    source, pipeline, sink = start(muted=True)
+    assert pipeline.status().muted
+    sink.flowing.clear()
+    source.send(noise_frames(960))
+    wait_until(lambda: sink.samples)
+    source.send(Audio(noise_frames(1600), time.time() + 60))  # queued, whatever its stamp
+    unmuted = pipeline.mute(False)
+    sink.flowing.set()
+    unmuted.result(WAIT_SECONDS)
+    assert not pipeline.status().muted
+    source.send(Audio(noise_frames(8000), time.time() - 60))  # late from the device
+    source.send(noise_frames(1600))
+    source.end()
+    sink.outcome()
+    heard = sink.audio("microphone")
+    assert not heard[: 960 + 1600 + 8000 - 100].any()
+    assert heard[-1500:].all()
+
+
+@pytest.mark.parametrize(
+    ("chunks", "block"), [([], 20), ([20, 40, 128], 20), ([20, 30], 10), ([20, 4], 4), ([7], 4)]
+)
+def test_blocks_are_as_long_as_the_chunks_allow(chunks, block):
+    source = FakeSource()
+    pipeline = Pipeline(source, ARRAY, Aim())
+    pipeline.want_chunks(chunks)
+    assert pipeline._queue.block_seconds == block / 1000
 
 
 def test_falling_behind_drops_counts_and_tells(start):

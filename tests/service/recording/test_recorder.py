@@ -9,7 +9,7 @@ import soundfile
 from halfbeam import Aim
 from halfbeam_service.audio.reader import open_recording
 from halfbeam_service.errors import InputError
-from halfbeam_service.pipeline import Pipeline
+from halfbeam_service.pipeline import Pipeline, Surroundings
 from halfbeam_service.recording import recorder
 from halfbeam_service.recording.files import RecordingFiles
 from halfbeam_service.recording.headers import rf64_header, w64_header
@@ -40,7 +40,7 @@ def disk_full_at(size):
 def test_a_replay_gives_the_same_output(tmp_path):
     path, source, live = tmp_path / "take.wav", FakeSource(44_100), KeepingSink()
     writer = Recorder(path, source, ARRAY, Aim(30))
-    pipeline = Pipeline(source, ARRAY, Aim(30), record=writer.record)
+    pipeline = Pipeline(source, ARRAY, Aim(30), surroundings=Surroundings(writer))
     pipeline.start(live)
     steps = [
         lambda: pipeline.steer("guest", Aim(100, track=False)).result(WAIT_SECONDS),
@@ -53,10 +53,10 @@ def test_a_replay_gives_the_same_output(tmp_path):
     ]
     for count, step in enumerate(steps, 1):
         source.send(noise_frames(9001, seed=count))
-        wait_until(lambda count=count: len(live.stamps) == count)
+        wait_until(lambda count=count: live.samples > (count - 0.1) * 9001 * 16_000 / 44_100)
         step()
     live.outcome()
-    writer.close(hurry=False)
+    assert writer.close(hurry=False)
 
     replayed = KeepingSink()
     with open_recording(path) as reader:
@@ -133,7 +133,7 @@ def test_a_full_disk_keeps_the_sidecar_whole(tmp_path):
     files.close()
 
 
-def test_a_slow_disk_never_holds_up_a_device(tmp_path, monkeypatch):
+def test_a_slow_disk_never_holds_up_a_device_and_its_loss_is_told(tmp_path, monkeypatch, caplog):
     writing, unstuck, write = threading.Event(), threading.Event(), RecordingFiles.write_audio
 
     def stuck_write(files, block):
@@ -143,14 +143,30 @@ def test_a_slow_disk_never_holds_up_a_device(tmp_path, monkeypatch):
 
     monkeypatch.setattr(RecordingFiles, "write_audio", stuck_write)
     monkeypatch.setattr(recorder, "QUEUE_BYTES", 300 * 16)
-    writer = Recorder(tmp_path / "take.wav", FakeSource(paced=True), ARRAY, Aim())
+    writer = Recorder(tmp_path / "take.wav", FakeSource(1000, paced=True), ARRAY, Aim())
     for _ in range(5):
         writer.record(Audio(noise_frames(100), 0.0))
         writing.wait()
+    assert "0.3 s are missing" in caplog.text
+    assert (writer.status.state, writer.status.lost_seconds) == ("recording", 0.3)
+    assert "0.3 s" in writer.warnings[0].message
     unstuck.set()
-    writer.close(hurry=False)
+    assert not writer.close(hurry=False)
+    assert "incomplete: it has 0.2 s and lacks 0.3 s" in caplog.text
     assert soundfile.info(tmp_path / "take.wav").frames == 200
     assert read_sidecar(tmp_path / "take.wav.json").script == [(100, Gap(300, "capture_overflow"))]
+
+
+def test_all_after_a_failed_write_counts_as_lost(tmp_path, caplog):
+    writer = Recorder(tmp_path / "take.wav", FakeSource(1000), ARRAY, Aim())
+    with disk_full_at(80 + 500 * 16):
+        writer.record(Audio(noise_frames(800), 0.0))
+        wait_until(lambda: writer.status.state == "failed")
+    writer.record(Audio(noise_frames(1000), 0.0))
+    assert (writer.status.seconds, writer.status.lost_seconds) == (0.5, 1.3)
+    assert "has stopped" in writer.warnings[0].message
+    assert not writer.close(hurry=False)
+    assert "incomplete" in caplog.text
 
 
 def test_a_dead_recorder_fails_the_pipeline(tmp_path, monkeypatch):

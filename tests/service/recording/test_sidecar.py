@@ -35,13 +35,6 @@ def test_version_1_opens():
     assert stored.script == SCRIPT
 
 
-def test_version_1_is_what_is_written():
-    array = sidecar.read_sidecar(VERSION_1).array
-    entries = [sidecar.entry(*entry) for entry in SCRIPT]
-    written = b"".join([sidecar.opening(48_000, array, Aim()), *entries, sidecar.CLOSING])
-    assert written.decode().replace(".0,", ",") == VERSION_1.read_text().replace(".0,", ",")
-
-
 def test_an_unknown_field_is_ignored(tmp_path):
     path = recording(tmp_path, "{", '{"room": "kitchen",')
     assert plan_playback(path, READER, None, None, None).script == SCRIPT
@@ -50,7 +43,7 @@ def test_an_unknown_field_is_ignored(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 2', "version 2.*up to version 1.*Upgrade"),
+        ('"version": 1', '"version": 3', "version 3.*up to version 2.*Upgrade"),
         ('"version": 1,', "", "version"),
         ("{", "", "JSON"),
         ("[2, 4, 3]", "[2, 4]", "one position for each channel"),
