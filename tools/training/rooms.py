@@ -1,105 +1,138 @@
-"""Random rooms and arrays, and the way of a sound from its source into the microphones."""
+"""Random arrays in random rooms, and places for sources around them."""
 
 import numpy as np
-import pyroomacoustics as pra
-from scipy import signal
 
-from halfbeam.spatial.space import SPEED_OF_SOUND
-from tools.training.sounds import LENGTH, RATE, tint
+from simulator import motion
+from simulator.body import Body
+from simulator.hybrid import HybridRoom
+from simulator.signals import RATE, Array, Random, gain, log_uniform
 
-MAX_ORDER = 22
-FINE = 64  # times oversampled, for delays between samples
+SECONDS = 16
+LENGTH = SECONDS * RATE
+FRAME = 512  # samples between the knots of a path
+LATEST_ARRIVAL = 12.0
+CLOCK = (np.arange(LENGTH // FRAME) + 0.5) * FRAME / RATE
+MOST_TRIES = 300
+MARGIN = 0.2  # metres from the walls
+LEAST_APART = np.cos(np.radians(20))
 
 
-def random_array(rng):
-    kind = rng.choice(["ring", "line", "grid", "columns", "cloud"], p=[0.3, 0.2, 0.25, 0.15, 0.1])
-    if kind == "ring":
-        turns = np.linspace(0, 2 * np.pi, rng.choice([3, 4, 4, 6, 8, 8, 16]), endpoint=False)
-        radius = rng.choice([rng.uniform(0.03, 0.06), rng.uniform(0.03, 0.15)])
-        return radius * np.stack([np.cos(turns), np.sin(turns), 0 * turns], axis=1)
-    if kind == "cloud":
-        return rng.uniform(-1, 1, (rng.integers(4, 13), 3)) * rng.uniform(0.04, 0.25)
-    if kind == "line":
-        count = rng.choice([2, 4, 6, 8, 12, 16])
-        ys, zs = np.arange(count) * rng.uniform(0.02, 0.04 + 0.2 / count), [0]
-    elif kind == "grid":
-        ys = zs = np.arange(rng.choice([2, 3, 4, 4, 4, 5])) * rng.uniform(0.025, 0.06)
-    else:
-        ys, zs = [0, rng.uniform(0.08, 0.18)], np.arange(8) * 0.02
+def _ring(count: int, radius: float) -> Array:
+    return motion.point(np.arange(count) * 360 / count, 0, radius)
+
+
+def _upright(ys: Array, zs: Array) -> Array:
     return np.array([[0, y, z] for y in ys for z in zs], dtype=float)
 
 
-def echoes(rng, size, t60, mics, source):
-    """The room's response without its direct path, (taps, mics), and that path's to the last."""
-    absorption = min(0.161 * np.prod(size) / (2 * size @ np.roll(size, 1)) / t60, 0.95)
-    found = []
-    for order, receivers in (MAX_ORDER, mics), (0, mics[-1:]):
-        room = pra.ShoeBox(size, fs=RATE, materials=pra.Material(absorption), max_order=order)
-        room.add_source(source)
-        room.add_microphone_array(receivers.T)
-        room.image_source_model()
-        if order:  # Real walls are never so regular.
-            (images,) = room.sources
-            images.images += rng.uniform(-0.08, 0.08, images.images.shape)
-            images.damping[:, images.orders == 0] = 0
-        room.compute_rir()
-        found.append(np.stack([np.pad(r[0], (0, RATE))[: RATE // 2] for r in room.rir], axis=1))
-    return found[0].astype("f4"), found[1][:, 0]
+def random_array(rng: Random) -> Array:
+    """(mics, 3). Lines and grids face +x."""
+    is_small = rng.random() < 0.61
+    kinds = ["pair", "ring", "line", "grid", "columns", "cloud"]
+    shares = [0.1, 0.52, 0.2, 0.05, 0.04, 0.09] if is_small else [0, 0.15, 0.1, 0.42, 0.23, 0.1]
+    count = int(rng.choice([3, 4, 4, 4, 4, 6, 6, 7, 8, 8] if is_small else [10, 12, 16, 16]))
+    match rng.choice(kinds, p=shares):
+        case "pair":
+            return _upright(np.array([0, log_uniform(rng, 0.04, 0.2)]), np.zeros(1))
+        case "ring":
+            radius = rng.uniform(0.03, 0.06 if is_small and rng.random() < 0.7 else 0.15)
+            return np.vstack([_ring(6, radius), [0, 0, 0]]) if count == 7 else _ring(count, radius)
+        case "line":
+            gaps = rng.uniform(0.02, 0.04 + 0.15 / count) * np.ones(count)
+            uneven = rng.uniform(0.5, 2, count) if rng.random() < 0.25 else 1
+            return _upright((gaps * uneven).cumsum(), np.zeros(1))
+        case "grid":
+            side = np.arange(2 if is_small else rng.choice([3, 4, 4, 4])) * rng.uniform(0.025, 0.06)
+            return _upright(side, side)
+        case "columns":
+            heights = np.arange(4 if is_small else 8) * 0.02
+            return _upright(np.array([0, rng.uniform(0.08, 0.18)]), heights)
+    return rng.uniform(-1, 1, (count, 3)) * rng.uniform(0.04, 0.2)
 
 
-def spread(direct, places, mics):
-    """The direct sound at each microphone, given that at the last one and places (knots, 3)."""
-    fine, time = signal.resample(direct.astype("f4"), FINE * len(direct)), np.arange(len(direct))
-    ways = np.linalg.norm(places[:, None] - mics, axis=2)
-    knots, heard = np.linspace(0, len(direct), len(places)), []
-    for way in ways.T:
-        late = np.interp(time, knots, way - ways[:, -1]) / SPEED_OF_SOUND * RATE
-        shifted = fine.take(np.rint((time - late) * FINE).astype(int), mode="clip")
-        heard.append(shifted * np.interp(time, knots, ways[:, -1] / way))
-    return np.stack(heard, axis=1)
+def random_body(rng: Random) -> tuple[Array, Body]:
+    """Microphones round a housing, or in two groups as at the ears. The centre is not shaded."""
+    radius = rng.uniform(0.04, 0.1)
+    if rng.random() < 0.5:
+        normals = _ring(int(rng.choice([4, 6, 8])), 1)
+    else:
+        fan = np.arange(rng.integers(1, 4)) * rng.uniform(6, 30) + rng.uniform(60, 90)
+        normals = motion.point(np.r_[fan, -fan], np.tile(rng.uniform(-10, 20, len(fan)), 2))
+    return radius * normals, Body(np.vstack([normals, [0, 0, 0]]), radius)
 
 
-def reverberate(sound, response):
-    return signal.fftconvolve(sound[:, None].astype("f4"), response, axes=0)[:LENGTH]
+class Setting:
+    """A room with an array in it. After its microphones comes an ideal one, at their centroid."""
 
-
-class Room:
-    """With an array in it. After its microphones comes an ideal one, at its centre."""
-
-    def __init__(self, rng):
+    def __init__(self, rng: Random) -> None:
         self._rng = rng
-        positions = random_array(rng)
+        positions, body = random_body(rng) if rng.random() < 0.1 else (random_array(rng), None)
         self.positions = positions - positions.mean(axis=0)
-        self.size = np.array([rng.uniform(3.5, 9), rng.uniform(3.5, 11), rng.uniform(2.4, 3.5)])
-        self.centre = np.array(
-            [*(self.size[:2] * rng.uniform(0.15, 0.7, 2)), rng.uniform(0.7, 1.6)]
-        )
-        self._t60 = rng.uniform(0.15, 0.6)
-        self._is_exact = rng.random() < 0.6
-        errors = rng.normal(0, 0.0002 if self._is_exact else 0.001, positions.shape)
-        self._mics = np.vstack([self.centre + self.positions + errors, self.centre])
+        self._faces_front = body is None and not positions[:, 0].any()
+        t60 = rng.uniform(0.25, 0.6) if rng.random() < 0.65 else rng.uniform(0.15, 1)
+        self._size = rng.uniform([3.5, 3.5, 2.4], [8, 9, 3.2]) * (1 + max(t60 - 0.5, 0))
+        self._centre = np.r_[self._size[:2] * rng.uniform(0.12, 0.7, 2), rng.uniform(0.7, 1.6)]
+        errors = rng.normal(0, rng.choice([0.0002, 0.001]), positions.shape)
+        microphones = self._centre + np.vstack([self.positions + errors, [0, 0, 0]])
+        self.room = HybridRoom(rng, self._size, t60, microphones, body)
 
-    def hear(self, sound, places, arrival, has_direct):
-        """(samples, mics + 1) at the sound's own level, and the direct sound at the centre.
+    def hear(self, sound: Array, path: Array) -> tuple[Array, Array]:
+        """(samples, mics + 1), and the direct sound at the centroid."""
+        return self.room.hear(sound, self._centre + path, gain(self._rng.uniform(-3.5, 2)))
 
-        The source passes places (knots, 3), and stands still from the sample `arrival`.
-        """
-        shape = self._rng, self.size, self._t60, self._mics
-        room, path = echoes(*shape, places[-1])
-        path *= has_direct
-        sound = sound / np.hypot(np.linalg.norm(room[:, 0]), np.linalg.norm(path))
-        direct = signal.fftconvolve(sound, path)[:LENGTH]
-        if not arrival:
-            return reverberate(sound, room + spread(path, places, self._mics).astype("f4")), direct
-        arrived = np.interp(np.arange(LENGTH), [0, arrival], [0, 1])
-        image = reverberate(sound * (1 - arrived), echoes(*shape, places[0])[0])
-        image += reverberate(sound * arrived, room) + spread(direct, places, self._mics)
-        return image, direct
+    def place_talkers(self, count: int, has_walker: bool) -> tuple[Array, float]:
+        """Paths (talkers, knots, 3), and the second from which all stand still."""
+        rng, arrival = self._rng, 0.0
+        paths: list[Array] = []
+        azimuths: list[float] = []
+        for _ in range(MOST_TRIES):  # A small room may have no place for them all.
+            if len(paths) == count:
+                break
+            azimuth, elevation, distance = self._random_place(self._faces_front)
+            if paths and rng.random() < 0.25:
+                azimuth = azimuths[0] + rng.choice([-1, 1]) * rng.uniform(22, 45)
+            metres, stop = self._walk() if has_walker and not paths else (0 * CLOCK, 0.0)
+            turned = azimuth + rng.choice([-1, 1]) * np.degrees(metres / max(distance, 0.8))
+            path = motion.point(turned, elevation, distance * (1 + rng.uniform(-0.1, 0.1) * metres))
+            is_hidden = self._faces_front and np.abs(turned).max() > 80
+            if self._fits(path) and not is_hidden and not any(_meet(path, p) for p in paths):
+                paths.append(path)
+                azimuths.append(turned[-1])
+                arrival = max(arrival, stop)
+        return np.reshape(paths, (-1, len(CLOCK), 3)), arrival
 
-    def record(self, mix):
-        """Add what real microphones add to (samples, mics + 1), in place."""
+    def place_noise(self) -> Array:
+        """A path of one knot, (1, 3)."""
+        while True:
+            azimuth, elevation, distance = self._random_place(self._rng.random() < 0.2)
+            path = motion.point(azimuth, elevation - self._rng.uniform(0, 20), distance)[None]
+            if self._fits(path):
+                return path
+
+    def _random_place(self, in_front: bool) -> tuple[float, float, float]:
         rng = self._rng
-        mix[:, :-1] *= 10 ** (rng.uniform(-1, 1, len(self.positions)) * rng.uniform(0.3, 2) / 20)
-        if not self._is_exact:
-            mix[:, :-1] = np.stack([tint(rng, channel, 0.5) for channel in mix.T[:-1]], axis=1)
-        mix += rng.standard_normal(mix.shape, "f4") * 10 ** (rng.uniform(-55, -25) / 20)
+        distance = rng.uniform(0.5, 2.2) if rng.random() < 0.8 else rng.uniform(2.2, 4)
+        azimuth = rng.uniform(-75, 75) if in_front else rng.uniform(-180, 180)
+        return azimuth, rng.normal(0 if in_front else 14, 12), distance
+
+    def _walk(self) -> tuple[Array, float]:
+        """Metres from the start at each knot, and the second at which the walk ends."""
+        rng, kind = self._rng, self._rng.random()
+        start = rng.uniform(1, 8)
+        if kind < 0.3:
+            stop = start + rng.uniform(0.4, 1.2)
+            return motion.sidestep(CLOCK, start, stop, rng.uniform(0.3, 0.9)), stop
+        speed = rng.uniform(0.6, 1.3) if kind < 0.7 else rng.uniform(0.1, 0.4)
+        stop = min(start + rng.uniform(2, 10), LATEST_ARRIVAL - 0.1)
+        return motion.pace(CLOCK, start, stop, speed, rng.uniform(1, 3)), stop
+
+    def _fits(self, path: Array) -> bool:
+        places = self._centre + path
+        return bool((places > MARGIN).all() and (places < self._size - MARGIN).all())
+
+
+def _meet(a: Array, b: Array) -> bool:
+    """Whether two paths start or end in nearly one direction. A walker may pass another talker."""
+    a, b = a[[0, -1]], b[[0, -1]]
+    cosines = np.vecdot(a, b) / np.linalg.norm(a, axis=1) / np.linalg.norm(b, axis=1)
+    return bool((cosines > LEAST_APART).any())
