@@ -18,11 +18,11 @@ class SceneReader:
     sample_rate = SCENE_RATE
     channels = len(ALL_CHANNELS)
 
-    def __init__(self, in_use: Sequence[int]) -> None:
+    def __init__(self, in_use: Sequence[int], conversation: bool = False) -> None:
         self._columns = [channel - 1 for channel in in_use]
         self._position = 0
         mixer = ThreadPoolExecutor(1, "mixing")
-        self._mix = mixer.submit(mix_16_bit, in_use)
+        self._mix = mixer.submit(mix_16_bit, in_use, conversation)
         mixer.shutdown(wait=False)
 
     def read(self, frames: int) -> NDArray[np.float32]:

@@ -11,10 +11,10 @@ from halfbeam_service.audio.writer import replacing
 from halfbeam_service.demo.scene import ALL_CHANNELS, SCENE_RATE, mix_16_bit, positions
 from halfbeam_service.errors import InputError
 
-RECORDING, GEOMETRY = "scene.wav", "mics.csv"
+SCENE, CONVERSATION, GEOMETRY = "scene.wav", "conversation.wav", "mics.csv"
 
 
-def save_scene(folder: Path) -> tuple[Path, Path]:
+def save_scene(folder: Path, conversation: bool = False) -> tuple[Path, Path]:
     """Return the paths of the recording and the geometry. Writes both or neither."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -22,24 +22,24 @@ def save_scene(folder: Path) -> tuple[Path, Path]:
         raise InputError(
             f"cannot make the folder {folder}: {error.strerror}; choose another place"
         ) from None
-    recording, geometry = folder / RECORDING, folder / GEOMETRY
+    recording, geometry = folder / (CONVERSATION if conversation else SCENE), folder / GEOMETRY
     with replacing(geometry) as new_geometry:
         np.savetxt(new_geometry, positions(), "%.3f", ",", header="x,y,z", comments="")
         _refuse_to_lose(geometry, new_geometry)
         with replacing(recording) as new_recording:
             try:
-                _write_recording(new_recording)
+                _write_recording(new_recording, conversation)
             except soundfile.LibsndfileError:
                 raise InputError(
                     f"writing {recording} failed, most likely because the disk is full; "
-                    "make room for 150 MB or choose another place"
+                    "make room for 190 MB or choose another place"
                 ) from None
             _refuse_to_lose(recording, new_recording)
     return recording, geometry
 
 
-def _write_recording(path: Path) -> None:
-    scene = mix_16_bit()
+def _write_recording(path: Path, conversation: bool) -> None:
+    scene = mix_16_bit(conversation=conversation)
     with soundfile.SoundFile(
         sndfile_path(path), "w", SCENE_RATE, len(ALL_CHANNELS), "PCM_16", format="WAV"
     ) as file:

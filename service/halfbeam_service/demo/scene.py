@@ -1,5 +1,7 @@
 """The paper's scene: two talkers in front of `grid-8x8`, in a room with a T60 of 0.5 s.
 
+The same two also hold a conversation, in which they take turns.
+
 Every convolution is circular, so the end's reverberation runs on into the start and the scene
 loops with no seam. Channels are numbered from 1, and sound the same whichever others are asked for.
 """
@@ -18,6 +20,17 @@ SCENE_RATE = 48_000
 TALKERS = {"woman": Aim(azimuth=40.0, distance=0.7), "man": Aim(azimuth=-40.0, distance=0.7)}
 ALL_CHANNELS = range(1, 65)
 
+# The conversation: who says which seconds of their speech, from which second on. Two turns overlap.
+TURNS = (
+    ("woman", 0.0, 7.5, 0.5),
+    ("man", 0.0, 3.2, 8.3),
+    ("woman", 7.8, 12.2, 11.7),
+    ("man", 3.75, 9.4, 15.2),
+    ("woman", 12.4, 15.3, 21.2),
+    ("man", 9.8, 15.3, 23.3),
+)
+CONVERSATION_SECONDS = 30
+
 FULL_SCALE = 32_768
 TALKER_DBFS = -27
 SENSOR_NOISE_DBFS = -62
@@ -29,14 +42,16 @@ def positions() -> NDArray[np.float64]:
     return _room()["positions"].astype(np.float64)
 
 
-def mix(channels: Sequence[int] = ALL_CHANNELS) -> NDArray[np.float32]:
+def mix(channels: Sequence[int] = ALL_CHANNELS, conversation: bool = False) -> NDArray[np.float32]:
     """What the microphones record: (frames, channels) at 48 kHz, 4.6 MB a channel."""
-    return np.divide(mix_16_bit(channels), FULL_SCALE, dtype=np.float32)
+    return np.divide(mix_16_bit(channels, conversation), FULL_SCALE, dtype=np.float32)
 
 
-def mix_16_bit(channels: Sequence[int] = ALL_CHANNELS) -> NDArray[np.int16]:
+def mix_16_bit(
+    channels: Sequence[int] = ALL_CHANNELS, conversation: bool = False
+) -> NDArray[np.int16]:
     """The same in half the memory."""
-    talkers = [_Talker(name) for name in TALKERS]
+    talkers = [_Talker(name, conversation) for name in TALKERS]
     oversampling = SCENE_RATE // SPEECH_RATE
     frames = talkers[0].length * oversampling
     noise_peak = round(3**0.5 * FULL_SCALE * 10 ** (SENSOR_NOISE_DBFS / 20))
@@ -58,10 +73,22 @@ def image(talker: str, channels: Sequence[int] = ALL_CHANNELS) -> NDArray[np.flo
     return np.array([fft.irfft(source.spectrum_at(channel)) for channel in channels]).T
 
 
-def direct(talker: str) -> NDArray[np.float32]:
+def direct(talker: str, conversation: bool = False) -> NDArray[np.float32]:
     """The talker's dry speech at 16 kHz, delayed by its way to the array's centre."""
     distance = TALKERS[talker].distance or 0
-    return np.roll(read_voice(talker), round(distance / SPEED_OF_SOUND * SPEECH_RATE))
+    return np.roll(_dry(talker, conversation), round(distance / SPEED_OF_SOUND * SPEECH_RATE))
+
+
+def _dry(talker: str, conversation: bool) -> NDArray[np.float32]:
+    speech = read_voice(talker)
+    if not conversation:
+        return speech
+    turns = np.zeros(CONVERSATION_SECONDS * SPEECH_RATE, np.float32)
+    for name, *seconds in TURNS:
+        if name == talker:
+            start, stop, at = (round(second * SPEECH_RATE) for second in seconds)
+            turns[at : at + stop - start] = speech[start:stop]
+    return turns
 
 
 @cache
@@ -71,14 +98,16 @@ def _room() -> dict[str, NDArray[np.generic]]:
 
 
 class _Talker:
-    """A voice in the room, scaled so that it reaches channel 1 at TALKER_DBFS."""
+    """A voice in the room, scaled so that it reaches channel 1 at TALKER_DBFS while it talks."""
 
-    def __init__(self, name: str) -> None:
-        dry = read_voice(name)
+    def __init__(self, name: str, conversation: bool = False) -> None:
+        dry = _dry(name, conversation)
+        talking = sum(stop - start for who, start, stop, _ in TURNS if who == name)
+        share = talking / CONVERSATION_SECONDS if conversation else 1.0
         self.length = len(dry)
         self._responses = _room()[name].astype(np.float32)  # (mics, taps)
         self._dry = fft.rfft(dry)
-        self._dry *= 10 ** (TALKER_DBFS / 20) / fft.irfft(self.spectrum_at(1)).std()
+        self._dry *= share**0.5 * 10 ** (TALKER_DBFS / 20) / fft.irfft(self.spectrum_at(1)).std()
 
     def spectrum_at(self, channel: int) -> NDArray[np.complex64]:
         response = fft.rfft(self._responses[channel - 1], self.length)

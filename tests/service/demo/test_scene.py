@@ -5,6 +5,7 @@ from scipy.signal import correlate, resample
 from halfbeam_service import demo
 from halfbeam_service.arrays import load_array
 from halfbeam_service.demo.reader import SceneReader
+from halfbeam_service.demo.scene import TURNS
 from halfbeam_service.demo.voices import MATERIAL
 
 
@@ -26,6 +27,17 @@ def test_every_voice_has_24_seconds_and_a_transcript():
 def test_the_microphones_are_the_presets():
     preset = load_array("grid-8x8").microphones().positions
     np.testing.assert_allclose(demo.positions(), preset, atol=1e-9)
+
+
+def test_the_conversation_takes_turns_at_the_scenes_level_and_cuts_no_word():
+    woman, man = (demo.direct(name, conversation=True).reshape(-1, 1600) for name in demo.TALKERS)
+    speaks = np.array([woman.std(axis=1), man.std(axis=1)]) > 0.01
+    assert speaks.any(axis=0).mean() > 0.7
+    assert 0 < speaks.all(axis=0).mean() < 0.05
+    assert decibels(demo.mix([1], conversation=True)) == pytest.approx(-27, abs=1)
+    for name, start, stop, _ in TURNS:
+        edges = [round(second * demo.SPEECH_RATE) for second in (start, stop)]
+        assert abs(demo.speech()[name][edges]).max() < 1e-3
 
 
 @pytest.mark.parametrize("talker", demo.TALKERS)
