@@ -69,12 +69,18 @@ class _MessageHandler(logging.Handler):
             self.handleError(record)
 
 
+def _leave(number: int, _: object) -> None:
+    sys.exit(128 + number)
+
+
 def main() -> None:
     """Run the command line. Typer itself ends quietly on Ctrl-C and on a closed pipe."""
     logging.basicConfig(level=logging.WARNING, format="%(message)s", handlers=[_MessageHandler()])
     logging.getLogger("halfbeam_service").setLevel(logging.INFO)
     # Leave by an exception, as on Ctrl-C, so that unfinished files are removed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    signal.signal(signal.SIGTERM, _leave)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        signal.signal(signal.SIGHUP, _leave)
     try:
         app(prog_name="halfbeam")
     except InputError as error:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # Options that need a source, and those that need a certain kind.
 ARRAY_AND_AIM = ("array", "channels", "azimuth", "elevation", "distance", "no_track")
-ANY_SOURCE = (*ARRAY_AND_AIM, "wait_for_client", "record")
+ANY_SOURCE = (*ARRAY_AND_AIM, "wait_for_client", "record", "muted")
 ONLY_FOR = {
     "loop": ("a recording",),
     "input_rate": ("standard input", "a device"),
@@ -67,6 +67,9 @@ def serve(
         Path | None,
         typer.Option(metavar="FILE", help="Keep the raw channels, and FILE.json to replay them."),
     ] = None,
+    muted: Annotated[
+        bool, typer.Option("--muted", help="Start muted, until `halfbeam unmute`.")
+    ] = False,
     *,
     settings: ServerSettings,
 ) -> None:
@@ -101,11 +104,15 @@ def serve(
             _refuse_unused(context, None)
             run(None, settings)
             return
-        _stream(opened, wait_for_client, record, settings)
+        _stream(opened, wait_for_client, record, muted, settings)
 
 
 def _stream(
-    opened: "OpenedSource", wait_for_client: bool, record: Path | None, settings: ServerSettings
+    opened: "OpenedSource",
+    wait_for_client: bool,
+    record: Path | None,
+    muted: bool,
+    settings: ServerSettings,
 ) -> None:
     from halfbeam_service.pipeline import Pipeline, Surroundings
     from halfbeam_service.recording.recorder import Recorder
@@ -119,6 +126,7 @@ def _stream(
         aim,
         opening=opening,
         wait_for_client=wait_for_client,
+        muted=muted,
         surroundings=Surroundings(recorder),
     )
     exit_code = 1

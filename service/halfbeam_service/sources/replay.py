@@ -11,8 +11,8 @@ import numpy as np
 
 from halfbeam_service.sources.base import Audio, Change, Outlet, Samples
 
-BLOCK_SECONDS = 0.01
-BLOCKS_A_READ = 10
+READ_SECONDS = 0.1
+SPINNING_SECONDS = 0.01
 
 # Changes in order, each with the index of the frame that it comes before.
 Script = Sequence[tuple[int, Change]]
@@ -77,7 +77,7 @@ class ReplaySource:
 
     def run(self, outlet: Outlet, stop: threading.Event) -> None:
         due = time.monotonic()
-        for item in self._items():
+        for item in self._blocks(outlet):
             if isinstance(item, Change):
                 outlet.put(item)
                 continue
@@ -89,21 +89,32 @@ class ReplaySource:
             lateness = time.monotonic() - due
             outlet.put(Audio(item, time.time() - lateness - seconds))
 
-    def _items(self) -> Iterator[Samples | Change]:
-        block_frames = round(BLOCK_SECONDS * self.sample_rate)
+    def _blocks(self, outlet: Outlet) -> Iterator[Samples | Change]:
+        """Blocks end at multiples of their length, as the listeners' chunks then do."""
+        sent = 0
+        for item in self._reads():
+            if isinstance(item, Change):
+                yield item
+                continue
+            while len(item):
+                frames = round(outlet.block_seconds * self.sample_rate)
+                cut = frames - sent % frames
+                block, item = item[:cut], item[cut:]
+                sent += len(block)
+                yield block
+
+    def _reads(self) -> Iterator[Samples | Change]:
+        read_frames = round(READ_SECONDS * self.sample_rate)
         while True:
             frames = 0
-            for item in read_with_changes(self._reader, self._script, BLOCKS_A_READ * block_frames):
-                if isinstance(item, Change):
-                    yield item
-                else:
-                    frames += len(item)
-                    yield from np.split(item, range(block_frames, len(item), block_frames))
+            for item in read_with_changes(self._reader, self._script, read_frames):
+                frames += 0 if isinstance(item, Change) else len(item)
+                yield item
             if not (self._loop and frames):
                 return
             yield from self._at_seam
             self._reader.rewind()
-            if frames < block_frames:
-                # Passes this short would spin, so from here on one block holds several.
-                passes = math.ceil(block_frames / frames)
+            if frames < SPINNING_SECONDS * self.sample_rate:
+                # Passes this short would spin, so from here on one read holds several.
+                passes = math.ceil(read_frames / frames)
                 yield from itertools.repeat(np.tile(self._reader.read(frames), (passes, 1)))

@@ -3,8 +3,10 @@
 import logging
 import os
 import select
+import sys
 import threading
 import time
+from contextlib import suppress
 
 from halfbeam_service.errors import InputError
 from halfbeam_service.sources.base import Audio, Outlet
@@ -14,6 +16,7 @@ logger = logging.getLogger(__name__)
 
 # A request waits for at most one block, so blocks stay short even when much is there to read.
 MAX_BLOCK_SECONDS = 0.032
+LOOK_SECONDS = 0.05
 
 
 class StdinSource:
@@ -29,6 +32,8 @@ class StdinSource:
         self.channels = channels
         self._encoding = encoding
         self._descriptor = descriptor
+        # The next frame is taken to have been captured by this time, on the monotonic clock.
+        self._captured_by = time.monotonic()
 
     def run(self, outlet: Outlet, stop: threading.Event) -> None:
         decoder = FrameDecoder(self._encoding, self.channels)
@@ -43,7 +48,7 @@ class StdinSource:
         while data and not stop.is_set():
             block = decoder.feed(data)
             if len(block):
-                outlet.put(Audio(block, time.time() - len(block) / self.sample_rate))
+                outlet.put(Audio(block, self._capture_time(len(block) / self.sample_rate)))
             data = self._read(max_bytes)
         if decoder.pending_bytes and not stop.is_set():
             logger.warning(
@@ -53,10 +58,28 @@ class StdinSource:
                 decoder.frame_bytes,
             )
 
+    def _capture_time(self, seconds: float) -> float:
+        """A backlog follows on from the block before it, however late it is read."""
+        now = time.monotonic()
+        began = min(self._captured_by, now - seconds)
+        self._captured_by = began + seconds
+        return time.time() - (now - began)
+
     def _read(self, max_bytes: int) -> bytes:
         # Not sys.stdin: a thread blocked there holds a lock that Python needs in order to exit.
+        if sys.platform == "win32":  # which cannot select a pipe
+            data = os.read(self._descriptor, max_bytes)
+            self._captured_by = time.monotonic()
+            return data
         while True:
-            try:
+            self._wait_for_data()
+            with suppress(BlockingIOError):  # the parent process left the pipe non-blocking
                 return os.read(self._descriptor, max_bytes)
-            except BlockingIOError:  # the parent process left the pipe non-blocking
-                select.select([self._descriptor], [], [])
+
+    def _wait_for_data(self) -> None:
+        """Only time in which the pipe was seen to be empty shows that what follows is newer."""
+        began = time.monotonic()
+        while not select.select([self._descriptor], [], [], LOOK_SECONDS)[0]:
+            self._captured_by, began = began + LOOK_SECONDS, time.monotonic()
+        if (waited := time.monotonic() - began) < 2 * LOOK_SECONDS:  # or the process was held up
+            self._captured_by += waited

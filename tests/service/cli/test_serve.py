@@ -3,6 +3,8 @@ import signal
 import socket
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -105,6 +107,37 @@ def test_a_full_disk_does_not_stop_the_stream_and_a_kill_spoils_nothing(tmp_path
         service.http.put("/v1/mute", json={"muted": True}).raise_for_status()
     np.testing.assert_array_equal(soundfile.read(path)[0], sound[: (100_000 - 104) // 16])
     succeed("extract", path, tmp_path / "voice.wav")
+
+
+def test_an_incomplete_recording_is_an_error_at_the_end(tmp_path):
+    with Service("serve", *STDIN, "--record", tmp_path / "take.wav") as service:
+        resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (128_080, 128_080))
+        service.feed(noise_frames(32_000))
+        service.end_input()
+        assert service.exit_code() == 1
+    assert "incomplete: it has 0.5 s and lacks 1.5 s" in service.log
+
+
+def test_audio_that_waited_in_the_pipe_for_a_stopped_service_stays_muted():
+    with Service("serve", *STDIN, "--muted") as service, ThreadPoolExecutor() as pool:
+        assert service.status()["muted"]
+        listener = Listener(service, "microphone")
+        service.feed(noise_frames(1600))
+        wait_until(lambda: service.status()["position"] > 1000)
+        service.process.send_signal(signal.SIGSTOP)
+        secret = pool.submit(service.feed, noise_frames(12_800))  # more than the pipe holds
+        time.sleep(1)
+        unmute = pool.submit(service.http.put, "/v1/mute", json={"muted": False})
+        time.sleep(0.1)
+        service.process.send_signal(signal.SIGCONT)
+        unmute.result().raise_for_status()
+        secret.result()
+        time.sleep(0.3)
+        service.feed(noise_frames(8000))
+        service.end_input()
+        listener.end()
+    assert not listener.audio()[:14_300].any()
+    assert listener.audio()[-7000:].all()
 
 
 def test_a_wav_file_on_standard_input_is_refused(take, tmp_path):

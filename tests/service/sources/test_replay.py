@@ -32,6 +32,7 @@ class CountingReader:
 def replay(source, most=1000):
     """Return the source's items, stopping it after `most`."""
     queue, stop, items = AudioQueue(10**6), threading.Event(), []
+    queue.block_seconds = 0.01
     thread = threading.Thread(
         target=lambda: (source.run(queue, stop), queue.put(End("source_ended"))), daemon=True
     )
@@ -70,15 +71,29 @@ def test_a_replay_that_was_held_up_keeps_its_capture_times():
         times.append(audio.captured_at)
         time.sleep(0.3)
 
-    ReplaySource(CountingReader(160), "take").run(SimpleNamespace(put=put), threading.Event())
+    ReplaySource(CountingReader(160), "take").run(
+        SimpleNamespace(put=put, block_seconds=0.01), threading.Event()
+    )
     assert times[1] - times[0] == pytest.approx(0.01, abs=0.15)
+
+
+def test_blocks_follow_the_outlet_and_end_at_multiples_of_their_length():
+    lengths, outlet = [], SimpleNamespace(block_seconds=0.004)
+
+    def put(audio):
+        lengths.append(len(audio.block))
+        outlet.block_seconds = 0.004 if len(lengths) < 2 else 0.02
+
+    outlet.put = put
+    ReplaySource(CountingReader(480), "take").run(outlet, threading.Event())
+    assert lengths == [32, 32, 96, 160, 160]
 
 
 def test_a_loop_repeats_the_script_and_has_no_gap_at_the_seam():
     script, at_seam = [(80, Mute(True))], [Mute(False)]
     source = ReplaySource(CountingReader(100), "take", loop=True, script=script, at_seam=at_seam)
-    items = replay(source, 8)
-    assert items[1::2] == [Mute(True), Mute(False)] * 2
+    items = replay(source, 9)
+    assert [item for item in items if isinstance(item, Mute)] == [Mute(True), Mute(False)] * 2
     np.testing.assert_array_equal(samples(items), np.arange(200) % 100)
 
 
@@ -86,7 +101,7 @@ def test_a_loop_repeats_the_script_and_has_no_gap_at_the_seam():
 def test_a_tiny_loop_comes_in_whole_blocks(frames):
     items = replay(ReplaySource(CountingReader(frames), "take", loop=True), 5)
     heard = samples(items)
-    assert len(heard) > 4 * 80
+    assert len(heard) >= 4 * 80
     np.testing.assert_array_equal(heard, np.arange(len(heard)) % frames)
 
 
