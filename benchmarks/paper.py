@@ -6,6 +6,7 @@ Needs the `bench` extra. docs/method.md explains the parts and holds their resul
 import argparse
 from pathlib import Path
 
+import checkout  # noqa: F401
 from reproduction import experiments, rooms
 
 PARTS = {

@@ -7,8 +7,8 @@ method and holds the results.
 import argparse
 from pathlib import Path
 
+import checkout  # noqa: F401
 import numpy as np
-from comparison.acoustics import RATE
 from comparison.conditions import CONDITIONS
 from comparison.scene import record
 from comparison.scores import sdr, stoi
@@ -16,6 +16,7 @@ from comparison.systems import SYSTEMS
 from reproduction.rooms import read_voices
 
 from halfbeam_service import demo
+from simulator.signals import RATE
 
 LONGEST = 24 * RATE
 

@@ -8,9 +8,9 @@ import argparse
 import time
 import tracemalloc
 
+import checkout  # noqa: F401
 import numpy as np
 from comparison import overiva
-from comparison.acoustics import RATE
 from comparison.scene import Scene, Talker, preset, record
 from comparison.stages import stage_times
 from loopback import median_and_p99, print_header, print_row, stdin_to_client_delays_ms
@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 import halfbeam
 from halfbeam import twin
 from halfbeam_service import demo
+from simulator.signals import RATE
 
 ARRAYS = ["respeaker-usb", "ring:8:0.05", "grid-8+8", "grid:4x8:0.03", "grid-8x8"]
 AZIMUTHS = [40, -40, 0, 70]

@@ -1,29 +1,28 @@
-# /// script
-# requires-python = ">=3.11"
-# dependencies = ["numpy", "pyroomacoustics>=0.11"]
-# ///
 """Simulate the demo's room by the image method, and write the responses to room.npz.
 
 The file holds `positions` (64, 3) in metres, and for each talker int16 responses shaped
 (64, taps) at 16 kHz. Tap 0 is the moment the sound leaves the talker.
+
+Run it as `python -m tools.make_demo_room`, with the `bench` extra.
 """
 
 from pathlib import Path
 
 import numpy as np
-import pyroomacoustics as pra
+from pyroomacoustics.experimental import measure_rt60
+
+from simulator.motion import point
+from simulator.room import LEAD_IN, Room
+from simulator.signals import RATE
 
 OUT = Path(__file__).parent.parent / "service/halfbeam_service/demo/material/room.npz"
-RATE = 16_000
-ROOM = (8.0, 13.0, 2.5)
 ARRAY_CENTRE = np.array([3.1, 5.6, 1.2])
 AZIMUTHS = {"woman": 40, "man": -40}
 DISTANCE = 0.7
 TAPS = 8_000
 # Sabine's formula is far off in a room this low, so the absorption is set by the measured decay:
 # it gives a T60 of 0.5 s, which this script prints.
-ABSORPTION = 0.405
-MAX_ORDER = 45
+ROOM = Room((8.0, 13.0, 2.5), absorption=0.405, order=45, jitter=0.04)
 
 
 def grid_8x8():
@@ -34,26 +33,8 @@ def grid_8x8():
 
 def simulate(positions, azimuth):
     """Return the responses from one talker, shaped (mics, TAPS)."""
-    pra.random.seed(azimuth % 360)
-    # Jittered images avoid the sweeping echoes of a perfect box.
-    room = pra.ShoeBox(
-        ROOM,
-        fs=RATE,
-        materials=pra.Material(ABSORPTION),
-        max_order=MAX_ORDER,
-        use_rand_ism=True,
-        max_rand_disp=0.04,
-    )
-    angle = np.radians(azimuth)
-    room.add_source(ARRAY_CENTRE + DISTANCE * np.array([np.cos(angle), np.sin(angle), 0]))
-    room.add_microphone_array((ARRAY_CENTRE + positions).T)
-    room.image_source_model()
-    # The jitter also moves the talker, who must stay in place.
-    (source,) = room.sources
-    source.images[:, source.orders == 0] = source.position[:, None]
-    room.compute_rir()
-    lead_in = pra.constants.get("frac_delay_length") // 2
-    return np.array([to_mic[0][lead_in : lead_in + TAPS] for to_mic in room.rir])
+    source = ARRAY_CENTRE + point(azimuth, distance=DISTANCE)
+    return ROOM.responses(source, ARRAY_CENTRE + positions, seed=azimuth % 360)[LEAD_IN:][:TAPS].T
 
 
 def main():
@@ -61,7 +42,7 @@ def main():
     responses = {}
     for talker, azimuth in AZIMUTHS.items():
         response = simulate(positions, azimuth)
-        t60 = np.median([pra.experimental.measure_rt60(row, RATE, 30) for row in response])
+        t60 = np.median([measure_rt60(row, RATE, 30) for row in response])
         print(f"{talker}: T60 {t60:.2f} s")
         responses[talker] = np.round(32767 * response / np.abs(response).max()).astype(np.int16)
     np.savez_compressed(OUT, positions=positions, **responses)

@@ -1,23 +1,28 @@
 """Who talks where, and the recording that an array makes of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.signal import oaconvolve
 
 from halfbeam_service.arrays.presets import find_preset
+from simulator import microphones, speech
+from simulator.diffuse import DiffuseField
+from simulator.loudspeaker import Loudspeaker
+from simulator.motion import point
+from simulator.noises import Noise
+from simulator.room import Room
+from simulator.signals import RATE, add_at, convolve, gain, normalise
 
-from .acoustics import RATE, diffuse_noise, point, propagate
-
+ROOM = (7.0, 6.0, 3.0)
+# Away from the room's planes of symmetry, where echoes would arrive in pairs.
+ARRAY_CENTRE = np.array([3.1, 2.8, 1.3])
 TARGET_DBFS = -32
 # These are against the target's level at the microphones.
 SENSOR_NOISE_DB, DEAD_DB, HISS_DB = -35, -60, 20
 GAIN_TOLERANCE_DB = 1
 DEGREES_PER_STEP = 1.5
 AIM_ERROR_DEGREES = 4
-
-
-def gain(decibels):
-    return 10 ** (decibels / 20)
 
 
 def preset(name):
@@ -27,23 +32,30 @@ def preset(name):
 
 @dataclass(frozen=True)
 class Talker:
+    """Or another source of sound. Times are in seconds."""
+
     azimuth: float
     distance: float = 1.0
     elevation: float = 0.0
     level_db: float = 0.0  # At the microphones, while not silent.
     walks_to: float | None = None  # The azimuth reached at the end, at an even pace.
-    silent: tuple[float, float] = (0, 0)  # From and until, in seconds.
+    silent: tuple[float, float] = (0, 0)  # From and until.
+    turns: tuple[tuple[float, float], ...] = ()  # If any are given, it sounds only in these.
+    waypoints: tuple[tuple[float, float], ...] = ()  # Time and azimuth; the first is `azimuth`.
+    sound: Noise | None = None  # In place of the voice.
+    loudspeaker: Loudspeaker | None = None  # Plays the sound, which then is a reference.
+    response: np.ndarray | None = None  # Measured, (taps, mics), in place of the room's.
 
-    def route(self):
-        """The points that the talker passes, each (3,)."""
+    def azimuths(self, samples):
+        """At each sample."""
+        if self.waypoints:
+            return np.interp(np.arange(samples) / RATE, *zip(*self.waypoints, strict=True))
         end = self.azimuth if self.walks_to is None else self.walks_to
-        steps = int(np.ceil(abs(end - self.azimuth) / DEGREES_PER_STEP))
-        azimuths = np.linspace(self.azimuth, end, steps + 1)
-        return [point(azimuth, self.elevation, self.distance) for azimuth in azimuths]
+        return np.linspace(self.azimuth, end, samples)
 
     def say(self, voice):
         start, stop = (round(seconds * RATE) for seconds in self.silent)
-        said = voice.copy()
+        said = voice * (1 - speech.gate(len(voice), self.turns)) if self.turns else voice.copy()
         said[start:stop] = 0
         return said
 
@@ -58,6 +70,8 @@ class Scene:
     noise_db: float | None = None  # Diffuse.
     dead: tuple[int, ...] = ()  # Rows of the positions.
     hissing: tuple[int, ...] = ()  # These work for the first third of the time.
+    crowd_db: float | None = None
+    unmatched: float = 0.0  # 1 gives capsules whose phases lie up to about 20° apart.
 
     @property
     def aim(self):
@@ -74,27 +88,68 @@ class Recording:
     mix: np.ndarray  # (samples, mics), float32
     direct: np.ndarray  # (talkers, samples): each talker at the array's centre, with no echoes
     reverberant: np.ndarray  # (talkers, samples): each talker at the first microphone
+    references: np.ndarray  # (samples, loudspeakers): what each was given to play
 
 
-def record(scene, voices, seed=0):
-    """`voices` holds each talker's dry speech, (talkers, samples)."""
-    rng = np.random.default_rng(seed)
+def record(scene, voices, seed=0, bystanders=None):
+    """`voices` is each talker's dry speech, (talkers, samples). A crowd is made of `bystanders`."""
+    rng, samples = np.random.default_rng(seed), len(voices[0])
     sensitivities = gain(GAIN_TOLERANCE_DB * rng.uniform(-1, 1, len(scene.positions)))
-    mix = gain(SENSOR_NOISE_DB) * rng.standard_normal((len(voices[0]), len(scene.positions)))
-    direct, reverberant = [], []
+    mix = gain(SENSOR_NOISE_DB) * rng.standard_normal((samples, len(scene.positions)))
+    direct, reverberant, references = [], [], np.zeros((samples, 0))
     for talker, voice in zip(scene.talkers, voices, strict=True):
-        said, route = talker.say(voice), talker.route()
-        heard = sensitivities * propagate(said, route, scene.positions, scene.t60)
+        voice = talker.sound(rng, samples) if talker.sound else voice
+        said = played = talker.say(voice)
+        if talker.loudspeaker:
+            references = np.column_stack([references, normalise(said)])
+            played = talker.loudspeaker.play(said)
+        heard, straight = _hear(played, talker, scene)
+        heard *= sensitivities
         scale = gain(talker.level_db) / heard.std() * said.std() / voice.std()
         mix += scale * heard
         reverberant.append(scale * heard[:, 0])
-        # A walk keeps its distance, so the direct path to the centre stays the same.
-        direct.append(scale * propagate(said, route[:1], np.zeros((1, 3)), t60=0)[:, 0])
+        direct.append(scale * straight)
+    field = DiffuseField(scene.positions)
     if scene.noise_db is not None:
-        mix += gain(scene.noise_db) * sensitivities * diffuse_noise(len(mix), scene.positions, rng)
+        mix += gain(scene.noise_db) * sensitivities * field.noise(rng, samples)
+    if scene.crowd_db is not None:
+        babble = speech.crowd(rng, bystanders or list(voices), field, samples)
+        mix += gain(scene.crowd_db) * sensitivities * babble
+    if scene.unmatched:
+        capsules = microphones.unmatched_capsules(rng, len(scene.positions), scene.unmatched)
+        mix = microphones.through(mix, capsules)
     _break_channels(mix, scene, rng)
-    signals = (gain(TARGET_DBFS) * np.asarray(x, np.float32) for x in (mix, direct, reverberant))
-    return Recording(scene, *signals)
+    signals = mix, direct, reverberant, references
+    return Recording(scene, *(gain(TARGET_DBFS) * np.asarray(x, "f4", "C") for x in signals))
+
+
+def _hear(sound, talker, scene):
+    """(samples, mics), and the direct sound at the array's centre."""
+    if talker.response is not None:
+        arrival = round(np.abs(talker.response).argmax(axis=0).mean())
+        heard = convolve(sound, talker.response)
+        return heard, np.pad(sound, (arrival, 0))[: len(sound)] * np.abs(talker.response).max()
+
+    def responses(azimuth, positions, t60):
+        room = Room.with_t60(ROOM, t60)
+        # The upper half of the orders would take most of the time, and adds only faint echoes.
+        room = replace(room, order=room.order // 2)
+        source = point(azimuth, talker.elevation, talker.distance)
+        return room.responses(ARRAY_CENTRE + source, ARRAY_CENTRE + positions)
+
+    # A walk fades from one place's response to the next.
+    azimuths = talker.azimuths(len(sound))
+    steps = int(np.ceil(np.ptp(azimuths) / DEGREES_PER_STEP))
+    step = np.ptp(azimuths) / steps if steps else 1
+    heard = np.zeros((len(sound), len(scene.positions)))
+    for azimuth in azimuths.min() + step * np.arange(steps + 1):
+        share = 1 - abs(azimuths - azimuth) / step
+        response = responses(azimuth, scene.positions, scene.t60)
+        edges = np.flatnonzero(np.diff(share > 0, prepend=False, append=False))
+        for start, stop in edges.reshape(-1, 2):
+            add_at(heard, start, oaconvolve((share * sound)[start:stop, None], response, axes=0))
+    # It keeps its distance, so the direct path to the centre stays the same.
+    return heard, convolve(sound, responses(talker.azimuth, np.zeros((1, 3)), t60=0))[:, 0]
 
 
 def _break_channels(mix, scene, rng):

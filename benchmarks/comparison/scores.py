@@ -2,7 +2,7 @@
 
 import pystoi
 
-from .acoustics import RATE
+from simulator.signals import RATE
 
 # An adaptive filter gets this long before it is judged.
 SETTLED = slice(2 * RATE, None)

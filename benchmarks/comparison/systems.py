@@ -3,8 +3,9 @@
 import numpy as np
 
 import halfbeam
+from simulator.motion import point
+from simulator.signals import RATE, SPEED_OF_SOUND
 
-from .acoustics import RATE, SPEED_OF_SOUND, point
 from .overiva import separate
 from .scores import stoi
 

@@ -5,13 +5,12 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
-import pyroomacoustics as pra
-import soundfile
-from scipy.signal import fftconvolve, resample_poly
+from scipy.signal import fftconvolve
 
 from halfbeam_service import demo
+from simulator import room, speech
+from simulator.signals import RATE
 
-RATE = 16_000
 EXCERPT = 60_000
 # Recordings tend to begin with silence.
 SKIPPED = RATE
@@ -36,10 +35,9 @@ class Room:
 @functools.cache
 def two_microphones(t60):
     """The first experiment. The paper does not say along which axis the microphones lie."""
-    size = [3, 4, 3]
     microphones = np.array([[1.4, 2, 1], [1.6, 2, 1]])
     talkers = np.array([[2.0, 3, 1], [1, 3, 1]])
-    responses = _simulate(size, *pra.inverse_sabine(t60, size), microphones, talkers)
+    responses = _simulate(room.Room.with_t60((3, 4, 3), t60), microphones, talkers)
     return Room(microphones, talkers, responses, samples=40_000, dft=512, noise_db=-np.inf)
 
 
@@ -52,36 +50,27 @@ def dense_array():
     angles = np.radians([40, -40])
     talkers = centre + 0.7 * np.column_stack([np.cos(angles), np.sin(angles), [0, 0]])
     # Sabine's formula would give a T60 of over 1 s in so low a room. This measures about 0.5 s.
-    responses = _simulate([8, 13, 2.5], 0.4, 45, microphones, talkers)
+    responses = _simulate(room.Room((8, 13, 2.5), 0.4, 45), microphones, talkers)
     return Room(microphones, talkers, responses, samples=EXCERPT, dft=128, noise_db=-40)
 
 
-def _simulate(size, absorption, order, microphones, talkers):
-    room = pra.ShoeBox(size, fs=RATE, materials=pra.Material(absorption), max_order=order)
-    for talker in talkers:
-        room.add_source(talker)
-    room.add_microphone_array(microphones.T)
-    room.compute_rir()
-    taps = min(len(response) for to_mic in room.rir for response in to_mic)
-    return np.array([[to_mic[talker][:taps] for to_mic in room.rir] for talker in (0, 1)])
+def _simulate(shoebox, microphones, talkers):
+    responses = [shoebox.responses(talker, microphones) for talker in talkers]
+    return np.array([response[: min(map(len, responses))].T for response in responses])
 
 
 def read_voices(folder):
     """A list of (samples,) at 16 kHz: the folder's files, or the demo's voices."""
     if folder is None:
         return list(demo.speech().values())
-    paths = sorted(path for path in folder.glob("*") if path.suffix.lower() in (".wav", ".flac"))
+    paths = speech.audio_files(folder)
     if len(paths) < 2:
         raise ValueError(f"{folder} must hold at least 2 WAV or FLAC files, not {len(paths)}")
     return [_read_voice(path) for path in paths]
 
 
 def _read_voice(path):
-    try:
-        audio, rate = soundfile.read(path, always_2d=True)
-    except soundfile.SoundFileError as error:
-        raise ValueError(str(error)) from None
-    voice = resample_poly(audio[:, 0], RATE, rate)
+    voice = speech.read_audio(path)[:, 0]
     if len(voice) < SKIPPED + EXCERPT:
         raise ValueError(f"{path} must last at least {(SKIPPED + EXCERPT) / RATE} s")
     return voice

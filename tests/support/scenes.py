@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 import halfbeam
-from benchmarks.comparison.acoustics import RATE
 from benchmarks.comparison.scene import Scene, Talker, preset, record
 from halfbeam_service import demo
+from simulator.signals import RATE
 
 DENSE, SQUARE, SMALL = preset("grid-8+8"), preset("uma-16"), preset("respeaker-usb")
 RING, LINE = preset("ring:8:0.05"), preset("line:6:0.04")
@@ -19,16 +19,18 @@ FOUR_MICROPHONES = Scene(SMALL, [Talker(30, elevation=20), Talker(140, elevation
 STEP_SECONDS = 0.1
 
 
-@functools.cache
-def _voices():
+def _voice(number, samples):
+    """A voice that is used again starts elsewhere."""
     voices = list(demo.speech().values())
-    return np.array([*voices, np.roll(voices[1], 12 * RATE)])
+    again, which = (0, number) if number < 3 else (number // 3, (number + 1) % 3)
+    return np.resize(np.roll(voices[which], 12 * RATE // again if again else 0), samples)
 
 
 @functools.cache
 def simulate(scene, seconds):
-    """The talkers are a woman, a man, a second woman and the man again. Tests share the result."""
-    recording = record(scene, _voices()[: len(scene.talkers), : round(seconds * RATE)])
+    """The talkers are a woman, a man and a second woman, then those again. Tests share it."""
+    voices = [_voice(number, round(seconds * RATE)) for number in range(len(scene.talkers))]
+    recording = record(scene, np.array(voices), bystanders=list(demo.speech().values()))
     recording.mix.flags.writeable = False
     return recording
 

@@ -1,16 +1,16 @@
 """The paper's first experiment at a T60 of 100 ms, on the demo's voices."""
 
 import numpy as np
-import pyroomacoustics as pra
 import pytest
-from scipy.signal import stft
+from scipy.signal import fftconvolve, stft
 
 from halfbeam import batch
 from halfbeam_service import demo
+from simulator.room import Room
 from tests.support.batch import METHODS, output
 
 RATE, DFT = 16_000, 512
-ROOM = [3, 4, 3]
+ROOM = Room.with_t60((3, 4, 3), 0.1)
 MICROPHONES = np.array([[1.4, 2, 1], [1.6, 2, 1]])
 # The target comes first. Blind methods go to the dominant talker, which here is the man.
 TALKERS = {"man": [2, 3, 1], "second_woman": [1, 3, 1]}
@@ -20,13 +20,11 @@ CYCLES = np.fft.rfftfreq(DFT)[:, None]
 @pytest.fixture(scope="module")
 def images():
     """Each talker's spectra, at equal power: (talkers, bins, mics, frames)."""
-    absorption, order = pra.inverse_sabine(0.1, ROOM)
-    room = pra.ShoeBox(ROOM, fs=RATE, materials=pra.Material(absorption), max_order=order)
+    heard = []
     for name, place in TALKERS.items():
-        room.add_source(place, signal=demo.speech()[name][16_000:56_000])
-    room.add_microphone_array(MICROPHONES.T)
-    heard = room.simulate(return_premix=True)
-    heard /= heard.std(axis=(1, 2), keepdims=True)
+        responses = ROOM.responses(np.array(place), MICROPHONES).T
+        heard.append(fftconvolve(demo.speech()[name][None, 16_000:56_000], responses)[:, :40_000])
+    heard /= np.std(heard, axis=(1, 2), keepdims=True)
     return stft(heard, nperseg=DFT, noverlap=DFT * 3 // 4)[2].transpose(0, 2, 1, 3)
 
 

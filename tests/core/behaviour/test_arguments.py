@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import halfbeam
-from benchmarks.comparison.acoustics import RATE
 from benchmarks.comparison.scene import preset
+from simulator.signals import RATE
 from tests.support.scenes import FOUR_MICROPHONES, SMALL, simulate, span, usual_voice
 
 ENGINES = [halfbeam.Extractor, halfbeam.MultiExtractor, halfbeam.Locator]

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import halfbeam
-from benchmarks.comparison.acoustics import RATE
 from benchmarks.comparison.scene import Scene, Talker, preset
 from benchmarks.comparison.scores import stoi
+from simulator.signals import RATE
 from tests.support.scenes import (
     FOUR_MICROPHONES,
     PAPER,

@@ -8,8 +8,9 @@ import pytest
 from scipy.signal import resample_poly
 
 import halfbeam
-from benchmarks.comparison.acoustics import RATE, point
 from benchmarks.comparison.scene import Scene, Talker, preset
+from simulator.motion import point
+from simulator.signals import RATE
 from tests.support.scenes import LINE, PAPER, RING, SMALL, SQUARE, degrees_apart, simulate
 
 CUBE = np.array(list(itertools.product([-0.04, 0.04], repeat=3)))

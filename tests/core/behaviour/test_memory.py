@@ -6,8 +6,8 @@ import tracemalloc
 import pytest
 
 import halfbeam
-from benchmarks.comparison.acoustics import RATE
 from halfbeam.framing import PERIOD, TICK
+from simulator.signals import RATE
 from tests.support.scenes import TABLE, simulate
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.comparison.acoustics import RATE
 from benchmarks.comparison.scores import stoi
+from simulator.signals import RATE
 from tests.support.scenes import TABLE, decibels, extract, simulate, span, usual_voice
 
 SECONDS = 8

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.signal import stft
 
-from benchmarks.comparison.acoustics import RATE
 from benchmarks.comparison.scene import Scene, Talker, preset
 from benchmarks.comparison.scores import SETTLED, sdr, stoi
 from benchmarks.comparison.systems import delay_and_sum
+from simulator.signals import RATE
 from tests.support.scenes import (
     FOUR_MICROPHONES,
     PAPER,

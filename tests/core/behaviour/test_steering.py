@@ -7,8 +7,8 @@ import pytest
 from scipy.signal import butter, sosfilt
 
 import halfbeam
-from benchmarks.comparison.acoustics import RATE
 from benchmarks.comparison.scores import stoi
+from simulator.signals import RATE
 from tests.support.scenes import PAPER, RING, TABLE, simulate, span, steps, usual_voice
 
 

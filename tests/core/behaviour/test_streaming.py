@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.signal import correlate, resample_poly
 
 import halfbeam
-from benchmarks.comparison.acoustics import RATE
 from benchmarks.comparison.scene import Scene, Talker
 from benchmarks.comparison.scores import stoi
+from simulator.signals import RATE
 from tests.support.scenes import FOUR_MICROPHONES, SMALL, TABLE, extract, simulate, usual_voice
 
 RATES = (8_000, 16_000, 44_100, 48_000, 192_000)

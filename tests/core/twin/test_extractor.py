@@ -3,8 +3,8 @@
 import pytest
 
 import halfbeam
-from benchmarks.comparison.acoustics import RATE
 from halfbeam import twin
+from simulator.signals import RATE
 from tests.support.scenes import FOUR_MICROPHONES, TABLE, decibels, simulate
 
 
