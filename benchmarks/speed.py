@@ -1,143 +1,167 @@
-"""Time halfbeam beside its NumPy twin and OverIVA, and print Markdown tables.
+"""Time the whole process and the engine, and print Markdown tables.
 
-Needs the `bench` extra and an otherwise idle machine. docs/benchmarks.md explains the method and
-holds the results.
+Needs the `bench` extra, Linux and an otherwise idle machine. docs/benchmarks.md explains the method
+and holds the results.
 """
 
 import argparse
+import contextlib
+import functools
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
 import time
-import tracemalloc
+from pathlib import Path
 
 import checkout  # noqa: F401
 import numpy as np
 from comparison import overiva
 from comparison.scene import Scene, Talker, preset, record
-from comparison.stages import stage_times
-from loopback import median_and_p99, print_header, print_row, stdin_to_client_delays_ms
+from comparison.tables import print_header, print_row
 from scipy.signal import resample_poly
 from threadpoolctl import threadpool_limits
 
-import halfbeam
-from halfbeam import twin
 from halfbeam_service import demo
+from simulator.loudspeaker import Loudspeaker
+from simulator.music import random_music
 from simulator.signals import RATE
 
-ARRAYS = ["respeaker-usb", "ring:8:0.05", "grid-8+8", "grid:4x8:0.03", "grid-8x8"]
+HERE = Path(__file__).resolve().parent
+ARRAYS = {4: "respeaker-usb", 8: "ring:8:0.05", 16: "grid-8+8", 32: "grid:4x8:0.03", 64: "grid-8x8"}
 AZIMUTHS = [40, -40, 0, 70]
-SECONDS, BASELINE_SECONDS = 20, 4
-BLOCKS_A_SECOND = 250
+MUSIC = Talker(180, 0.2, level_db=10, sound=random_music, loudspeaker=Loudspeaker(latency=0.05))
+SECONDS, OVERIVA_SECONDS = 12, 4
 RUNS = 3
 
 
-def two_talkers(array):
-    """Positions (mics, 3), and a recording (samples, mics) at 16 kHz."""
-    scene = Scene(preset(array), [Talker(azimuth) for azimuth in AZIMUTHS[:2]])
-    voices = np.array(list(demo.speech().values()))[:2, : SECONDS * RATE]
-    return scene.positions, np.ascontiguousarray(record(scene, voices).mix)
+@contextlib.contextmanager
+def version(commit=None):
+    """A function that calls `timing.py`'s functions on that commit, or on what is installed."""
+    with tempfile.TemporaryDirectory() as folder:
+        environment = dict(os.environ)
+        if commit:
+            export = ["git", "-C", HERE.parent, "archive", commit, "core", "service"]
+            found = subprocess.run(export, capture_output=True)
+            if found.returncode:
+                sys.exit(f"Cannot read the commit {commit}: {found.stderr.decode().strip()}")
+            subprocess.run(["tar", "-xC", folder], input=found.stdout, check=True)
+            environment["PYTHONPATH"] = f"{folder}/core{os.pathsep}{folder}/service"
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        with subprocess.Popen(
+            [sys.executable, HERE / "timing.py"], env=environment, **pipes
+        ) as run:
+
+            def call(name, **arguments):
+                pickle.dump((name, arguments), run.stdin)
+                run.stdin.flush()
+                return pickle.load(run.stdout)
+
+            yield call
 
 
-def engine(positions, rate=RATE, targets=1):
-    extractor = halfbeam.MultiExtractor(positions, rate)
-    for azimuth in AZIMUTHS[:targets]:
-        extractor.steer(str(azimuth), azimuth=azimuth)
-    return extractor
+@functools.cache
+def recording(channels, talkers=2, music=False):
+    """All talk at once. With music, its reference is the last column."""
+    sources = [Talker(azimuth) for azimuth in AZIMUTHS[:talkers]] + [MUSIC] * music
+    speech = list(demo.speech().values())
+    voices = [np.roll(speech[n % 3], n // 3 * SECONDS * RATE) for n in range(len(sources))]
+    made = record(Scene(preset(ARRAYS[channels]), sources), np.array(voices)[:, : SECONDS * RATE])
+    return np.hstack([made.mix, made.references])
 
 
-def blocks(mix, rate=RATE):
-    return mix.reshape(-1, rate // BLOCKS_A_SECOND, mix.shape[1])
+def time_calls(versions, channels, mix=None, targets=1, rate=RATE, **options):
+    """For each version, each call's least time in a few runs, which they take in turn."""
+    mix = recording(channels) if mix is None else np.ascontiguousarray(mix, np.float32)
+    case = {"positions": preset(ARRAYS[channels]), "mix": mix, "azimuths": AZIMUTHS[:targets]}
+    runs = [
+        [call("call_seconds", **case, rate=rate, **options) for call in versions.values()]
+        for _ in range(RUNS)
+    ]
+    return [None if each[0] is None else np.min(each, axis=0) for each in zip(*runs, strict=True)]
 
 
-def cpu_seconds(function, *arguments):
-    began = time.process_time()
-    function(*arguments)
-    return time.process_time() - began
+def per_cent(times):
+    return [None if each is None else 100 * each.sum() / SECONDS for each in times]
 
 
-def feed(extractor, all_blocks):
-    for block in all_blocks:
-        extractor.process(block)
+def print_titles(title, versions):
+    print_header(title, *versions, *["Ratio"] * (len(versions) - 1))
 
 
-def load(positions, mix, rate=RATE, targets=1):
-    """The share of a core, in the best of a few runs."""
-    engines = (engine(positions, rate, targets) for _ in range(RUNS))
-    return min(cpu_seconds(feed, each, blocks(mix, rate)) for each in engines) / SECONDS
+def print_figures(name, figures, digits=1):
+    ours, *earlier = figures
+    cells = ["–" if figure is None else f"{figure:.{digits}f}" for figure in figures]
+    print_row(name, *cells, *(f"{ours / figure:.2f}" if figure else "–" for figure in earlier))
 
 
-def channels():
-    print("Per cent of one core. In brackets: times halfbeam's with one target.\n")
-    print_header("Channels", "1 target", "2", "3", "4", "NumPy twin", "OverIVA")
-    for array in ARRAYS:
-        positions, mix = two_talkers(array)
-        ours = [load(positions, mix, targets=count) for count in range(1, 5)]
-        part = mix[: BASELINE_SECONDS * RATE]
-        theirs = [
-            cpu_seconds(twin.extract, mix, positions, AZIMUTHS[0]) / SECONDS,
-            cpu_seconds(overiva.separate, part) / BASELINE_SECONDS,
-        ]
-        print_row(
-            len(positions),
-            *(f"{100 * share:.1f}" for share in ours),
-            *(f"{100 * share:.0f} ({share / ours[0]:.0f}×)" for share in theirs),
-        )
+def process(versions):
+    cores, memory = np.transpose([call("whole_process") for call in versions.values()])
+    print_titles("Whole process", versions)
+    print_figures("% of a core", 100 * cores)
+    print_figures("Resident memory, MB", memory / 1e6, digits=0)
 
 
-def inputs():
-    positions, mix = two_talkers("grid-8+8")
-    noise = np.random.default_rng(0).standard_normal(mix.shape, np.float32)
-    usual = load(positions, mix)
-    print_header("Input, 16 channels", "Cost against speech at 16 kHz")
-    for name, sound, rate in [
-        ("Speech at 48 kHz", resample_poly(mix, 3, 1), 3 * RATE),
-        ("Speech 120 dB fainter", 1e-6 * mix, RATE),
-        ("Sensor noise alone", 1e-5 * noise, RATE),
-        ("Denormal numbers", 1e-40 * noise, RATE),
-    ]:
-        print_row(name, f"{load(positions, sound, rate) / usual:.2f}")
+def engine(versions):
+    print_titles("Engine, % of a core", versions)
+    times = {channels: time_calls(versions, channels) for channels in ARRAYS}
+    for channels in ARRAYS:
+        print_figures(f"{channels} channels", per_cent(times[channels]))
+    mix = recording(16)
+    noise = np.random.default_rng(0).standard_normal(mix.shape)
+    for name, case in {
+        "four targets, two talkers": {"targets": 4},
+        "four targets, four talkers": {"targets": 4, "mix": recording(16, talkers=4)},
+        "at 48 kHz": {"mix": resample_poly(mix, 3, 1), "rate": 3 * RATE},
+        "speech 120 dB fainter": {"mix": 1e-6 * mix},
+        "sensor noise alone": {"mix": 1e-5 * noise},
+        "denormal numbers": {"mix": 1e-40 * noise},
+    }.items():
+        print_figures(f"16 channels, {name}", per_cent(time_calls(versions, 16, **case)))
+    print()
+    print_titles("One call of 4 ms, in ms", versions)
+    for channels in (16, 64):
+        for name, rank in ("median", 50), ("99th percentile", 99):
+            figures = [1000 * np.percentile(each, rank) for each in times[channels]]
+            print_figures(f"{channels} channels, {name}", figures, digits=2)
 
 
-def stages():
-    columns = []
-    for array in ("grid-8+8", "grid-8x8"):
-        positions, mix = two_talkers(array)
-        with stage_times() as seconds:
-            total = cpu_seconds(feed, engine(positions), blocks(mix))
-        seconds["Scheduling"] = total - sum(seconds.values())
-        columns.append({stage: part / total for stage, part in seconds.items()})
-    print_header("Stage", "16 channels, %", "64 channels, %")
-    for stage in columns[0]:
-        print_row(stage, *(f"{100 * column[stage]:.0f}" for column in columns))
-
-
-def calls():
-    print_header("Channels", "Median call, ms", "99th percentile, ms", "Memory growth, kB")
-    for array in ("grid-8+8", "grid-8x8"):
-        positions, mix = two_talkers(array)
-        extractor = engine(positions)
-        times = [1000 * cpu_seconds(extractor.process, block) for block in blocks(mix)]
-        tracemalloc.start()
-        feed(extractor, blocks(mix))
-        growth, _ = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        print_row(len(positions), *(f"{t:.2f}" for t in median_and_p99(times)), growth // 1000)
-
-
-def delay():
-    print_header("Median delay, ms", "99th percentile, ms")
-    print_row(*(f"{ms:.1f}" for ms in median_and_p99(stdin_to_client_delays_ms())))
+def options(versions):
+    """Earlier commits may lack these, so only the installed version is timed."""
+    ours = dict(list(versions.items())[:1])
+    print_header(
+        "Channels", "Default", "Echo cancellation", "Denoise", "Both", "Everyone", "OverIVA"
+    )
+    for channels in (4, 8, 16):
+        echo = {"mix": recording(channels, music=True), "references": 1}
+        denoise = {"denoise": True}
+        cases = {}, echo, denoise, echo | denoise, {"targets": 0, "everyone": True}
+        figures = [per_cent(time_calls(ours, channels, **case))[0] for case in cases]
+        began = time.process_time()
+        overiva.separate(recording(channels)[: OVERIVA_SECONDS * RATE])
+        figures.append(100 * (time.process_time() - began) / OVERIVA_SECONDS)
+        print_row(channels, *(f"{figure:.1f}" for figure in figures))
 
 
 def main():
-    parts = {part.__name__: part for part in (channels, inputs, stages, calls, delay)}
+    parts = {part.__name__: part for part in (process, engine, options)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(parts)}")
-    chosen = parser.parse_args().parts or parts
-    if unknown := set(chosen) - set(parts):
+    parser.add_argument(
+        "--against", metavar="COMMIT", help="also time this commit, and give ratios"
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
         parser.error(f"no part is called {unknown.pop()}; choose from {', '.join(parts)}")
-    halfbeam.warm_up()
-    with threadpool_limits(1):
-        for name in chosen:
-            parts[name]()
+    with contextlib.ExitStack() as stack, threadpool_limits(1):
+        versions = {"Now": stack.enter_context(version())}
+        if arguments.against:
+            versions[arguments.against] = stack.enter_context(version(arguments.against))
+        for call in versions.values():
+            call("warm_up")  # No version is timed while another still compiles.
+        for name in arguments.parts or parts:
+            parts[name](versions)
             print()
 
 

@@ -27,7 +27,8 @@ def harmonics(hertz: Array, strengths: Array, rng: Random) -> Array:
     size = 4096
     fitting = strengths[: max(int(RATE / 2 / hertz.max()), 1)]
     cycle = np.fft.irfft(np.r_[0, fitting * np.exp(2j * np.pi * rng.random(len(fitting)))], size)
-    return normalise(cycle)[(np.cumsum(hertz, dtype="f8") * (size / RATE)).astype(int) % size]
+    phase = (np.cumsum(hertz, dtype="f8") * (size / RATE)).astype(int)
+    return np.asarray(normalise(cycle)[phase % size])
 
 
 def resonances(hertz: Array, strengths: Array, decays: Array, samples: int) -> Array:
@@ -58,7 +59,8 @@ def hiss(rng: Random, samples: int) -> Array:
 
 
 def rumble(rng: Random, samples: int) -> Array:
-    noise = band(rng.standard_normal(samples), 25, log_uniform(rng, 80, 600), 1 + rng.integers(2))
+    white, top = rng.standard_normal(samples), log_uniform(rng, 80, 600)
+    noise = band(white, 25, top, order=1 + int(rng.integers(2)))
     return np.asarray(noise * np.exp(rng.uniform(0, 0.6) * wander(rng, samples, 0.7)))
 
 
@@ -130,7 +132,7 @@ def knocks(rng: Random, samples: int) -> Array:
 
 def footsteps(rng: Random, samples: int) -> Array:
     """Or, when quick and bright, typing."""
-    gap, pitch = (0.55, 90) if rng.random() < 0.6 else (0.14, 900)
+    gap, pitch = (0.55, 90.0) if rng.random() < 0.6 else (0.14, 900.0)
     pitch *= log_uniform(rng, 0.6, 2)
     track = np.zeros(samples, "f4")
     for start in np.arange(0, samples, gap * rng.uniform(0.7, 1.3) * RATE):

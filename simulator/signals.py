@@ -44,7 +44,7 @@ def add_at(track: Array, start: int, part: Array) -> None:
 def wander(rng: Random, samples: int, hertz: float) -> Array:
     """A random curve of about unit size, which turns `hertz` times a second."""
     knots = rng.standard_normal(int(samples / RATE * hertz) + 2)
-    return np.interp(np.arange(samples) * (hertz / RATE), range(len(knots)), knots).astype("f4")
+    return np.asarray(np.interp(np.arange(samples) * hertz / RATE, range(len(knots)), knots), "f4")
 
 
 def ripple(rng: Random, hertz: Array, knots: int = 8) -> Array:
