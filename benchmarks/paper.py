@@ -1,6 +1,6 @@
 """Rerun the experiments of arXiv:2304.01778 in simulation, and print Markdown tables.
 
-Needs the `bench` extra. docs/method.md explains the parts and holds their results.
+Needs the `bench` extra. docs/paper.md explains the parts and holds their results.
 """
 
 import argparse

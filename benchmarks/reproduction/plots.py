@@ -1,4 +1,4 @@
-"""The plots of docs/method.md."""
+"""The plots of docs/paper.md."""
 
 import numpy as np
 from matplotlib.figure import Figure

@@ -65,7 +65,7 @@ def test_the_python_examples_run_and_their_assertions_hold(folder):
 
 
 def test_the_batch_example_runs(folder):
-    (example,) = blocks(ROOT / "docs/method.md", "python")
+    (example,) = blocks(ROOT / "docs/paper.md", "python")
     run_in(folder, sys.executable, "-c", example)
     assert (folder / "blind.wav").exists()
 

@@ -1,7 +1,7 @@
 """The batch methods of arXiv:2304.01778: IVE on the manifold of short filters, and OGIVE.
 
 `spectra` is (bins, mics, frames) and a filter `w` is (bins, mics). It acts as y = wᴴx, so its
-taps are irfft(w.conj(), axis=0). docs/method.md has the equations and an example.
+taps are irfft(w.conj(), axis=0). docs/paper.md has the equations and an example.
 """
 
 from halfbeam.batch.ascent import constrained_ive, ogive
