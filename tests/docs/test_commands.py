@@ -58,16 +58,10 @@ def test_sh_blocks_name_options_and_scripts_that_exist(page):
     assert [script for script in scripts if not (ROOT / script).exists()] == []
 
 
-def test_the_python_examples_run_and_their_assertions_hold(folder):
-    examples = blocks(ROOT / "docs/python.md", "python")
-    assert examples
-    run_in(folder, sys.executable, "-c", "\n".join(examples))
-
-
-def test_the_batch_example_runs(folder):
-    (example,) = blocks(ROOT / "docs/paper.md", "python")
-    run_in(folder, sys.executable, "-c", example)
-    assert (folder / "blind.wav").exists()
+# The client's examples need a service, and have their own test.
+@for_each([page for page in PAGES if blocks(page, "python") and page.name != "client.md"])
+def test_python_blocks_run_and_their_assertions_hold(page, folder):
+    run_in(folder, sys.executable, "-c", "\n".join(blocks(page, "python")))
 
 
 def test_the_client_examples_print_the_demos_level():

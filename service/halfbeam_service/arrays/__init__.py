@@ -1,5 +1,15 @@
 """Which microphones to use and where they are: presets, geometry files and channel lists."""
 
+from halfbeam_service.arrays.models import choose_array, preset_for_device
+from halfbeam_service.arrays.rotation import RotationMender, find_rotation
 from halfbeam_service.arrays.spec import Array, ArraySpec, load_array
 
-__all__ = ["Array", "ArraySpec", "load_array"]
+__all__ = [
+    "Array",
+    "ArraySpec",
+    "RotationMender",
+    "choose_array",
+    "find_rotation",
+    "load_array",
+    "preset_for_device",
+]

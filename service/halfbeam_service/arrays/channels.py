@@ -12,13 +12,13 @@ MAX_SOURCE_CHANNELS = 1024
 _SPAN = re.compile(r"([0-9]{1,9})(?:\s*[-–]\s*([0-9]{1,9}))?")
 
 
-def parse_channels(text: str) -> tuple[int, ...]:
+def parse_channels(text: str, option: str = "--channels") -> tuple[int, ...]:
     """Return the channel numbers in the order given. A range may run downwards."""
     channels: list[int] = []
     for part in text.split(","):
-        for channel in _parse_span(part.strip()):
+        for channel in _parse_span(part.strip(), option):
             if channel in channels:
-                raise InputError(f"--channels names channel {channel} twice; name each one once")
+                raise InputError(f"{option} names channel {channel} twice; name each one once")
             channels.append(channel)
     return tuple(channels)
 
@@ -34,19 +34,20 @@ def format_channels(channels: Iterable[int]) -> str:
     return ",".join(str(first) if first == last else f"{first}-{last}" for first, last in spans)
 
 
-def _parse_span(text: str) -> range:
+def _parse_span(text: str, option: str) -> range:
     match = _SPAN.fullmatch(text)
     if not match:
         found = repr(text[:40]) if text else "an empty entry"
+        example = "1-8,57-64" if option == "--channels" else "7,8"
         raise InputError(
-            f"--channels has {found}; give channel numbers and ranges, such as 1-8,57-64"
+            f"{option} has {found}; give channel numbers and ranges, such as {example}"
         )
     first, last = int(match[1]), int(match[2] or match[1])
     if min(first, last) == 0:
-        raise InputError("--channels names channel 0, but channels are numbered from 1")
+        raise InputError(f"{option} names channel 0, but channels are numbered from 1")
     if max(first, last) > MAX_SOURCE_CHANNELS:
         raise InputError(
-            f"--channels names channel {max(first, last)}, but a source has "
+            f"{option} names channel {max(first, last)}, but a source has "
             f"at most {MAX_SOURCE_CHANNELS} channels"
         )
     step = 1 if first <= last else -1

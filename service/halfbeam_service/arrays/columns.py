@@ -20,6 +20,10 @@ class Column:
     unit: float | None = None
 
 
+def is_axis(heading: str) -> bool:
+    return _match_axis(heading) is not None
+
+
 def is_header(row: Row) -> bool:
     """Whether the row names at least two axes."""
     return len({match[1] for match in map(_match_axis, row.cells) if match}) >= 2

@@ -7,22 +7,19 @@ import numpy as np
 
 from halfbeam_service.arrays.channels import MAX_SOURCE_CHANNELS
 from halfbeam_service.arrays.layout import Layout, Positions, Wiring
+from halfbeam_service.arrays.models import MODELS
 from halfbeam_service.errors import InputError
 
 DESCRIPTIONS = {
     "grid-8x8": "64 microphones 20 mm apart, upright, numbered down each column from +y",
     "grid-8+8": "Its first and last columns: 16 channels, or 1-8,57-64 of 64",
-    "uma-16": "miniDSP UMA-16: 4x4, 42 mm apart, upright",
-    "respeaker-usb": "ReSpeaker USB Mic Array, flat: 4 channels, or 2-5 of the device's 6",
+    **{name: model.description for name, model in MODELS.items()},
     "line:N:PITCH": "N microphones PITCH metres apart, from -y to +y",
     "ring:N:RADIUS": "N microphones on a flat circle, from +x towards +y",
     "grid:RxC:PITCH": "R rows and C columns, upright, numbered as grid-8x8",
 }
 
 _OUTER_COLUMNS = (*range(1, 9), *range(57, 65))
-# As the talker sees the board. Their left is the array's -y.
-_UMA_16_CHANNELS = ((8, 7, 10, 9), (6, 5, 12, 11), (4, 3, 14, 13), (2, 1, 16, 15))
-_RESPEAKER_CORNERS = ((1, 1, 0), (-1, 1, 0), (-1, -1, 0), (1, -1, 0))
 
 _EXAMPLES = {"line": "line:4:0.05", "ring": "ring:6:0.045", "grid": "grid:4x4:0.042"}
 _COUNT = "([0-9]{1,9})"
@@ -37,12 +34,8 @@ def find_preset(name: str) -> Layout | None:
         case ["grid-8+8"]:
             positions = _grid(8, 8, 0.02)[np.array(_OUTER_COLUMNS) - 1]
             return Layout(name, positions, Wiring(64, _OUTER_COLUMNS))
-        case ["uma-16"]:
-            in_grid_order = np.fliplr(_UMA_16_CHANNELS).T.ravel()
-            return Layout(name, _grid(4, 4, 0.042)[np.argsort(in_grid_order)])
-        case ["respeaker-usb"]:
-            positions = 0.02285 * np.array(_RESPEAKER_CORNERS, dtype=np.float64)
-            return Layout(name, positions, Wiring(6, (2, 3, 4, 5), is_device=True))
+        case [model] if model in MODELS:
+            return MODELS[model].layout(name)
         case [shape, _, *_] if shape in _EXAMPLES:
             return Layout(name, _regular_shape(name, shape))
     return None

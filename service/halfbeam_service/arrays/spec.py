@@ -1,9 +1,10 @@
-"""From --array and --channels to the microphones in use."""
+"""From --array, --channels and --reference to the channels in use."""
 
 import difflib
 import logging
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,14 @@ from numpy.typing import NDArray
 from halfbeam import limits
 from halfbeam.geometry import spacings
 from halfbeam_service.arrays.channels import format_channels, parse_channels
-from halfbeam_service.arrays.files import read_geometry
+from halfbeam_service.arrays.files import parse_geometry, read_geometry
 from halfbeam_service.arrays.layout import Layout, Positions
 from halfbeam_service.arrays.presets import DESCRIPTIONS, find_preset
 from halfbeam_service.errors import InputError
 
 logger = logging.getLogger(__name__)
+
+MAX_REFERENCES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +29,14 @@ class Array:
 
     positions: Positions
     channels: tuple[int, ...]
+    # The channels that carry what the loudspeakers play.
+    references: tuple[int, ...] = ()
+    # If the source's channels may come rotated, the loopback channels that show it.
+    rotating_loopback: tuple[int, ...] = ()
 
     def select(self, block: NDArray[np.float32]) -> NDArray[np.float32]:
-        """Copy the microphones out of a block: (frames, source channels) -> (frames, mics)."""
-        return block.take([channel - 1 for channel in self.channels], axis=1)
+        """Copy out of a block: (frames, source channels) -> (frames, mics + references)."""
+        return block.take([channel - 1 for channel in self.channels + self.references], axis=1)
 
 
 @dataclass(frozen=True)
@@ -37,56 +44,66 @@ class ArraySpec:
     """A layout and the channels asked for, before the source's channel count is known.
 
     With as many rows as channels named, row k belongs to the k-th channel named. Otherwise the
-    layout has one row for each channel of the source.
+    rows belong to the layout's own wiring, or to the source's channels other than the references,
+    and the channels named are picked from those. `references` is None for the layout's loopback.
     """
 
     layout: Layout
     channels: tuple[int, ...] | None = None
+    references: tuple[int, ...] | None = None
+
+    @property
+    def positions(self) -> Positions:
+        """Of the microphones in use, in metres: (mics, 3)."""
+        return self.microphones().positions
 
     @property
     def channels_needed(self) -> int:
         """How many channels to open a device with."""
+        wiring, references = self.layout.wiring, self.references or ()
+        if wiring and wiring.is_device and set(self.channels or ()) <= set(wiring.channels):
+            return max([wiring.source_channels, *references])
         if self.channels and self._is_channel_map:
-            return max(self.channels)
-        wiring = self.layout.wiring
-        if wiring and wiring.is_device and not self.channels:
-            return wiring.source_channels
-        return self._rows
+            return max(self.channels + references)
+        return max([self._rows + len(references), *references])
 
-    def fit(self, source_channels: int, source_name: str) -> Array:
-        """Return the microphones in use in a source with this many channels."""
-        wiring = self.layout.wiring
+    def fit(self, source_channels: int, source_name: str = "the source") -> Array:
+        """Return the microphones and references in use in a source with this many channels."""
         has = f"{source_name} has {_count(source_channels, 'channel')}"
-        if self.channels and max(self.channels) > source_channels:
+        for option, named in ("--channels", self.channels), ("--reference", self.references):
+            if named and max(named) > source_channels:
+                raise InputError(
+                    f"{option} names channel {max(named)}, but {has}; "
+                    f"name channels up to {source_channels}"
+                )
+        row_channels = self._row_channels(source_channels)
+        if row_channels is None:
+            if self.references:
+                has += f", {len(self.references)} of them for --reference"
             raise InputError(
-                f"--channels names channel {max(self.channels)}, but {has}; "
-                f"name channels up to {source_channels}"
+                f"{has}, but the array {self.layout.name} has {_count(self._rows, 'microphone')}; "
+                f"{self._cure(source_channels - len(self.references or ()))}"
             )
-        if not self.channels and wiring and source_channels == wiring.source_channels:
-            return Array(self.layout.positions, wiring.channels)
-        if not self._is_channel_map and source_channels != self._rows:
+        array = self._pick(row_channels)
+        _check_spacing(array, self.layout.name)
+        if shared := set(self.references or ()) & set(array.channels):
             raise InputError(
-                f"{has}, but the array {self.layout.name} has "
-                f"{_count(self._rows, 'microphone')}; {self._cure(source_channels)}"
+                f"--reference names channel {min(shared)}, which is also a microphone of the array "
+                f"{self.layout.name}; name the channel that carries the playback, or choose the "
+                "microphones with --channels"
             )
         if self.layout.remark:
             logger.info(self.layout.remark)
-        return self.microphones()
+        return self._with_references(array, source_channels)
 
     def microphones(self) -> Array:
         """Return the microphones in use, taking it that the source fits."""
         if not self.channels:
             return Array(self.layout.positions, tuple(range(1, self._rows + 1)))
-        if self._is_channel_map:
-            return Array(self.layout.positions, self.channels)
-        if max(self.channels) > self._rows:
-            raise InputError(
-                f"--channels names {_count(len(self.channels), 'channel')}, up to number "
-                f"{max(self.channels)}, but the array {self.layout.name} has "
-                f"{_count(self._rows, 'microphone')}; name one channel for each microphone, "
-                f"or some of the channels 1-{self._rows}"
-            )
-        return Array(self.layout.positions[np.array(self.channels) - 1], self.channels)
+        wiring = self.layout.wiring
+        if wiring and max(self.channels) > self._rows and set(self.channels) < set(wiring.channels):
+            return self._pick(wiring.channels)
+        return self._pick(self._row_channels(self.channels_needed) or self._other_channels())
 
     @property
     def _rows(self) -> int:
@@ -95,6 +112,47 @@ class ArraySpec:
     @property
     def _is_channel_map(self) -> bool:
         return self.channels is not None and len(self.channels) == self._rows
+
+    def _row_channels(self, source_channels: int) -> tuple[int, ...] | None:
+        """The channel of each row, if the layout fits a source with this many."""
+        wiring, references = self.layout.wiring, self.references or ()
+        if self._is_channel_map:
+            return self.channels
+        if wiring and wiring.source_channels in (
+            source_channels,
+            source_channels - len(references),
+        ):
+            return wiring.channels
+        if source_channels == self._rows + len(references):
+            return self._other_channels()
+        return tuple(range(1, self._rows + 1)) if source_channels == self._rows else None
+
+    def _other_channels(self) -> tuple[int, ...]:
+        """The first channels that are not references, one for each row."""
+        others = (channel for channel in count(1) if channel not in (self.references or ()))
+        return tuple(islice(others, self._rows))
+
+    def _pick(self, row_channels: tuple[int, ...]) -> Array:
+        channels = self.channels or row_channels
+        if strays := set(channels) - set(row_channels):
+            raise InputError(
+                f"--channels names {_count(len(channels), 'channel')}, among them number "
+                f"{max(strays)}, but the array {self.layout.name} has "
+                f"{_count(self._rows, 'microphone')}; name one channel for each microphone, "
+                f"or some of the channels {format_channels(row_channels)}"
+            )
+        return Array(self.layout.positions[list(map(row_channels.index, channels))], channels)
+
+    def _with_references(self, array: Array, source_channels: int) -> Array:
+        wiring = self.layout.wiring
+        loopback: tuple[int, ...] = ()
+        if wiring and wiring.source_channels == source_channels:
+            if set(array.channels) <= set(wiring.channels):
+                loopback = wiring.loopback
+                array = replace(array, rotating_loopback=loopback if wiring.rotates else ())
+            elif wiring.rotates:  # the user has mended a rotation by hand
+                loopback = tuple(sorted({*range(1, source_channels + 1)} - {*array.channels}))
+        return replace(array, references=loopback if self.references is None else self.references)
 
     def _cure(self, source_channels: int) -> str:
         if source_channels < limits.MIN_MICROPHONES:
@@ -114,27 +172,57 @@ class ArraySpec:
 
 
 def load_array(
-    array: str, channels: str | None = None, max_microphones: int = limits.MAX_MICROPHONES
+    array: str | os.PathLike[str],
+    channels: str | None = None,
+    references: str | None = None,
+    *,
+    max_microphones: int = limits.MAX_MICROPHONES,
 ) -> ArraySpec:
-    """Read the values of --array and --channels, and refuse what no source could make usable."""
-    spec = ArraySpec(_load_layout(array), None if channels is None else parse_channels(channels))
-    microphones = spec.microphones()
-    count = len(microphones.channels)
-    if not limits.MIN_MICROPHONES <= count <= max_microphones:
-        subject = "--channels names" if spec.channels else f"the array {array} has"
-        cure = "choose some with --channels" if count > limits.MAX_MICROPHONES else "give more"
+    """Read the values of --array, --channels and --reference.
+
+    What no source could make usable is refused here, and the rest by `ArraySpec.fit`.
+    """
+    spec = ArraySpec(
+        _load_layout(array) if isinstance(array, str) else read_geometry(Path(array)),
+        None if channels is None else parse_channels(channels),
+        None if references is None else _parse_references(references),
+    )
+    if shared := set(spec.references or ()) & set(spec.channels or ()):
         raise InputError(
-            f"{subject} {_count(count, 'microphone')}, but halfbeam uses from "
+            f"--reference names channel {min(shared)}, which --channels names as a microphone; "
+            "a channel is one or the other"
+        )
+    microphones = spec.microphones()
+    used = len(microphones.channels)
+    if not limits.MIN_MICROPHONES <= used <= max_microphones:
+        subject = "--channels names" if spec.channels else f"the array {array} has"
+        cure = "choose some with --channels" if used > limits.MAX_MICROPHONES else "give more"
+        raise InputError(
+            f"{subject} {_count(used, 'microphone')}, but halfbeam uses from "
             f"{limits.MIN_MICROPHONES} to {limits.MAX_MICROPHONES}; {cure}"
         )
-    _check_spacing(microphones, array)
+    _check_spacing(microphones, spec.layout.name)
     return spec
+
+
+def _parse_references(text: str) -> tuple[int, ...]:
+    if text.strip().lower() == "none":
+        return ()
+    references = parse_channels(text, "--reference")
+    if len(references) > MAX_REFERENCES:
+        raise InputError(
+            f"--reference names {len(references)} channels and the limit is "
+            f"{MAX_REFERENCES}; name one for each loudspeaker"
+        )
+    return references
 
 
 def _load_layout(array: str) -> Layout:
     """Return the preset of this name, or else read the geometry file."""
     if preset := find_preset(array):
         return preset
+    if array.startswith("mic_geometry="):
+        return parse_geometry(os.fsencode(array), "mic_geometry")
     if not os.path.lexists(array):
         similar = difflib.get_close_matches(array.lower(), DESCRIPTIONS, n=1, cutoff=0.7)
         guess = f" (did you mean {similar[0]}?)" if similar else ""
@@ -167,5 +255,5 @@ def _check_spacing(array: Array, name: str) -> None:
         )
 
 
-def _count(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

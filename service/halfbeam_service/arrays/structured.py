@@ -1,11 +1,14 @@
-"""Geometry as JSON and as Acoular's XML."""
+"""Geometry as JSON and as Acoular's and HARK's XML."""
 
 import json
 import re
 from collections.abc import Mapping
+from xml.etree.ElementTree import Element
 
+import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
+from halfbeam_service.arrays.columns import whole_numbers
 from halfbeam_service.arrays.coordinates import (
     AXES,
     ZERO,
@@ -14,16 +17,24 @@ from halfbeam_service.arrays.coordinates import (
     metres_in,
     to_positions,
 )
-from halfbeam_service.arrays.layout import Positions
+from halfbeam_service.arrays.layout import Parsed, Positions
 from halfbeam_service.errors import InputError
 
 _JSON_FORM = 'write {"positions": [[x, y, z], ...]} with one entry for each microphone'
 
 
-def parse_json(text: str) -> Positions:
+def is_json(text: str) -> bool:
+    try:
+        json.loads(text)
+    except (RecursionError, ValueError):
+        return False
+    return True
+
+
+def parse_json(text: str) -> Parsed:
     """Read `{"positions": [[x, y, z], ...]}` or the bare list."""
     try:
-        document = json.loads(text)
+        document = json.loads(text, object_pairs_hook=_fields)
     except json.JSONDecodeError as error:
         raise InputError(
             f"it is not valid JSON at line {error.lineno}, column {error.colno} "
@@ -32,7 +43,7 @@ def parse_json(text: str) -> Positions:
     except (RecursionError, ValueError):
         raise InputError(f"its JSON is too deep, or a number too long; {_JSON_FORM}") from None
 
-    fields = _lower_keys(document) if isinstance(document, dict) else {"positions": document}
+    fields = document if isinstance(document, dict) else {"positions": document}
     entries = fields.get("positions")
     if not isinstance(entries, list):
         raise InputError(f'it has no list named "positions"; {_JSON_FORM}')
@@ -42,11 +53,15 @@ def parse_json(text: str) -> Positions:
         raise InputError(f"its unit {unit_name[:40]!r} is unknown; use m, cm, mm, in or ft")
 
     points = [_json_point(entry, number) for number, entry in enumerate(entries, 1)]
-    return _read_points(points, unit)
+    parsed = Parsed(_read_points(points, unit))
+    for key, value in fields.items():
+        if key != "positions" and not isinstance(value, str) and re.search(r"\d", str(value)):
+            parsed.notes.append(f"the numbers in its {key[:40]!r} are not used")
+    return parsed
 
 
-def parse_acoular_xml(text: str) -> Positions:
-    """Read the `pos` elements of a `MicArray`, in the file's own axes."""
+def parse_xml(text: str) -> Parsed:
+    """Read Acoular's `pos` or HARK's `position` elements, in the file's own axes."""
     form = 'Acoular XML has a <pos x="..." y="..." z="..."/> for each microphone'
     try:
         # The text is already decoded, so the declared encoding no longer holds.
@@ -55,15 +70,56 @@ def parse_acoular_xml(text: str) -> Positions:
         raise InputError(f"it is not valid XML ({error}); {form}") from None
     except DefusedXmlException:
         raise InputError("its XML defines entities; write the values out instead") from None
-    points = [_lower_keys(element.attrib) for element in root.iterfind(".//{*}pos")]
-    if not points:
-        raise InputError(f"it has no <pos> elements; {form}")
-    return _read_points(points, 1.0)
+    acoular = root.findall(".//{*}pos")
+    elements = acoular or _hark_microphones(root)
+    if not elements:
+        raise InputError(f"it has no <pos> elements, nor HARK's <positions>; {form}")
+    parsed = Parsed(_read_points([_lower_keys(element.attrib) for element in elements], 1.0))
+    if acoular and not np.ptp(parsed.positions[:, 2]):
+        parsed.notes.append(
+            "its microphones lie in the xy plane: a talker facing them is at elevation 90"
+        )
+    used = set(elements)
+    for element in root.iter():
+        if element not in used and _lower_keys(element.attrib).keys() & {*AXES, "use"}:
+            parsed.notes.append(f"the numbers in a <{element.tag[-40:]}> element are not used")
+            break
+    return parsed
+
+
+def _hark_microphones(root: Element) -> list[Element]:
+    """HARK lists the places of sound sources in the same form, under another `type`."""
+    found = [element for element in root.iter() if element.tag.rpartition("}")[2] == "positions"]
+    lists = [element for element in found if element.get("type", "microphone") == "microphone"]
+    if not found:
+        return []
+    if len(lists) != 1:
+        raise InputError(
+            f'it has {len(lists)} lists of <positions type="microphone">; give a file with one'
+        )
+    if lists[0].get("coordinate", "cartesian") != "cartesian":
+        raise InputError("its positions are not cartesian; give x, y and z for each microphone")
+    elements = lists[0].findall("{*}position")
+    numbers = whole_numbers([element.get("id", "") for element in elements])
+    if numbers != sorted(numbers):
+        raise InputError("its positions are not in the order of their ids; sort them by channel")
+    return elements
+
+
+def _fields(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    """JSON would keep only the last of two fields with one name."""
+    fields: dict[str, object] = {}
+    for key, value in pairs:
+        name = key.strip().lower()
+        if name in fields and name in ("positions", "unit", *AXES):
+            raise InputError(f"it has two fields named {name!r}; keep one")
+        fields[name] = value
+    return fields
 
 
 def _json_point(entry: object, number: int) -> Mapping[str, object]:
     if isinstance(entry, dict):
-        return _lower_keys(entry)
+        return entry
     if isinstance(entry, list) and len(entry) in (2, 3):
         return dict(zip(AXES, entry, strict=False))
     found = f"has {len(entry)} values" if isinstance(entry, list) else "is not a list"

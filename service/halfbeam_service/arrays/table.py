@@ -14,30 +14,71 @@ from halfbeam_service.arrays.coordinates import (
     ZERO,
     Coordinate,
     check_count,
+    is_number,
     metres_in,
     to_positions,
 )
-from halfbeam_service.arrays.layout import Positions
+from halfbeam_service.arrays.frames import as_header, first_stands_apart, has_bare_index
+from halfbeam_service.arrays.layout import Parsed
 from halfbeam_service.arrays.rows import SEPARATORS, Row, Sheet, split_rows, split_sheet
 from halfbeam_service.errors import InputError
 
 _FORM = "give a header x,y,z and a row of numbers for each microphone"
+_FRAME_SIZE = re.compile(r"^\[\d+ rows x \d+ columns\]$", re.MULTILINE)
 _SUMMARY = re.compile("totals?|sum|mean|average", re.IGNORECASE)
 _CHANNEL_HEADING = re.compile(r"(ch|chan|channel)(\W.*|_.*)?", re.IGNORECASE)
 
 
-def parse_table(text: str) -> tuple[Positions, str | None]:
+def parse_table(text: str) -> Parsed:
     """Return the positions in the order of the rows, and anything the user should be told."""
-    sheet = split_sheet(text, is_header)
+    sheet = split_sheet(_FRAME_SIZE.sub("", text), is_header)
     header = _find_header(sheet)
-    rows, columns = _read_below(header, sheet) if header else _read_bare(sheet)
+    data = [row for row in sheet.rows if len(row.numbers) >= 2]
+    numbered = None if header or len(data) < 2 else as_header(data[0])
+    if not numbered:
+        return _read(sheet, header, text)
+    # A first row of 0,1,2 is pandas's header, or a microphone 2 m up in a room's coordinates.
+    if len(data[0].numbers) == len(data[1].numbers):
+        parsed = _read(sheet, None, text)
+        if not first_stands_apart(parsed.positions):
+            parsed.notes.append(
+                f"line {numbered.line} is taken as a microphone; if it numbers the columns, "
+                "write x,y,z there"
+            )
+            return parsed
+    parsed = _read(sheet, numbered, text)
+    parsed.notes.append(f"line {numbered.line} is taken as the numbers of the columns")
+    return parsed
+
+
+def _read(sheet: Sheet, header: Row | None, text: str) -> Parsed:
+    header, rows = _read_below(header, sheet) if header else (None, _read_bare(sheet))
+    columns = named_columns(header, rows) if header else unnamed_columns(rows)
     check_count(len(rows))
     for row in rows:
         if any(map(_SUMMARY.fullmatch, row.cells)):
             raise InputError(f"line {row.line} is a total, not a microphone; remove it")
     coordinates = [[_coordinate(row, axis, columns.get(axis)) for axis in AXES] for row in rows]
     positions = to_positions(coordinates, decimal_mark=_implied_decimal_mark(sheet, coordinates))
-    return positions, _check_order(header, rows, columns)
+    parsed = Parsed(positions, notes=_check_order(header, rows, columns))
+
+    # Whatever the rules above passed over is accounted for here, from the file's own lines.
+    used = {row.line for row in rows} | ({header.line} if header else set())
+    for number, line in enumerate(text.split("\n"), 1):
+        if number in used or not re.search(r"\d", line):
+            continue
+        if not header and number not in sheet.comments and _ends_as_row(line, len(columns)):
+            raise InputError(
+                f"line {number} ({line.strip()[:60]!r}) may be a title or a microphone; "
+                "write it as the other rows are, or start it with #"
+            )
+        parsed.skipped.append(number)
+    return parsed
+
+
+def _ends_as_row(line: str, axes: int) -> bool:
+    words = re.findall(r"[^\s,;|=()\[\]{}\"']+", line)
+    return len(words) >= axes and all(map(is_number, words[-axes:]))
 
 
 def _find_header(sheet: Sheet) -> Row | None:
@@ -67,12 +108,18 @@ def _header_in(text: str, line: int) -> Row | None:
     return None
 
 
-def _read_below(header: Row, sheet: Sheet) -> tuple[list[Row], dict[str, Column]]:
+def _read_below(header: Row, sheet: Sheet) -> tuple[Row, list[Row]]:
+    """Return the header, with any units and a heading for any index, and the rows."""
     rows = _without_prose([row for row in sheet.rows if row.line > header.line])
     if rows and not rows[0].numbers and any(map(metres_in, rows[0].cells)):
         header = _with_units(header, rows.pop(0))
     if not any(row.numbers for row in rows):
         raise InputError(f"it has no rows of numbers below its header; {_FORM}")
+    # pandas prints the name of an index on a line of its own.
+    index = rows[0].cells if len(rows[0].cells) == 1 and not rows[0].numbers else []
+    # Between commas, a cell too many may come from a decimal comma.
+    if sheet.separator != "," and has_bare_index(header, rows[len(index) :]):
+        header, rows = Row(header.line, [*(index or [""]), *header.cells]), rows[len(index) :]
     if sheet.separator == " ":
         rows = [_join_name(row, header) for row in rows]
     for row in rows:
@@ -84,10 +131,10 @@ def _read_below(header: Row, sheet: Sheet) -> tuple[list[Row], dict[str, Column]
                 f"line {row.line} has {len(row.cells)} columns and the header has "
                 f"{len(header.cells)}; {cure}"
             )
-    return rows, named_columns(header, rows)
+    return header, rows
 
 
-def _read_bare(sheet: Sheet) -> tuple[list[Row], dict[str, Column]]:
+def _read_bare(sheet: Sheet) -> list[Row]:
     rows = sheet.rows
     first = next((index for index, row in enumerate(rows) if len(row.numbers) >= 2), None)
     if first is None:
@@ -108,7 +155,7 @@ def _read_bare(sheet: Sheet) -> tuple[list[Row], dict[str, Column]]:
                 f"line {row.line} has {len(row.numbers)} numbers and line {rows[0].line} has "
                 f"{len(rows[0].numbers)}; {_FORM}"
             )
-    return rows, unnamed_columns(rows)
+    return rows
 
 
 def _without_prose(rows: list[Row]) -> list[Row]:
@@ -154,10 +201,10 @@ def _implied_decimal_mark(sheet: Sheet, rows: list[list[Coordinate]]) -> str:
     return "." if sheet.separator == "," and not has_commas else ""
 
 
-def _check_order(header: Row | None, rows: list[Row], columns: dict[str, Column]) -> str | None:
+def _check_order(header: Row | None, rows: list[Row], columns: dict[str, Column]) -> list[str]:
     """Rows are used in the order of the file, which numbers beside them may contradict."""
     axes = {column.index for column in columns.values()}
-    remark = None
+    notes = []
     for index in sorted(set(range(len(rows[0].cells))) - axes):
         numbers = whole_numbers([row.cell(index) for row in rows])
         if numbers == sorted(numbers):
@@ -167,5 +214,5 @@ def _check_order(header: Row | None, rows: list[Row], columns: dict[str, Column]
                 f"its column {header.cell(index)!r} is out of order, and the first row is the "
                 "first channel; sort the rows by that column"
             )
-        remark = f"rows are used in the order of the file, not by the numbers in column {index + 1}"
-    return remark
+        notes = [f"rows are used in the order of the file, not by that of column {index + 1}"]
+    return notes

@@ -48,23 +48,27 @@ def arrays(
 def _list_presets() -> str:
     from halfbeam_service.arrays.presets import DESCRIPTIONS
 
-    lines = [f"{name:16}{description}" for name, description in DESCRIPTIONS.items()]
+    lines = [f"{name:19}{description}" for name, description in DESCRIPTIONS.items()]
     return "\n".join([*lines, "", "To draw a preset or a geometry file: halfbeam arrays uma-16"])
 
 
 def _describe(spec: "ArraySpec") -> str:
     from halfbeam.geometry import spacings
     from halfbeam_service.arrays.channels import format_channels
+    from halfbeam_service.arrays.models import MODELS
     from halfbeam_service.plots.text import draw_array
 
     layout, array = spec.layout, spec.microphones()
     width_mm = 1000 * spacings(array.positions).max()
     lines = [f"{layout.name}: {len(array.channels)} microphones, {width_mm:.0f} mm across"]
-    if layout.wiring and not spec.channels:
+    if (wiring := layout.wiring) and not spec.channels:
+        loopback = wiring.loopback and f", and the loopback is {format_channels(wiring.loopback)}"
         lines.append(
-            f"In a source with {layout.wiring.source_channels} channels, "
-            f"these are channels {format_channels(layout.wiring.channels)}."
+            f"In a source with {wiring.source_channels} channels, "
+            f"these are channels {format_channels(wiring.channels)}{loopback or ''}."
         )
+    if (model := MODELS.get(layout.name)) and not spec.channels:
+        lines.append(f"+x is {model.front}.")
     if layout.remark:
         lines.append(layout.remark)
     lines += ["", draw_array(array), "", "channel     x (m)     y (m)     z (m)"]

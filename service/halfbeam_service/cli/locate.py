@@ -63,13 +63,17 @@ def locate(
 
 def _listen_through(reader: "Recording", microphones: "Array") -> "Locator":
     from halfbeam import Locator
+    from halfbeam_service.arrays import RotationMender
     from halfbeam_service.pipeline.compiling import compile_kernels
 
     compile_kernels()
     locator = Locator(microphones.positions, reader.sample_rate)
+    loopback = microphones.rotating_loopback
+    mender = RotationMender(loopback, reader.channels, reader.sample_rate) if loopback else None
     with progress_bar("Locating", reader.frames) as advance:
         while len(block := reader.read(_BLOCK_FRAMES)):
-            locator.process(microphones.select(block))
+            selected = microphones.select(mender.process(block) if mender else block)
+            locator.process(selected[:, : len(microphones.channels)])
             advance(len(block))
     return locator
 

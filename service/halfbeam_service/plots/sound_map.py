@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from numpy.typing import NDArray
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
@@ -11,6 +12,7 @@ from halfbeam import Direction, SoundMap
 from halfbeam_service.plots.saving import printable
 
 _STEP_DEGREES = 1.0
+_KEY_COLUMNS = 3
 # Radians from the nearest point of the map, whose points lie far apart near an array's plane.
 _BLANK_BEYOND = 0.35
 
@@ -18,7 +20,7 @@ _BLANK_BEYOND = 0.35
 def plot_sound_map(
     figure: Figure, sound_map: SoundMap, directions: list[Direction], name: str
 ) -> None:
-    figure.set_size_inches(10, 5)
+    figure.set_size_inches(10, 5.5)
     axes = figure.add_subplot()
     axes.set_title(f"Where the sound in {printable(name)} comes from", fontweight="bold")
     axes.set_xlabel("Azimuth in degrees, as the array sees it (+y is to its left)")
@@ -32,17 +34,36 @@ def plot_sound_map(
         axes.fill_between(azimuths, strengths, color="#1f5fa8", alpha=0.6)
         axes.set(ylabel="Strength", ylim=(0, 1.15), xlim=(azimuths[-1], azimuths[0]))
         heights = [np.interp(_signed(found.azimuth), azimuths, strengths) for found in directions]
+    _mark_talkers(figure, axes, directions, heights)
+
+
+def _mark_talkers(
+    figure: Figure, axes: Axes, directions: list[Direction], heights: list[float]
+) -> None:
+    """Only a number stands on the map, so that no label hides a neighbour; a key has the rest."""
+    key = []
     for rank, (direction, height) in enumerate(zip(directions, heights, strict=True), 1):
-        place = (_signed(direction.azimuth), height)
-        axes.plot(*place, "o", ms=9, mfc="white", mec="black", clip_on=False)
         axes.annotate(
-            f"{rank}: azimuth {direction.azimuth:z.0f}, elevation {direction.elevation:z.0f}",
-            place,
-            # Towards the middle, and at different heights for neighbours.
-            xytext=(10 if place[0] > 0 else -10, 12 if rank % 2 else -18),
-            textcoords="offset points",
-            ha="left" if place[0] > 0 else "right",
-            bbox={"boxstyle": "round", "facecolor": "white", "edgecolor": "0.7", "alpha": 0.9},
+            str(rank),
+            (_signed(direction.azimuth), height),
+            ha="center",
+            va="center",
+            fontweight="bold",
+            bbox={"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": "black"},
+            annotation_clip=False,
+            zorder=5 + 1 / rank,
+        )
+        key.append(
+            f"{rank}: azimuth {direction.azimuth:z.0f}, elevation {direction.elevation:z.0f}"
+        )
+    if key:
+        figure.legend(
+            [Patch(visible=False) for _ in key],
+            key,
+            loc="outside lower center",
+            ncols=min(len(key), _KEY_COLUMNS),
+            handlelength=0,
+            frameon=False,
         )
 
 

@@ -1,3 +1,4 @@
+import io
 import json
 
 import numpy as np
@@ -14,6 +15,21 @@ seeded = settings(derandomize=True, deadline=None, database=None, max_examples=3
 
 EXPECTED = [[0.02, -0.03, 0], [-0.015, 0.04, 0], [0, 0.01, 0]]
 CLEAN = "x,y,z\n0.02,-0.03,0\n-0.015,0.04,0\n0,0.01,0\n"
+
+ODAS = """
+/* mics = ( { mu = (9, 9, 9); } ); */
+raw: { nChannels = 5; interface: { path = "a#b.raw"; } }
+mapping: { map: (4, 2, 5); }
+general: {
+    samplerate: { mu = 16000; };
+    mics = (
+        { mu = ( -0.015, +0.04, +0.0 ); direction = ( 0.0, 0.0, 1.0 ); },  # second
+        // { mu = ( 9, 9, 9 ); },
+        { mu = [ +0.020, -0.03, +0.0 ]; },
+        { mu = ( +0.000, +0.01, +0.0 ); }
+    );
+};
+"""
 
 SPELLINGS = {
     "clean": CLEAN,
@@ -55,6 +71,28 @@ SPELLINGS = {
     "acoular": '<?xml version="1.1" encoding="utf-8"?><MicArray><!-- rig -->'
     + "".join(f'<pos Name="P" x="\t{x} " y="{y}" z="{z}"/>' for x, y, z in EXPECTED)
     + "</MicArray>",
+    "hark": '<hark_xml version="1.3"><positions type="microphone" coordinate="cartesian">'
+    + "".join(f'<position x="{x}" y="{y}" z="0" id="{n}"/>' for n, (x, y, _) in enumerate(EXPECTED))
+    + "</positions></hark_xml>",
+    "odas": ODAS,
+    "pulseaudio": "mic_geometry=0.02,-0.03,0,-0.015,0.04,0,0,0.01,0",
+    "pulseaudio's settings": "# mic_geometry=1,1,1\nload-module module-echo-cancel rate=48000 "
+    'aec_args="beamforming=1\\ mic_geometry=0.02,-0.03,0,-0.015,0.04,0,0,0.01,0\\ agc=0" name=a',
+    "matlab": "pos = [0.02 -0.03 0;\n-0.015 0.04 0;\n0 0.01 0];",
+    "matlab on one line": "[0.02, -0.03; -.015, 4e-2; 0, 0.01]",
+    "matlab script": "% rig\nclear\nm = [ ...\n0.02 ...\n-0.03 % left\n-0.015 0.04\n0 0.01\n];",
+    "python": "mics = np.array([(0.02, -0.03),\n(-0.015, 0.04), (0, 0.01)], dtype=np.float32)",
+    "numpy printed": str(np.array(EXPECTED)),
+    "numpy's repr": repr(np.array(EXPECTED)),
+    "pandas numbered": "0,1,2\n0.02,-0.03,0.0\n-0.015,0.04,0.0\n0.0,0.01,0.0",
+    "pandas numbered, no z": "0\t1\n0.02\t-0.03\n-0.015\t0.04\n0\t0.01",
+    "pandas numbered, saved again": "0,0;1,0\n0,02;-0,03\n-0,015;0,04\n0,0;0,01",
+    "pandas numbered with index": ",0,1,2\n0,0.02,-0.03,0\n1,-0.015,0.04,0\n2,0,0.01,0",
+    "pandas numbered with names": "mic,0,1\nA,0.02,-0.03\nB,-0.015,0.04\nC,0,0.01",
+    "pandas printed": "       x     y\n0  0.020 -0.03\n1 -0.015  0.04\n2  0.000  0.01",
+    "pandas printed, numbered": "   0  1  2\n0 0.02 -0.03 0\n1 -0.015 0.04 0\n2 0 0.01 0\n\n"
+    "[3 rows x 3 columns]",
+    "pandas printed with names": "      x  y\nmic\nA 0.02 -0.03\nB -0.015 0.04\nC 0 0.01",
 }
 
 REFUSALS = {
@@ -100,6 +138,30 @@ REFUSALS = {
     "<MicArray><pos x='1'": "not valid XML",
     "<svg/>": "no <pos>",
     '<!DOCTYPE a [<!ENTITY b "0">]><a><pos x="&b;" y="0"/></a>': "entities",
+    "front: 0.03 0 0;\n\n0 0.03 0\n-0.03 0 0": "line 1 ",
+    "(0.03, 0)\n\n0,0.03\n-0.03,0": "line 1 .* may be a title or a microphone",
+    "p = [30 0 0; 0 30 0] * 1e-3;": "line 1 has .* beside the matrix",
+    "p = [3 0 0;\n0 3 0];\np = p - mean(p);": "line 3 has .* beside the matrix",
+    "p = [0.1 0 0; 0 0.1 0];\nq = [0.2 0 0];": "line 2 has .* beside the matrix",
+    "p = [0.1 0 0; 0 0.1]": "row 2 of its matrix has 2 values",
+    "p = [0.1 0 0; 0 0.1 r]": "row 2, column 3 of its matrix is 'r'",
+    "p = [0.1 0 0; 0 0.1 0": "no closing bracket",
+    "p = [0.1 0 0; 0 0.1 0]'": "either way round",
+    "p = [0.1 0 0 0.2]": "1 rows of 4 values",
+    "p = [1 0.1 0 0; 2 0 0.1 0]": "2 rows of 4 values",
+    "mic_geometry=0,0,0,0.1,0": "5 values",
+    "mic_geometry=0,0,0,0.1,0,0 0.2": "z of microphone 2",
+    "mic_geometry=0,0,0\nmic_geometry=1,0,0": "twice",
+    ODAS.replace("4, 2, 5", "4, 2"): "map .* does not fit its 3 microphones",
+    ODAS.replace("4, 2, 5", "0, 1, 2"): "from 1",
+    ODAS.replace("map:", "nap:"): "map .* does not fit",
+    ODAS.replace("= 5", "= 4"): "nChannels is 4",
+    ODAS.replace("mu = [", "nu = ["): "microphone 2 needs one mu",
+    ODAS.replace("]; },", "];"): "damaged after microphone 1",
+    '<a><positions type="tsp"><position x="1" y="0"/></positions></a>': "0 lists",
+    '<a><positions coordinate="polar"/></a>': "not cartesian",
+    '<a><positions><position id="1"/><position id="0"/></positions></a>': "order of their ids",
+    '{"positions": [[0, 0]], "Positions": [[0, 1]]}': "two fields",
 }
 
 
@@ -155,6 +217,78 @@ def test_remarks_on_what_users_get_wrong():
     assert "elevation 90" in read(SPELLINGS["acoular"]).remark
     assert "order of the file" in read("mic,x,y\n2,0.1,0\n1,0.2,0").remark
     assert "centimetres" in read("x,y\n0,-1.5\n0,1.5").remark
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (SPELLINGS["title"], "lines 1-2 have numbers"),
+        (SPELLINGS["comments"], "line 4 has numbers"),
+        ("0.5,0.5,0\n" + CLEAN, "line 1 has numbers"),
+        (CLEAN + "// 0.5,0.5,0", "line 5 has numbers"),
+        ("p = [0.1 0; 0 0.1\n% 0.2 0\n];", "line 2 has numbers"),
+        (SPELLINGS["pandas numbered"], "line 1 is taken as the numbers of the columns"),
+        ('{"scale": 0.1, "positions": [[0, 0], [0, 0.1]]}', "'scale' are not used"),
+        ('<a><pos x="0" y="0"/><Pos x="0" y="1"/></a>', "<Pos> element are not used"),
+    ],
+)
+def test_numbers_that_are_not_used_are_reported(text, note):
+    assert note in read(text).remark
+
+
+def test_0_1_2_among_a_rooms_coordinates_is_a_microphone():
+    layout = read("0,1,2\n0,1.1,2\n0,1.2,2")
+    assert_allclose(layout.positions, [[0, 1, 2], [0, 1.1, 2], [0, 1.2, 2]])
+    assert "line 1 is taken as a microphone" in layout.remark
+
+
+def test_a_matrix_may_have_a_column_for_each_microphone():
+    layout = read("p = [0.1 0.2 0.3 0.4; 0 0 0 0.5]")
+    assert_allclose(layout.positions.T, [[0.1, 0.2, 0.3, 0.4], [0, 0, 0, 0.5], [0] * 4])
+    assert "each column is taken as a microphone" in layout.remark
+
+
+def test_odas_maps_its_microphones_to_channels(tmp_path):
+    (tmp_path / "odas.cfg").write_text(ODAS)
+    spec = load_array(tmp_path / "odas.cfg")
+    array = spec.fit(spec.channels_needed)
+    assert array.channels == (2, 4, 5)
+    assert_allclose(array.positions, EXPECTED)
+
+
+def test_mic_geometry_needs_no_file():
+    assert_allclose(load_array(SPELLINGS["pulseaudio"]).positions, EXPECTED)
+
+
+def npy(array):
+    file = io.BytesIO()
+    np.save(file, array)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("dtype", ["<f8", ">f8", "f4"])
+@pytest.mark.parametrize("turn", [np.ascontiguousarray, np.asfortranarray, np.transpose])
+def test_reads_npy(dtype, turn):
+    points = [*EXPECTED, [0.1, 0.2, 0.3]]
+    assert_allclose(parse_geometry(npy(turn(np.array(points, dtype))), "mics").positions, points)
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (npy(np.array(EXPECTED, object)), "not plain numbers"),
+        (npy(np.zeros(6)), r"shape \(6,\)"),
+        (npy(np.zeros((5, 5))), "5 rows of 5"),
+        (npy(np.full((4, 3), np.nan)), "row 1, column 1 .* 'nan'"),
+        (npy(np.zeros((4, 3)))[:-1], "cut short"),
+        (npy(np.zeros((4, 3))).replace(b"(4, 3), }" + b" " * 9, b"(4000000000, 3), }"), "limit"),
+        (npy(np.zeros((4, 3)))[:40], "header is damaged"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_refuses_an_npy_that_is_no_geometry(data, cause):
+    with pytest.raises(InputError, match=cause):
+        parse_geometry(data, "mics")
 
 
 def test_content_decides_the_format_and_messages_name_the_file(tmp_path):

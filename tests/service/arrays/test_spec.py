@@ -57,7 +57,7 @@ def test_ties_rows_to_channels(array, option, source, channels, rows):
     assert fitted.channels == tuple(channels)
     assert_allclose(fitted.positions, spec.layout.positions[list(rows)])
     numbered = np.arange(1, source + 1, dtype=np.float32)[None]
-    assert fitted.select(numbered).tolist() == [list(channels)]
+    assert fitted.select(numbered).tolist() == [[*channels, *fitted.references]]
 
 
 def test_grid_8_plus_8_is_the_outer_columns():
@@ -104,6 +104,61 @@ def test_a_device_opened_with_the_channels_needed_fits(array, option, needed):
 def test_refuses(array, option, source, cause):
     with pytest.raises(InputError, match=cause):
         load_array(array, option).fit(source, "a.wav")
+
+
+@pytest.mark.parametrize(
+    ("array", "option", "reference", "source", "channels", "references"),
+    [
+        ("line:4:0.05", None, "5", 5, (1, 2, 3, 4), (5,)),
+        ("line:3:0.05", None, "3,1", 5, (2, 4, 5), (3, 1)),
+        ("line:3:0.05", "2,4", "1", 4, (2, 4), (1,)),
+        ("line:2:0.05", "2,1", "8", 8, (2, 1), (8,)),
+        ("respeaker-usb", None, None, 6, (2, 3, 4, 5), (6,)),
+        ("respeaker-usb", None, "none", 6, (2, 3, 4, 5), ()),
+        ("respeaker-usb", "2,3,5", None, 6, (2, 3, 5), (6,)),
+        ("respeaker-xvf3800", None, None, 6, (3, 4, 5, 6), ()),
+        ("respeaker-xvf3800", None, "2", 6, (3, 4, 5, 6), (2,)),
+        ("respeaker-6mic", None, None, 8, (1, 2, 3, 4, 5, 6), (7, 8)),
+        ("respeaker-6mic", "3-8", None, 8, (3, 4, 5, 6, 7, 8), (1, 2)),
+        ("uma-8", None, "8", 8, (1, 2, 3, 4, 5, 6, 7), (8,)),
+    ],
+)
+def test_references_follow_the_microphones(array, option, reference, source, channels, references):
+    spec = load_array(array, option, reference)
+    assert spec.channels_needed == source
+    fitted = spec.fit(source)
+    assert (fitted.channels, fitted.references) == (channels, references)
+    numbered = np.arange(1, source + 1, dtype=np.float32)[None]
+    assert fitted.select(numbered).tolist() == [[*channels, *references]]
+
+
+def test_rows_belong_to_the_channels_that_are_not_references():
+    assert_allclose(load_array("line:3:0.1", "2,4", "1").fit(4).positions[:, 1], [-0.1, 0.1])
+    assert_allclose(load_array("line:3:0.1", "1,2", "3").fit(3).positions[:, 1], [-0.1, 0])
+    picked = load_array("respeaker-usb", "2,5").fit(6).positions
+    assert_allclose(picked, positions("respeaker-usb")[[0, 3]])
+
+
+def test_a_recording_of_the_microphones_alone_has_no_loopback():
+    array = load_array("respeaker-6mic").fit(6)
+    assert array.references == array.rotating_loopback == ()
+
+
+@pytest.mark.parametrize(
+    ("array", "option", "reference", "source", "cause"),
+    [
+        ("line:4:0.05", None, "9", 5, "--reference names channel 9.*5 channels"),
+        ("line:4:0.05", None, "4", 4, "channel 4, which is also a microphone"),
+        ("respeaker-usb", None, "5", 6, "channel 5, which is also a microphone"),
+        ("line:4:0.05", "1-4", "4", 5, "channel 4, which --channels names"),
+        ("line:4:0.05", None, "5-9", 9, "5 channels and the limit is 4"),
+        ("line:4:0.05", None, "8", 8, "8 channels, 1 of them for --reference.*--channels 1-4"),
+        ("line:4:0.05", None, "left", 5, "--reference has 'left'"),
+    ],
+)
+def test_refuses_a_reference(array, option, reference, source, cause):
+    with pytest.raises(InputError, match=cause):
+        load_array(array, option, reference).fit(source)
 
 
 def test_only_the_microphones_in_use_must_be_apart(tmp_path):

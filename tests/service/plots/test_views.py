@@ -63,4 +63,4 @@ def test_sound_map_is_brightest_at_its_peak():
     assert not image.mask[90:].any()
     row, column = np.unravel_index(image.argmax(), image.shape)
     assert (column - 180, row - 90) == pytest.approx((-130, 30), abs=2)
-    assert figure.axes[0].lines[0].get_xydata().tolist() == [[-130, 30]]
+    assert figure.axes[0].texts[0].xy == (-130, 30)
