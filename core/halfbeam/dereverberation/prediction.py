@@ -1,0 +1,163 @@
+"""What happens to every frame: it is weighed, and the frame that begins now is predicted."""
+
+import numpy as np
+import rocket_fft
+
+from halfbeam.dereverberation.state import BANDS, BATCH, BINS, FRAME, HOP, LAG, WINDOW
+from halfbeam.kernels import hermitian, layout
+from halfbeam.kernels.hermitian import TINY
+from halfbeam.kernels.jit import Complexes, Floats, kernel
+from halfbeam.kernels.lanes import (
+    WIDTH,
+    conj,
+    load,
+    load_real,
+    power,
+    real,
+    store,
+    total,
+    zero_real,
+)
+
+FLOOR = 0.03  # of the regressors' power, so that no sudden silence outweighs all that was heard
+NEIGHBOURS = 0.25  # what the bins on either side add to a variance
+EVIDENCE_RATE = 1 / 125  # 2 s
+TRUST = 2.0  # the best scale of a prediction, times this, is used: see `predict`
+HEADROOM = 2.0  # of a prediction's power over that of the newest frame
+LAST_AXIS = np.array([1])
+
+
+@kernel
+def analyse(samples: Floats, gains: Floats, windowed: Floats, rows: Complexes, out: Floats) -> None:
+    """samples (FRAME, M) -> out, lanes (M). Then move the samples on by a hop."""
+    for m in range(len(gains)):
+        for n in range(FRAME):
+            windowed[m, n] = gains[m] * WINDOW[n] * samples[n, m]
+    rocket_fft.r2c(windowed[:, :FRAME], rows[:, : HOP + 1], LAST_AXIS, True, 1.0, 1)
+    layout.pack(rows, out)
+    flat = samples.ravel()
+    older, newer = flat[: flat.size // 2], flat[flat.size // 2 :]
+    for n in range(len(older)):
+        older[n] = newer[n]
+
+
+@kernel
+def synthesise(
+    spectrum: Floats, gains: Floats, windowed: Floats, rows: Complexes, late: Floats
+) -> None:
+    """Move late (FRAME, M) on by a hop, and add the frame whose spectrum is lanes (M)."""
+    layout.unpack(spectrum, rows)
+    for m in range(len(gains)):
+        for k in range(BINS, HOP + 1):
+            rows[m, k] = 0
+    rocket_fft.c2r(rows[:, : HOP + 1], windowed[:, :FRAME], LAST_AXIS, False, 1 / FRAME, 1)
+    for n in range(HOP):
+        for m in range(len(gains)):
+            late[n, m] = late[HOP + n, m] + gains[m] * WINDOW[n] * windowed[m, n]
+            late[HOP + n, m] = gains[m] * WINDOW[HOP + n] * windowed[m, HOP + n]
+
+
+@kernel
+def remember(spectrum: Floats, sources: np.ndarray, t: int, frames: Floats, past: Floats) -> None:
+    mics, count = spectrum.shape[1], len(sources)
+    for g in range(BANDS):
+        for m in range(mics):
+            store(frames, g, t % BATCH * mics + m, load(spectrum, g, m))
+        for k in range(past.shape[1] - 1, count - 1, -1):
+            store(past, g, k, load(past, g, k - count))
+        for r in range(count):
+            store(past, g, r, load(spectrum, g, sources[r]))
+
+
+@kernel
+def judge(
+    past: Floats,
+    expected: Floats,
+    t: int,
+    whitener: Floats,
+    levels: Floats,
+    evidence: Floats,
+    pair: Floats,
+    variance: Floats,
+) -> None:
+    """Compare the sources' newest frame x with its prediction p, both spatially whitened.
+
+    Whitening gives a say to the weak directions, which a beamformer listens to as much as to the
+    strong ones. The evidence sums Re(pᴴx) / v and |p|² / v, where v = |x|² + |p|² favours
+    neither side. Their ratio is the scale at which predictions fit frames that they had not seen.
+    The variance of what remains is |x − αp|², with a floor. pair: scratch, one band's lanes (2R).
+    """
+    count = expected.shape[1] // LAG
+    for g in range(BANDS):
+        for r in range(count):
+            store(pair, 0, r, load(past, g, r))
+            store(pair, 0, count + r, load(expected, g, t % LAG * count + r))
+        hermitian.whiten(whitener[g : g + 1], pair, count, pair)
+        share = scale(evidence[g, 0], evidence[g, 1])
+        heard = predicted = agreed = left = zero_real()
+        for r in range(count):
+            x, p = load(pair, 0, r), load(pair, 0, count + r)
+            heard += power(x)
+            predicted += power(p)
+            agreed += real(x * conj(p))
+            left += power(x - share * p)
+        weight = 1 / (heard + predicted + TINY)
+        rate = EVIDENCE_RATE * total(heard / (heard + TINY)) / WIDTH  # silence is no evidence
+        evidence[g, 0] += rate * (total(agreed * weight) - evidence[g, 0])
+        evidence[g, 1] += rate * (total(predicted * weight) + TINY - evidence[g, 1])
+
+        before = zero_real()
+        for age in range(levels.shape[1] - 1, 0, -1):
+            store(levels, g, age, load_real(levels, g, age - 1))
+            before += load_real(levels, g, age)
+        store(levels, g, 0, heard)
+        store(variance, g, 0, left + FLOOR / (levels.shape[1] - 1) * before)
+
+
+@kernel
+def scale(agreed: float, predicted: float) -> float:
+    """α, the share of its prediction that a band subtracts."""
+    return min(max(TRUST * agreed / (predicted + TINY), 0.0), 1.0)
+
+
+@kernel
+def weigh(variance: Floats, t: int, weights: Floats) -> None:
+    """1 / λ for each bin, or zero in silence."""
+    flat = variance.ravel()
+    for k in range(BINS):
+        smooth = flat[k] + NEIGHBOURS * (flat[max(k - 1, 0)] + flat[min(k + 1, BINS - 1)])
+        weights[k // WIDTH, t % BATCH, k % WIDTH] = 1 / smooth if smooth > TINY else 0
+
+
+@kernel
+def predict(
+    filters: Floats,
+    past: Floats,
+    sources: np.ndarray,
+    t: int,
+    evidence: Floats,
+    expected: Floats,
+    spectrum: Floats,
+) -> None:
+    """Replace the spectrum of frame t, lanes (M), with the reverberation of frame t + LAG: α gᴴz.
+
+    α falls to zero where predicting does not pay, as in a crowd or a dry room. And reverberation
+    only dies away, so a prediction well above what a channel has just heard is scaled down: that
+    is how a failing microphone shows, long before the statistics know. All channels share both
+    factors, which keeps the directions of what remains.
+    """
+    mics, count = spectrum.shape[1], len(sources)
+    size = filters.shape[1] // mics
+    for g in range(BANDS):
+        allowed = 1.0
+        for m in range(mics):
+            heard = total(power(load(spectrum, g, m)))
+            late = hermitian.inner(filters, m * size, past, 0, size, g)
+            allowed = min(allowed, (HEADROOM * heard + TINY) / (total(power(late)) + TINY))
+            store(spectrum, g, m, late)
+        limit = np.sqrt(allowed)
+        for r in range(count):
+            store(expected, g, t % LAG * count + r, limit * load(spectrum, g, sources[r]))
+        share = limit * scale(evidence[g, 0], evidence[g, 1])
+        for m in range(mics):
+            store(spectrum, g, m, share * load(spectrum, g, m))

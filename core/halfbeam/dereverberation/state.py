@@ -1,0 +1,110 @@
+"""The sizes of the dereverberator, and the arrays that its kernels share."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from halfbeam.kernels import layout
+from halfbeam.kernels.jit import Complexes, Floats
+from halfbeam.kernels.lanes import WIDTH
+
+FRAME = 512
+HOP = FRAME // 2
+LAG = 2  # frame t is predicted from frames t − 2 and older, which end before it begins
+BANDS = 12  # of 500 Hz; above them there is little speech, and its echoes are short
+BINS = BANDS * WIDTH
+BATCH = 4  # frames that join a band's statistics together; `hermitian.accumulate` takes four
+WINDOW = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME).astype(np.float32)
+
+
+def model_size(mics: int) -> tuple[int, int]:
+    """How many channels predict all the others, and with how many frames each.
+
+    A few channels hold nearly all that the past says about the reverberation, and the cost grows
+    with their number times that of all channels.
+    """
+    sources, regressors = (min(mics, 6), 48) if mics <= 8 else (4, 24)
+    return sources, min(regressors // sources, 14)
+
+
+class Signal(NamedTuple):
+    """What is left of the recent input. M channels, R of which are sources, with L taps each."""
+
+    clock: NDArray[np.int64]  # (1,) samples so far
+    samples: Floats  # (FRAME, M) the frame that is being filled
+    late: Floats  # (FRAME, M) the predicted reverberation, from the start of this hop
+    frames: Floats  # lanes (BATCH * M), a ring of spectra
+    past: Floats  # lanes ((BATCH + LAG + L) * R) the sources' spectra, newest first
+    levels: Floats  # real lanes (LAG + L) their whitened power, newest first
+    expected: Floats  # lanes (LAG * R), a ring of predictions for the sources
+    weights: Floats  # real lanes (BATCH), a ring of 1 / λ
+
+
+class Model(NamedTuple):
+    """What has been learnt. z holds the K = R * L regressors, and x the channels."""
+
+    sources: NDArray[np.int64]  # (R,) channels
+    gains: Floats  # (2, M) what the input is multiplied by, and what the prediction is
+    covariance: Floats  # Σ zzᴴ / λ, Hermitian (K)
+    correlation: Floats  # Σ z x̄ / λ, lanes (M * K)
+    seen: Floats  # real lanes (1), the frames in those sums
+    filters: Floats  # lanes (M * K)
+    whitener: Floats  # the Cholesky factor (R) of the sources' spatial covariance
+    evidence: Floats  # (BANDS, 2) for and against the predictions: see `prediction.judge`
+
+
+class Scratch(NamedTuple):
+    windowed: Floats  # (M, FRAME + WIDTH); rows a power of two apart would share cache lines
+    rows: Complexes  # (M, HOP + WIDTH)
+    spectrum: Floats  # lanes (M)
+    variance: Floats  # real lanes (1)
+    vectors: Floats  # one band's lanes (BATCH * K)
+    factor: Floats  # one band's Hermitian (K)
+    numbers: Floats  # one band's real lanes (1)
+
+
+def triangle(size: int) -> int:
+    return size * (size + 1) // 2
+
+
+def new_signal(mics: int) -> Signal:
+    sources, taps = model_size(mics)
+    return Signal(
+        np.zeros(1, np.int64),
+        layout.aligned((FRAME, mics)),
+        layout.aligned((FRAME, mics)),
+        layout.zeros(BINS, BATCH * mics),
+        layout.zeros(BINS, (BATCH + LAG + taps) * sources),
+        layout.zeros(BINS, LAG + taps, real=True),
+        layout.zeros(BINS, LAG * sources),
+        layout.zeros(BINS, BATCH, real=True),
+    )
+
+
+def new_model(mics: int) -> Model:
+    sources, taps = model_size(mics)
+    size = sources * taps
+    return Model(
+        np.zeros(sources, np.int64),
+        np.ones((2, mics), np.float32),
+        layout.zeros(BINS, triangle(size)),
+        layout.zeros(BINS, mics * size),
+        layout.zeros(BINS, 1, real=True),
+        layout.zeros(BINS, mics * size),
+        layout.zeros(BINS, triangle(sources)),
+        np.zeros((BANDS, 2), np.float32),
+    )
+
+
+def new_scratch(mics: int) -> Scratch:
+    sources, taps = model_size(mics)
+    return Scratch(
+        layout.aligned((mics, FRAME + WIDTH)),
+        np.zeros((mics, HOP + WIDTH), np.complex64),
+        layout.zeros(BINS, mics),
+        layout.zeros(BINS, 1, real=True),
+        layout.zeros(WIDTH, BATCH * sources * taps),
+        layout.zeros(WIDTH, triangle(sources * taps)),
+        layout.zeros(WIDTH, 1, real=True),
+    )
