@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 
 from halfbeam_service.client import control
 from halfbeam_service.client.address import DEFAULT_URL, parse_address
-from halfbeam_service.client.remote import AimFields, AsyncRemoteExtractor
-from halfbeam_service.client.stream import RECONNECT_S, AsyncStream, Gap, StreamOptions
+from halfbeam_service.client.control import AimFields, Sector
+from halfbeam_service.client.events import AsyncEvents
+from halfbeam_service.client.remote import AsyncRemoteExtractor
+from halfbeam_service.client.retry import RECONNECT_S
+from halfbeam_service.client.stream import AsyncStream, Gap, StreamOptions
 from halfbeam_service.client.transport import Transport
 from halfbeam_service.wire.pcm import Encoding
 from halfbeam_service.wire.requests import MAIN_TARGET
-from halfbeam_service.wire.status import Status
+from halfbeam_service.wire.status import SoundMap, Status, TalkerStatus
 
 
 class AsyncClient:
@@ -39,21 +42,45 @@ class AsyncClient:
     ) -> AsyncStream:
         return AsyncStream(self._transport, options, on_gap, fill_gaps, reconnect_s)
 
+    def events(self, *, talkers: bool = False, reconnect_s: float = RECONNECT_S) -> AsyncEvents:
+        return AsyncEvents(self._transport, talkers, reconnect_s)
+
     def extract(
         self,
         positions: ArrayLike,
         sample_rate: int,
         *,
         encoding: Encoding = "pcm_f32le",
+        references: int = 0,
+        denoise: bool = False,
+        reconnect_s: float = RECONNECT_S,
         **aim: Unpack[AimFields],
     ) -> AsyncRemoteExtractor:
-        return AsyncRemoteExtractor(self._transport, positions, sample_rate, encoding, aim)
+        fields = dict(
+            aim, sample_rate=sample_rate, encoding=encoding, references=references, denoise=denoise
+        )
+        return AsyncRemoteExtractor(self._transport, positions, fields, reconnect_s)
 
     async def status(self) -> Status:
         return await asyncio.to_thread(control.status, self._transport)
 
+    async def talkers(self) -> list[TalkerStatus]:
+        return (await self.status()).talkers
+
+    async def sound_map(self) -> SoundMap:
+        return await asyncio.to_thread(control.sound_map, self._transport)
+
     async def steer(self, target: str = MAIN_TARGET, **aim: Unpack[AimFields]) -> None:
         await asyncio.to_thread(control.steer, self._transport, target, aim)
+
+    async def lock(self, target: str = MAIN_TARGET) -> TalkerStatus | None:
+        return await asyncio.to_thread(control.lock, self._transport, target)
+
+    async def turn(self, degrees: float) -> None:
+        await asyncio.to_thread(control.turn, self._transport, degrees)
+
+    async def keep_everyone(self, enabled: bool = True, **sector: Unpack[Sector]) -> None:
+        await asyncio.to_thread(control.keep_everyone, self._transport, enabled, sector)
 
     async def remove(self, target: str) -> None:
         await asyncio.to_thread(control.remove, self._transport, target)

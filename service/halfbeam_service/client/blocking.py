@@ -12,13 +12,24 @@ from numpy.typing import ArrayLike
 
 from halfbeam_service.client import control
 from halfbeam_service.client.address import DEFAULT_URL, parse_address
-from halfbeam_service.client.remote import AimFields, AsyncRemoteExtractor
-from halfbeam_service.client.stream import RECONNECT_S, AsyncStream, Gap, Samples, StreamOptions
+from halfbeam_service.client.control import AimFields, Sector
+from halfbeam_service.client.events import AsyncEvents
+from halfbeam_service.client.remote import AsyncRemoteExtractor
+from halfbeam_service.client.retry import RECONNECT_S
+from halfbeam_service.client.stream import AsyncStream, Gap, Samples, StreamOptions
 from halfbeam_service.client.transport import Transport
+from halfbeam_service.wire.events import Event, TalkerEvent
 from halfbeam_service.wire.messages import EndReason
 from halfbeam_service.wire.pcm import Encoding
 from halfbeam_service.wire.requests import MAIN_TARGET
-from halfbeam_service.wire.status import Status
+from halfbeam_service.wire.status import (
+    EchoStatus,
+    SoundMap,
+    Status,
+    TalkerStatus,
+    TargetStatus,
+    WarningStatus,
+)
 
 Result = TypeVar("Result")
 
@@ -53,7 +64,8 @@ class Client:
         Args:
             on_gap: told of lost audio, before the block that follows it. By default it is logged.
             fill_gaps: yield zeros in place of lost audio, so that time is kept.
-            reconnect_s: how long to try again once a connection has been lost.
+            reconnect_s: how long to try again once a connection has been lost, or while the
+                service is full. With inf it also waits for the service to start or restart.
         """
         # Gaps wait here, so that `on_gap` runs in the caller's thread.
         gaps: deque[Gap] = deque()
@@ -63,26 +75,61 @@ class Client:
             yield Stream(portal, stream, gaps, on_gap)
 
     @contextmanager
+    def events(
+        self, *, talkers: bool = False, reconnect_s: float = RECONNECT_S
+    ) -> Iterator["Events"]:
+        """Open the targets' events, and with `talkers` the talkers' too, to be iterated over."""
+        events = AsyncEvents(self._transport, talkers, reconnect_s)
+        with start_blocking_portal() as portal, portal.wrap_async_context_manager(events):
+            yield Events(portal, events)
+
+    @contextmanager
     def extract(
         self,
         positions: ArrayLike,
         sample_rate: int,
         *,
         encoding: Encoding = "pcm_f32le",
+        references: int = 0,
+        denoise: bool = False,
+        reconnect_s: float = RECONNECT_S,
         **aim: Unpack[AimFields],
     ) -> Iterator["RemoteExtractor"]:
         """Open an extractor in the service, for an array at `positions`, (mics, 3) in metres."""
-        remote = AsyncRemoteExtractor(self._transport, positions, sample_rate, encoding, aim)
+        fields = dict(
+            aim, sample_rate=sample_rate, encoding=encoding, references=references, denoise=denoise
+        )
+        remote = AsyncRemoteExtractor(self._transport, positions, fields, reconnect_s)
         with start_blocking_portal() as portal, portal.wrap_async_context_manager(remote):
             yield RemoteExtractor(portal, remote)
 
     def status(self) -> Status:
-        """The service's state, targets and channels."""
+        """The service's state, targets, talkers, channels and warnings."""
         return control.status(self._transport)
+
+    def talkers(self) -> list[TalkerStatus]:
+        """Who is where, and whether they are speaking."""
+        return self.status().talkers
+
+    def sound_map(self) -> SoundMap:
+        """Where sound came from in the last second or so."""
+        return control.sound_map(self._transport)
 
     def steer(self, target: str = MAIN_TARGET, **aim: Unpack[AimFields]) -> None:
         """Add a target, or replace its aim."""
         control.steer(self._transport, target, aim)
+
+    def lock(self, target: str = MAIN_TARGET) -> TalkerStatus | None:
+        """Keep the talker who last began to speak, and return them. None if nobody has spoken."""
+        return control.lock(self._transport, target)
+
+    def turn(self, degrees: float) -> None:
+        """Say how far the array has turned, from +x towards +y."""
+        control.turn(self._transport, degrees)
+
+    def keep_everyone(self, enabled: bool = True, **sector: Unpack[Sector]) -> None:
+        """Give each talker a target of their own: talker-1, talker-2 and so on."""
+        control.keep_everyone(self._transport, enabled, sector)
 
     def remove(self, target: str) -> None:
         """Remove a target, which ends its streams."""
@@ -132,21 +179,66 @@ class Stream:
                 self._on_gap(self._gaps.popleft())
 
 
+class Events:
+    """An iterator of events. It stops when the service sends `end`."""
+
+    def __init__(self, portal: BlockingPortal, events: AsyncEvents) -> None:
+        self._portal = portal
+        self._events = events
+
+    @property
+    def end_reason(self) -> EndReason | None:
+        return self._events.end_reason
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Event | TalkerEvent:
+        try:
+            return _wait(self._portal, self._events.__anext__)
+        except StopAsyncIteration:
+            raise StopIteration from None
+
+
 class RemoteExtractor:
-    """An extractor that runs in the service, with the three calls of halfbeam.Extractor."""
+    """An extractor that runs in the service, with the members of halfbeam.Extractor."""
 
     def __init__(self, portal: BlockingPortal, remote: AsyncRemoteExtractor) -> None:
         self._portal = portal
         self._remote = remote
         self.delay_ms = remote.delay_ms
 
+    @property
+    def target(self) -> TargetStatus | None:
+        return self._remote.target
+
+    @property
+    def talkers(self) -> list[TalkerStatus]:
+        return self._remote.talkers
+
+    @property
+    def warnings(self) -> list[WarningStatus]:
+        return self._remote.warnings
+
+    @property
+    def echo(self) -> EchoStatus | None:
+        return self._remote.echo
+
     def process(self, block: ArrayLike) -> Samples:
-        """Send (frames, mics) floats, and return the 16 kHz voice that has come back so far."""
+        """Send (frames, mics + references) floats, and return the voice that has come so far."""
         return _wait(self._portal, partial(self._remote.process, block))
 
     def steer(self, **aim: Unpack[AimFields]) -> None:
         """Replace the aim, from the next frame on."""
         _wait(self._portal, partial(self._remote.steer, **aim))
+
+    def lock(self) -> TalkerStatus | None:
+        """Keep the talker who last began to speak, and return them. None if nobody has spoken."""
+        return _wait(self._portal, self._remote.lock)
+
+    def turn(self, degrees: float) -> None:
+        """Say how far the array has turned, from +x towards +y."""
+        _wait(self._portal, partial(self._remote.turn, degrees))
 
     def flush(self) -> Samples:
         """End the input and return the rest, so that the voice lasts as long as the input."""

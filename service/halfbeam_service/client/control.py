@@ -1,16 +1,71 @@
 """The HTTP routes. These calls block, and the async client runs them in a thread."""
 
-from halfbeam_service.client.remote import AimFields, build_request
+from collections.abc import Mapping
+from typing import TypedDict, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
 from halfbeam_service.client.transport import Transport, not_halfbeam
-from halfbeam_service.wire.requests import AimRequest, MuteRequest, check_target_name
-from halfbeam_service.wire.status import Status
+from halfbeam_service.wire.requests import (
+    AimRequest,
+    EveryoneRequest,
+    MuteRequest,
+    TurnRequest,
+    check_target_name,
+    describe_problems,
+)
+from halfbeam_service.wire.status import LockStatus, SoundMap, Status, TalkerStatus
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class AimFields(TypedDict, total=False):
+    """The fields of halfbeam.Aim. A new aim replaces the old one whole."""
+
+    azimuth: float | None
+    elevation: float
+    distance: float | None
+    track: bool
+    anyone: bool
+    within: float | None
+
+
+class Sector(TypedDict, total=False):
+    """Only talkers within `within` degrees of this direction count."""
+
+    azimuth: float | None
+    elevation: float
+    within: float | None
+
+
+def build_request(kind: type[Model], fields: Mapping[str, object]) -> Model:
+    """Raises ValueError with a short message. NumPy's scalars count as numbers."""
+    try:
+        return kind.model_validate(fields, strict=False)
+    except ValidationError as error:
+        raise ValueError(describe_problems(error.errors())) from None
 
 
 def status(transport: Transport) -> Status:
-    try:
-        return Status.model_validate_json(transport.request("GET", "/v1/status"))
-    except ValueError:
-        raise not_halfbeam(transport.address) from None
+    return _ask(transport, "GET", "/v1/status", Status)
+
+
+def sound_map(transport: Transport) -> SoundMap:
+    return _ask(transport, "GET", "/v1/map", SoundMap)
+
+
+def lock(transport: Transport, target: str) -> TalkerStatus | None:
+    route = f"/v1/targets/{check_target_name(target)}/lock"
+    return _ask(transport, "POST", route, LockStatus).talker
+
+
+def turn(transport: Transport, degrees: float) -> None:
+    transport.request("POST", "/v1/turn", build_request(TurnRequest, {"degrees": degrees}))
+
+
+def keep_everyone(transport: Transport, enabled: bool, sector: Sector) -> None:
+    body = build_request(EveryoneRequest, {"enabled": enabled, **sector})
+    transport.request("PUT", "/v1/everyone", body)
 
 
 def steer(transport: Transport, target: str, aim: AimFields) -> None:
@@ -24,3 +79,10 @@ def remove(transport: Transport, target: str) -> None:
 
 def mute(transport: Transport, muted: bool) -> None:
     transport.request("PUT", "/v1/mute", build_request(MuteRequest, {"muted": muted}))
+
+
+def _ask(transport: Transport, method: str, route: str, answer: type[Model]) -> Model:
+    try:
+        return answer.model_validate_json(transport.request(method, route))
+    except ValueError:
+        raise not_halfbeam(transport.address) from None

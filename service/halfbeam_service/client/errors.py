@@ -11,3 +11,7 @@ class UnreachableError(ServiceError):
 
 class RefusedError(ServiceError):
     """The service said no: a wrong token, an unknown target, a bad value or a limit."""
+
+
+class BusyError(RefusedError, UnreachableError):
+    """The service has all the clients that it takes. Trying again may help."""

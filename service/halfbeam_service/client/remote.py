@@ -1,88 +1,85 @@
-"""Feeding /v1/extract, with the same three calls as halfbeam.Extractor."""
+"""Feeding /v1/extract, with the members of halfbeam.Extractor."""
 
 import asyncio
 from collections.abc import Mapping
-from typing import Self, TypedDict, TypeVar, Unpack
+from contextlib import suppress
+from typing import Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BaseModel, ValidationError
 
-from halfbeam_service.client.errors import UnreachableError
+from halfbeam_service.client.control import AimFields, build_request
+from halfbeam_service.client.errors import ServiceError, UnreachableError
+from halfbeam_service.client.journal import Entry, Journal
+from halfbeam_service.client.retry import Retry
 from halfbeam_service.client.stream import Samples
 from halfbeam_service.client.transport import Channel, Transport
 from halfbeam_service.wire import pcm
-from halfbeam_service.wire.messages import End
-from halfbeam_service.wire.requests import ExtractEnd, ExtractStart, ExtractSteer, describe_problems
+from halfbeam_service.wire.messages import End, ExtractStatus, Locked
+from halfbeam_service.wire.requests import (
+    ExtractEnd,
+    ExtractLock,
+    ExtractStart,
+    ExtractSteer,
+    ExtractTurn,
+)
+from halfbeam_service.wire.status import EchoStatus, TalkerStatus, TargetStatus, WarningStatus
 
 # Well under the service's limit on one message.
 MAX_FRAME_BYTES = 1 << 16
 
-Request = TypeVar("Request", bound=BaseModel)
-
-
-class AimFields(TypedDict, total=False):
-    """The fields of halfbeam.Aim. A new aim replaces the old one whole."""
-
-    azimuth: float | None
-    elevation: float
-    distance: float | None
-    track: bool
-
-
-def build_request(kind: type[Request], fields: Mapping[str, object]) -> Request:
-    """Raises ValueError with a short message. NumPy's scalars count as numbers."""
-    try:
-        return kind.model_validate(fields, strict=False)
-    except ValidationError as error:
-        raise ValueError(describe_problems(error.errors())) from None
-
 
 class AsyncRemoteExtractor:
-    """An extractor that runs in the service. It does not reconnect: its state would be gone."""
+    """An extractor that runs in the service. If that goes away, another takes over.
+
+    `target`, `talkers`, `warnings` and `echo` are as the service last reported them.
+    """
 
     def __init__(
         self,
         transport: Transport,
         positions: ArrayLike,
-        sample_rate: int,
-        encoding: pcm.Encoding,
-        aim: AimFields,
+        fields: Mapping[str, object],
+        reconnect_s: float,
     ) -> None:
         rows = np.asarray(positions, float).tolist()
-        fields = {"positions": rows, "sample_rate": sample_rate, "encoding": encoding, **aim}
-        self._start = build_request(ExtractStart, fields)
+        start = build_request(ExtractStart, {"positions": rows, **fields})
+        self._encoding = start.encoding
+        self._journal = Journal(start)
         self._transport = transport
+        self._retry = Retry(reconnect_s)
         self._channel: Channel
-        self._receiver: asyncio.Task[End]
+        self._receiver: asyncio.Task[None]
         # Emptied by every call, so it holds no more than the audio that was on its way.
         self._voice = bytearray()
+        self._lock_answer: asyncio.Future[TalkerStatus | None] | None = None
         self._flushed = False
+        self._failure: ServiceError | None = None
         self.delay_ms = 0.0
+        self.target: TargetStatus | None = None
+        self.talkers: list[TalkerStatus] = []
+        self.warnings: list[WarningStatus] = []
+        self.echo: EchoStatus | None = None
 
     async def __aenter__(self) -> Self:
-        self._channel, start = await self._transport.open("/v1/extract", self._start)
-        self.delay_ms = start.delay_ms
-        # Reading must go on while a send waits, or each side would wait for the other.
-        self._receiver = asyncio.create_task(self._receive())
+        await self._retry.first(self._connect)
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self._receiver.cancel()
-        await asyncio.gather(self._receiver, return_exceptions=True)
-        await self._channel.close()
+        self._retry.stopped = True
+        await self._disconnect()
 
     async def process(self, block: ArrayLike) -> Samples:
-        """Send (frames, mics) floats, and return the 16 kHz voice that has come back so far."""
-        block, microphones = np.asarray(block), len(self._start.positions)
-        if block.ndim != 2 or block.shape[1] != microphones or block.dtype.kind != "f":
+        """Send (frames, mics + references) floats, and return the voice that has come so far."""
+        block, channels = np.asarray(block), self._journal.channels
+        if block.ndim != 2 or block.shape[1] != channels or block.dtype.kind != "f":
             raise ValueError(
-                f"block must be floats in the shape (frames, {microphones}), "
+                f"block must be floats in the shape (frames, {channels}), "
                 f"not {block.dtype} in the shape {block.shape}"
             )
-        data = pcm.encode(block, self._start.encoding)
-        for offset in range(0, len(data), MAX_FRAME_BYTES):
-            await self._send(data[offset : offset + MAX_FRAME_BYTES])
+        frames = MAX_FRAME_BYTES // (channels * pcm.sample_bytes(self._encoding))
+        for first in range(0, len(block), frames):
+            await self._send(pcm.encode(block[first : first + frames], self._encoding))
         await asyncio.sleep(0)  # A send that need not wait would never let the receiver run.
         return self._take_voice()
 
@@ -90,34 +87,98 @@ class AsyncRemoteExtractor:
         """Replace the aim, from the next frame on."""
         await self._send(build_request(ExtractSteer, aim))
 
+    async def turn(self, degrees: float) -> None:
+        """Say how far the array has turned, from +x towards +y."""
+        await self._send(build_request(ExtractTurn, {"degrees": degrees}))
+
+    async def lock(self) -> TalkerStatus | None:
+        """Keep the talker who last began to speak, and return them. None if nobody has spoken."""
+        answer: asyncio.Future[TalkerStatus | None] = asyncio.Future()
+        self._lock_answer = answer
+        await self._send(ExtractLock())
+        while True:
+            await asyncio.wait([answer, self._receiver], return_when=asyncio.FIRST_COMPLETED)
+            if answer.done():
+                return answer.result()
+            await self._finish_or_resume()
+
     async def flush(self) -> Samples:
         """End the input and return the rest, so that the voice lasts as long as the input."""
-        await self._send(ExtractEnd())
+        self._check_usable()
         self._flushed = True
-        _raise_unless_complete(await self._receiver)
-        return self._take_voice()
+        while True:
+            with suppress(UnreachableError):
+                await self._channel.send(ExtractEnd())
+            if await self._finish_or_resume():
+                return self._take_voice()
 
-    async def _send(self, message: bytes | BaseModel) -> None:
+    async def _send(self, entry: Entry) -> None:
+        self._check_usable()
+        self._journal.sent(entry)
+        try:
+            await self._channel.send(entry)
+        except UnreachableError:
+            await self._finish_or_resume()
+
+    def _check_usable(self) -> None:
+        if self._failure is not None:
+            raise self._failure
         if self._flushed:
             raise ValueError("this extractor has been flushed; open a new one")
+
+    async def _finish_or_resume(self) -> bool:
+        """Wait for this connection's end. Return True if the voice is whole, or else reconnect."""
         try:
-            await self._channel.send(message)
-        except UnreachableError:
-            _raise_unless_complete(await self._receiver)  # It has read the service's reason.
+            try:
+                await asyncio.shield(self._receiver)
+            except UnreachableError as loss:
+                await self._channel.close()
+                await self._retry.again(self._connect, loss)
+                return False
+        except ServiceError as error:
+            self._failure = error
+            raise
+        return True
+
+    async def _connect(self) -> None:
+        route = "/v1/extract?status=true"
+        self._channel, start = await self._transport.open(route, self._journal.start())
+        self.delay_ms = start.delay_ms
+        entries = self._journal.replay()
+        # Reading must go on while a send waits, or each side would wait for the other.
+        self._receiver = asyncio.create_task(self._receive())
+        try:
+            for entry in entries:
+                if not isinstance(entry, bytes):
+                    await self._channel.send(entry)
+                    continue
+                for offset in range(0, len(entry), MAX_FRAME_BYTES):
+                    await self._channel.send(entry[offset : offset + MAX_FRAME_BYTES])
+        except BaseException:
+            await self._disconnect()
             raise
 
-    async def _receive(self) -> End:
+    async def _disconnect(self) -> None:
+        self._receiver.cancel()
+        await asyncio.gather(self._receiver, return_exceptions=True)
+        await self._channel.close()
+
+    async def _receive(self) -> None:
         while not isinstance(message := await self._channel.receive(), End):
             if isinstance(message, bytes):
-                self._voice += message
-        return message
+                self._voice += self._journal.heard(message)
+            elif isinstance(message, ExtractStatus):
+                self._journal.tracked(message)
+                self.target, self.talkers = message.target, message.talkers
+                self.warnings, self.echo = message.warnings, message.echo
+            elif isinstance(message, Locked):
+                self._journal.locked(message.talker)
+                if self._lock_answer is not None and not self._lock_answer.done():
+                    self._lock_answer.set_result(message.talker)
+        if message.reason != "source_ended":
+            raise UnreachableError(f"the service ended the stream early ({message.reason})")
 
     def _take_voice(self) -> Samples:
-        voice = pcm.decode(bytes(self._voice), self._start.encoding)
+        voice = pcm.decode(bytes(self._voice), self._encoding)
         self._voice.clear()
         return voice
-
-
-def _raise_unless_complete(end: End) -> None:
-    if end.reason != "source_ended":
-        raise UnreachableError(f"the service ended the stream early ({end.reason})")

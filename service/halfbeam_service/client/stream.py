@@ -1,10 +1,8 @@
 """Listening to /v1/stream: blocks, gaps and reconnection."""
 
-import asyncio
 import logging
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, Self, TypedDict
 from urllib.parse import urlencode
@@ -13,12 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halfbeam_service.client.errors import UnreachableError
+from halfbeam_service.client.retry import Retry
 from halfbeam_service.client.transport import Channel, Transport
 from halfbeam_service.wire import messages, pcm
 from halfbeam_service.wire.requests import parse_stream_request
-
-RECONNECT_S = 10.0
-FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 2.0
 
 Samples = NDArray[np.float32]
 
@@ -35,13 +31,14 @@ class Gap:
 
 
 class StreamOptions(TypedDict, total=False):
-    """The query of /v1/stream. What is left out comes from the URL, or else is the default."""
+    """The query of /v1/stream. The defaults come from the URL, or else from the service."""
 
     target: str
     sample_rate: int
     chunk_ms: float
     gain: float | Literal["auto"]
     encoding: Literal["pcm_s16le", "pcm_f32le"]
+    denoise: bool
 
 
 class AsyncStream:
@@ -61,7 +58,7 @@ class AsyncStream:
         self._transport = transport
         self._on_gap = on_gap
         self._fill_gaps = fill_gaps
-        self._reconnect_s = reconnect_s
+        self._retry = Retry(reconnect_s)
         self._channel: Channel
         self._closed = False
         self._zeros_owed = 0
@@ -73,11 +70,11 @@ class AsyncStream:
         self.end_reason: messages.EndReason | None = None
 
     async def __aenter__(self) -> Self:
-        self.position = await self._connect()
+        self.position = await self._retry.first(self._connect)
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self._closed = True
+        self._closed = self._retry.stopped = True
         await self._channel.close()
 
     def __aiter__(self) -> Self:
@@ -93,7 +90,7 @@ class AsyncStream:
 
     async def _connect(self) -> int:
         """Return the position at which the new connection begins."""
-        route = f"/v1/stream?{urlencode(self._request.model_dump())}"
+        route = f"/v1/stream?{urlencode(self._request.model_dump(exclude_none=True))}"
         self._channel, start = await self._transport.open(route)
         self.delay_ms = start.delay_ms
         return start.position
@@ -111,33 +108,22 @@ class AsyncStream:
             return pcm.decode(message, self._request.encoding)
         if isinstance(message, messages.Gap):
             self._skip(Gap(self.position, message.samples, message.reason))
+        elif isinstance(message, messages.End) and self._retry.outlasts(message):
+            await self._channel.close()
+            await self._resume(UnreachableError("the service has shut down"), restarted=True)
         elif isinstance(message, messages.End):
             self.end_reason = message.reason
         return None
 
-    async def _resume(self, loss: UnreachableError) -> None:
-        position = await self._reconnect(loss)
+    async def _resume(self, loss: UnreachableError, restarted: bool = False) -> None:
+        position = await self._retry.again(self._connect, loss)
         lost = position - self.position
-        if lost < 0:
+        if restarted or lost < 0:
             # The service has restarted and counts from zero again, so only the clock can tell.
             lost = round((time.monotonic() - self._last_heard) * self.sample_rate)
         gap = Gap(self.position, lost, "reconnected")
         self.position = position - lost
         self._skip(gap)
-
-    async def _reconnect(self, loss: UnreachableError) -> int:
-        if self._reconnect_s <= 0:
-            raise loss
-        _log.warning("%s; trying again for up to %g s", loss, self._reconnect_s)
-        pause = FIRST_RETRY_S
-        with suppress(TimeoutError):
-            async with asyncio.timeout(self._reconnect_s):
-                while not self._closed:
-                    await asyncio.sleep(pause)
-                    with suppress(UnreachableError):
-                        return await self._connect()
-                    pause = min(2 * pause, LONGEST_RETRY_S)
-        raise UnreachableError(f"{loss}, and it did not come back in {self._reconnect_s:g} s")
 
     def _skip(self, gap: Gap) -> None:
         if self._fill_gaps:

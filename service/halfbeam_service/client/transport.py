@@ -5,17 +5,21 @@ import http.client
 import json
 import socket
 import ssl
+from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from http import HTTPStatus
+from typing import TypeVar
 
-from pydantic import BaseModel
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 
 from halfbeam_service.client.address import Address
-from halfbeam_service.client.errors import RefusedError, ServiceError, UnreachableError
-from halfbeam_service.wire.messages import End, Error, Gap, Start, parse_message
+from halfbeam_service.client.errors import BusyError, RefusedError, ServiceError, UnreachableError
+from halfbeam_service.wire.messages import End, Error, Message, Start, parse_message
+from halfbeam_service.wire.requests import Body
+
+Parsed = TypeVar("Parsed")
 
 TIMEOUT_S = 10.0
 # A service that has only just been installed compiles its kernels first.
@@ -32,8 +36,16 @@ class Transport:
     address: Address
     tls_context: ssl.SSLContext | None = None
 
-    async def open(self, route: str, greeting: BaseModel | None = None) -> tuple["Channel", Start]:
+    async def open(self, route: str, greeting: Body | None = None) -> tuple["Channel", Start]:
         """Connect to a WebSocket route, send `greeting` if there is one, and wait for `start`."""
+        channel = await self.connect(route)
+        try:
+            return channel, await channel.begin(greeting)
+        except BaseException:
+            await channel.close()
+            raise
+
+    async def connect(self, route: str) -> "Channel":
         try:
             connection = await connect(
                 self.address.url("ws") + route,
@@ -50,14 +62,9 @@ class Transport:
             raise self._refusal(error.response.status_code, bytes(error.response.body)) from None
         except (OSError, WebSocketException) as error:
             raise self._failure(error) from None
-        channel = Channel(connection, self.address)
-        try:
-            return channel, await channel.begin(greeting)
-        except BaseException:
-            await channel.close()
-            raise
+        return Channel(connection, self.address)
 
-    def request(self, method: str, route: str, body: BaseModel | None = None) -> bytes:
+    def request(self, method: str, route: str, body: Body | None = None) -> bytes:
         """Make one HTTP request and return the answer's body. It blocks."""
         host, port = self.address.host, self.address.port
         connection = (
@@ -66,7 +73,7 @@ class Transport:
             else http.client.HTTPConnection(host, port, timeout=TIMEOUT_S)
         )
         headers = self.address.headers | {"Content-Type": "application/json"}
-        content = None if body is None else body.model_dump_json()
+        content = None if body is None else body.to_json()
         try:
             with closing(connection):
                 connection.request(method, self.address.prefix + route, content, headers)
@@ -121,7 +128,7 @@ class Channel:
             raw = connection.transport.get_extra_info("socket")
             raw.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_BYTES)
 
-    async def begin(self, greeting: BaseModel | None) -> Start:
+    async def begin(self, greeting: Body | None) -> Start:
         if greeting is not None:
             # If the service has closed already, its reason is waiting to be read.
             with suppress(UnreachableError):
@@ -130,28 +137,33 @@ class Channel:
             start = await asyncio.wait_for(self.receive(), START_TIMEOUT_S)
         except TimeoutError:
             raise UnreachableError(f"{self._address.url()} did not start in time") from None
+        if isinstance(start, End) and start.reason == "shutdown":
+            raise UnreachableError(f"{self._address.url()} is shutting down")
         if not isinstance(start, Start):
             raise not_halfbeam(self._address)
         return start
 
-    async def send(self, message: bytes | BaseModel) -> None:
-        frame = message if isinstance(message, bytes) else message.model_dump_json()
+    async def send(self, message: bytes | Body) -> None:
+        frame = message if isinstance(message, bytes) else message.to_json()
         try:
             await self._connection.send(frame)
         except ConnectionClosed as closed:
             raise self._lost(closed) from None
 
-    async def receive(self) -> bytes | Start | Gap | End:
+    async def receive(self) -> bytes | Message:
+        return await self.receive_with(parse_message)
+
+    async def receive_with(self, parse: Callable[[str], Parsed]) -> bytes | Parsed:
         """The next frame. An `error` message is raised."""
         try:
             frame = await self._connection.recv()
-            message = frame if isinstance(frame, bytes) else parse_message(frame)
+            message = frame if isinstance(frame, bytes) else parse(frame)
         except ConnectionClosed as closed:
             raise self._lost(closed) from None
         except ValueError:
             raise not_halfbeam(self._address) from None
         if isinstance(message, Error):
-            raise RefusedError(message.message)
+            raise (BusyError if message.retry else RefusedError)(message.message)
         return message
 
     async def close(self) -> None:

@@ -20,7 +20,7 @@ OpenAPI cannot describe the three WebSocket routes. `docs/protocol.md` does.
 | Route | Carries |
 |---|---|
 | `/v1/stream?target=main&encoding=pcm_s16le&sample_rate=16000&chunk_ms=20&gain=0` | A voice |
-| `/v1/events` | JSON: a target starts or stops speaking, or moves |
+| `/v1/events?talkers=false` | JSON: a target or a talker starts or stops speaking, or moves |
 | `/v1/extract` | A remote array's PCM in, and its voice out |
 """
 
@@ -48,6 +48,6 @@ def create_app(service: Service) -> ASGIApp:
     return CORSMiddleware(
         Gate(app, service.settings),
         allow_origins=service.settings.allowed_origins,
-        allow_methods=["GET", "PUT", "DELETE"],
+        allow_methods=["GET", "PUT", "POST", "DELETE"],
         allow_headers=["Authorization"],
     )

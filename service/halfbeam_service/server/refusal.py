@@ -15,6 +15,10 @@ class Refusal(Exception):
         self.status = status
 
 
+class Full(Refusal):
+    """A limit on clients is reached, so the same request may be served later."""
+
+
 @contextmanager
 def refusing(status: int = 422) -> Iterator[None]:
     """Pass on a ValueError from the checks of the core or the wire format to the client."""

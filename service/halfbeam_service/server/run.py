@@ -3,6 +3,7 @@
 import asyncio
 import atexit
 import contextlib
+import functools
 import gc
 import logging
 import os
@@ -20,7 +21,8 @@ import uvicorn
 from halfbeam_service.errors import InputError
 from halfbeam_service.pipeline import Pipeline
 from halfbeam_service.server.app import create_app
-from halfbeam_service.server.connections import HttpConnection, WebSocketConnection
+from halfbeam_service.server.connections.http import HttpConnection, with_deadlines
+from halfbeam_service.server.connections.websocket import WebSocketConnection
 from halfbeam_service.server.listening import allow_open_files, load_tls, open_socket
 from halfbeam_service.server.routes.common import first_of
 from halfbeam_service.server.service import Service
@@ -31,7 +33,6 @@ logger = logging.getLogger(__name__)
 # How long clients have to take the rest, after the source has ended and after a signal.
 DRAIN_SECONDS = 5.0
 HURRIED_DRAIN_SECONDS = 0.5
-PING_SECONDS = 20.0
 # A thread that runs Python keeps the others waiting this long at most. The default is 5 ms.
 SWITCH_SECONDS = 0.001
 
@@ -45,7 +46,6 @@ def run(pipeline: Pipeline | None, settings: ServerSettings, introduction: str =
     tls = load_tls(settings)
     allow_open_files(settings)
     sys.setswitchinterval(SWITCH_SECONDS)
-    logging.getLogger("uvicorn.error").addFilter(_is_our_fault)
     with open_socket(settings.host, settings.port) as listening:
         if introduction:
             logger.info(introduction)
@@ -80,26 +80,26 @@ class _Server(uvicorn.Server):
 
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, note)
+        if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+            signal.signal(signal.SIGHUP, note)
         yield
 
-    async def drain(self) -> None:
-        """Wait for WebSocket clients to take what is left, and cut off those that do not."""
-        connections = self.server_state.connections
-        deadline = time.monotonic() + DRAIN_SECONDS
-        while time.monotonic() < deadline:
-            clients = [each for each in connections if isinstance(each, WebSocketConnection)]
-            if not clients:
-                break
-            for client in clients:
-                client.stop_receipts()  # No live audio is left to make way for.
-            if self.signalled.is_set():
-                deadline = min(deadline, time.monotonic() + HURRIED_DRAIN_SECONDS)
-            await asyncio.sleep(0.01)
-        for server in self.servers:
-            server.close()
-        for connection in list(connections):
-            connection.transport.abort()
-        await asyncio.sleep(0)
+
+async def _drain(transports: set[asyncio.Transport], signalled: asyncio.Event) -> None:
+    """Wait for WebSocket clients to take what is left, and cut off those that do not."""
+    deadline = time.monotonic() + DRAIN_SECONDS
+    while time.monotonic() < deadline:
+        protocols = [transport.get_protocol() for transport in transports]
+        clients = [each for each in protocols if isinstance(each, WebSocketConnection)]
+        if not clients:
+            break
+        for client in clients:
+            client.stop_receipts()  # No live audio is left to make way for.
+        if signalled.is_set():
+            deadline = min(deadline, time.monotonic() + HURRIED_DRAIN_SECONDS)
+        await asyncio.sleep(0.01)
+    for transport in list(transports):
+        transport.abort()
 
 
 async def _serve(
@@ -109,14 +109,13 @@ async def _serve(
     tls: ssl.SSLContext | None,
 ) -> Service:
     service = Service(pipeline, settings)
+    app = create_app(service)
+    transports: set[asyncio.Transport] = set()
     config = uvicorn.Config(
-        create_app(service),
-        http=HttpConnection,
-        ws=WebSocketConnection,
-        ws_max_size=settings.max_message_bytes,
-        ws_per_message_deflate=False,
-        ws_ping_interval=min(PING_SECONDS, settings.stall_timeout),
-        ws_ping_timeout=settings.stall_timeout,
+        with_deadlines(app),
+        # uvicorn only calls these two, so they need not be classes.
+        http=functools.partial(HttpConnection, transports),  # type: ignore[arg-type]
+        ws=functools.partial(WebSocketConnection, app, settings, transports),  # type: ignore[arg-type]
         ssl_context_factory=(lambda config, default: tls) if tls else None,
         lifespan="off",
         proxy_headers=False,
@@ -134,7 +133,7 @@ async def _serve(
             await asyncio.sleep(0.001)
         await first_of(_work(service), service.ended.wait(), server.signalled.wait())
         await service.stop()
-        await server.drain()
+        await _drain(transports, server.signalled)
         server.should_exit = True
 
     await asyncio.gather(server.serve([listening]), supervise())
@@ -167,8 +166,3 @@ def _announce(listening: socket.socket, settings: ServerSettings, route: str) ->
     if not is_loopback(host):
         logger.info("Listening on %s, so other machines can connect with the token.", host)
     return settings
-
-
-def _is_our_fault(record: logging.LogRecord) -> bool:
-    """False for uvicorn's traceback about a client's text frame that is not UTF-8."""
-    return not str(record.msg).startswith("Invalid UTF-8")

@@ -4,20 +4,33 @@ import asyncio
 import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
+from halfbeam.limits import OUTPUT_RATE
 from halfbeam_service.pipeline import Pipeline
 from halfbeam_service.pipeline.compiling import compile_kernels
 from halfbeam_service.server.fanout.hub import Hub
 from halfbeam_service.server.fanout.relay import Relay
-from halfbeam_service.server.metrics import Metrics
 from halfbeam_service.server.refusal import Refusal
 from halfbeam_service.server.settings import ServerSettings
 from halfbeam_service.sources.base import EndReason
 from halfbeam_service.wire.messages import End
-from halfbeam_service.wire.status import ChannelStatus, Status, TargetStatus
+from halfbeam_service.wire.requests import StreamRequest
+from halfbeam_service.wire.status import Status
 
 POLL_SECONDS = 0.01
+# A resampled chunk ends just after a block and waits for the next, so that must be short.
+BLOCKS_IN_A_RESAMPLED_CHUNK = 5
+
+
+@dataclass
+class Totals:
+    """What the routes count for the metrics."""
+
+    refusals: int = 0
+    slow_client_gaps: int = 0
+    slow_client_seconds: float = 0.0
+    duplex_seconds: float = 0.0
 
 
 class Service:
@@ -26,9 +39,10 @@ class Service:
     def __init__(self, pipeline: Pipeline | None, settings: ServerSettings) -> None:
         self.pipeline = pipeline
         self.settings = settings
-        self.hub = Hub(settings)
+        self.hub = Hub(settings, self._tell_pipeline)
+        self._denoised: set[str] = set()
         self.relay = Relay(pipeline, self.hub, self._end, self._fail) if pipeline else None
-        self.metrics = Metrics(self)
+        self.totals = Totals()
         self.duplex_streams = 0
         # A local source keeps one core to itself.
         workers = max(1, _count_cores() - (pipeline is not None))
@@ -41,6 +55,7 @@ class Service:
     async def start(self) -> None:
         """Start the threads, and return once the kernels are compiled."""
         if self.pipeline and self.relay:
+            self._tell_pipeline()
             self.pipeline.start(self.relay)
             while not self.pipeline.status().ready and self.status().state == "starting":
                 await asyncio.sleep(POLL_SECONDS)
@@ -76,20 +91,24 @@ class Service:
                 state="running" if self.compiled.is_set() else "starting", clients=clients
             )
         status = self.pipeline.status()
-        return Status(
-            state=status.state,
-            clients=clients,
-            load=status.load,
-            muted=status.muted,
-            targets={name: TargetStatus(**asdict(state)) for name, state in status.targets.items()},
-            channels=[
-                ChannelStatus(number=number, **asdict(health))
-                for number, health in status.channels.items()
-            ],
-            positions=self.pipeline.array.positions.tolist(),
-            delay_ms=status.delay_ms,
-            position=self.hub.position,
-        )
+        channels = [{"number": n, **asdict(health)} for n, health in status.channels.items()]
+        ours = {
+            "clients": clients,
+            "channels": channels,
+            "positions": self.pipeline.array.positions.tolist(),
+            "position": self.hub.position,
+            "max_targets": self.settings.max_targets,
+        }
+        return Status.model_validate(vars(status) | ours, from_attributes=True)
+
+    def _tell_pipeline(self) -> None:
+        """Have it make the blocks and the voices that the listeners need, and no more."""
+        pipeline = self.source()
+        pipeline.want_chunks(map(_longest_block_ms, self.hub.listeners.values()))
+        denoised = {format.target for format in self.hub.feeds if format.denoised}
+        if denoised != self._denoised:
+            self._denoised = denoised
+            pipeline.also_denoise(denoised)
 
     def _compile(self, loop: asyncio.AbstractEventLoop) -> None:
         try:
@@ -104,6 +123,12 @@ class Service:
     def _fail(self, error: BaseException) -> None:
         self.failure = self.failure or error
         self._end("shutdown")
+
+
+def _longest_block_ms(request: StreamRequest) -> float:
+    if request.sample_rate == OUTPUT_RATE:
+        return request.chunk_ms
+    return request.chunk_ms / BLOCKS_IN_A_RESAMPLED_CHUNK
 
 
 def _count_cores() -> int:

@@ -23,7 +23,7 @@ class ServerSettings:
     max_listeners: int = 512
     max_formats: int = 64
     max_duplex: int = 16
-    max_targets: int = 4
+    max_targets: int = 9  # halfbeam.limits.MAX_TARGETS, which is slow to import
     max_message_bytes: int = 16 * 2**20
     max_body_bytes: int = 64 * 2**10
     idle_timeout: float = 60.0

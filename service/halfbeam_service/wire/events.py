@@ -5,9 +5,17 @@ from typing import Annotated, Literal
 from pydantic import Field, TypeAdapter
 
 from halfbeam_service.wire.messages import End, Error
-from halfbeam_service.wire.status import TargetStatus
+from halfbeam_service.wire.status import TalkerStatus, TargetStatus
 
 EventType = Literal["present", "speaking", "silent", "moved", "removed"]
+TalkerEventType = Literal[
+    "talker_present",
+    "talker_appeared",
+    "talker_started",
+    "talker_stopped",
+    "talker_moved",
+    "talker_forgotten",
+]
 
 
 class Event(TargetStatus, frozen=True):
@@ -23,7 +31,15 @@ class Event(TargetStatus, frozen=True):
     time: float
 
 
-EventMessage = Event | End | Error
+class TalkerEvent(TalkerStatus, frozen=True):
+    """What happened to a talker, with their whole state afterwards. Only for clients that ask."""
+
+    type: TalkerEventType
+    position: int
+    time: float
+
+
+EventMessage = Event | TalkerEvent | End | Error
 
 _EVENT: TypeAdapter[EventMessage] = TypeAdapter(
     Annotated[EventMessage, Field(discriminator="type")]

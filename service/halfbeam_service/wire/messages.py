@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field, TypeAdapter
 
 from halfbeam_service.wire.pcm import Encoding
+from halfbeam_service.wire.status import EchoStatus, TalkerStatus, TargetStatus, WarningStatus
 
 GapReason = Literal["slow_client", "capture_overflow", "device_lost"]
 EndReason = Literal["source_ended", "target_removed", "shutdown"]
@@ -38,11 +39,32 @@ class End(BaseModel, frozen=True):
 
 
 class Error(BaseModel, frozen=True):
+    """With `retry` the service is full, and the same request may succeed later or elsewhere."""
+
     type: Literal["error"] = "error"
     message: str
+    retry: bool = False
 
 
-Message = Start | Gap | End | Error
+class ExtractStatus(BaseModel, frozen=True):
+    """A remote array's extractor after `frames` frames of input, for a client that asks."""
+
+    type: Literal["status"] = "status"
+    frames: int
+    target: TargetStatus
+    talkers: list[TalkerStatus]
+    warnings: list[WarningStatus]
+    echo: EchoStatus | None
+
+
+class Locked(BaseModel, frozen=True):
+    """The answer to `lock` on /v1/extract. With no talker, nothing has changed."""
+
+    type: Literal["locked"] = "locked"
+    talker: TalkerStatus | None
+
+
+Message = Start | Gap | End | Error | ExtractStatus | Locked
 
 _MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
 

@@ -25,17 +25,16 @@ def encode(samples: NDArray[np.floating[Any]], encoding: Encoding) -> bytes:
         return samples.astype(sample_type, copy=False).tobytes()
     full_scale = _full_scale(sample_type)
     scaled: NDArray[np.float64] = np.multiply(samples, full_scale, dtype=np.float64)
-    scaled[~np.isfinite(scaled)] = 0
-    return scaled.round().clip(-full_scale, full_scale - 1).astype(sample_type).tobytes()
+    if not np.abs(scaled).max(initial=0) <= full_scale - 1:  # Seldom, and true of NaN too.
+        scaled = np.where(np.isfinite(scaled), scaled, 0).clip(-full_scale, full_scale - 1)
+    return bytes(np.rint(scaled).astype(sample_type).tobytes())
 
 
 def decode(data: bytes, encoding: Encoding) -> NDArray[np.float32]:
     """Return a whole number of samples as a new (samples,) array."""
     sample_type = SAMPLE_TYPES[encoding]
-    samples = np.frombuffer(data, sample_type).astype(np.float32)
-    if sample_type.kind != "f":
-        samples *= 1 / _full_scale(sample_type)
-    return samples
+    scale = 1 if sample_type.kind == "f" else 1 / _full_scale(sample_type)
+    return np.asarray(np.multiply(np.frombuffer(data, sample_type), scale, dtype=np.float32))
 
 
 class FrameDecoder:

@@ -1,8 +1,8 @@
-"""What clients send: the query of /v1/stream, the text frames of /v1/extract, and PUT bodies."""
+"""What clients send: the sockets' queries, the text frames of /v1/extract, and HTTP bodies."""
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, field_validator
 
@@ -28,16 +28,29 @@ def check_target_name(name: str) -> str:
     return name
 
 
-class StreamRequest(BaseModel):
-    """The query of /v1/stream."""
-
+class _Query(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class EventsRequest(_Query):
+    """The query of /v1/events."""
+
+    talkers: bool = False
+
+
+class ExtractQuery(_Query):
+    status: bool = False
+
+
+class StreamRequest(_Query):
+    """The query of /v1/stream. With no `denoise`, the voice is as the service was started."""
 
     target: str = MAIN_TARGET
     encoding: Literal["pcm_s16le", "pcm_f32le"] = "pcm_s16le"
     sample_rate: int = 16_000
     chunk_ms: float = Field(20, ge=MIN_CHUNK_MS, le=MAX_CHUNK_MS)
     gain: float | Literal["auto"] = 0.0
+    denoise: bool | None = None
 
     @field_validator("target")
     @classmethod
@@ -56,12 +69,17 @@ class StreamRequest(BaseModel):
         return round(self.chunk_ms * self.sample_rate / 1000)
 
 
-class _Body(BaseModel):
+class Body(BaseModel):
     # A misspelt field must not pass for a default, nor `true` for one degree.
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
 
+    def to_json(self) -> str:
+        """Without the defaults, since an older service refuses a field that it does not know."""
+        given = {"type", *self.model_dump(exclude_defaults=True)}
+        return self.model_dump_json(include=given)
 
-class AimRequest(_Body):
+
+class AimRequest(Body):
     """Where to listen. It replaces the old aim whole."""
 
     azimuth: float | None = Field(
@@ -70,33 +88,62 @@ class AimRequest(_Body):
     elevation: float = Field(default=0.0, description="Degrees from the xy plane towards +z.")
     distance: float | None = Field(default=None, description="Metres. Null: far away.")
     track: bool = Field(default=True, description="Follow the talker as they move.")
+    anyone: bool = Field(default=False, description="The voice is whoever is speaking.")
+    within: float | None = Field(
+        default=None, description="With `anyone`: only talkers this many degrees from `azimuth`."
+    )
 
     def aim_fields(self) -> dict[str, Any]:
-        return self.model_dump(include=set(AimRequest.model_fields))
+        return self.model_dump(include=set(AimRequest.model_fields), exclude_defaults=True)
 
 
-class MuteRequest(_Body):
+class MuteRequest(Body):
     muted: bool
 
 
+class TurnRequest(Body):
+    degrees: float = Field(description="How far the array has turned, from +x towards +y.")
+
+
+class EveryoneRequest(Body):
+    """Whether each talker gets a target. `within` limits that to a sector around `azimuth`."""
+
+    enabled: bool
+    azimuth: float | None = None
+    elevation: float = 0.0
+    within: float | None = None
+
+
 class ExtractStart(AimRequest):
-    """Opens /v1/extract. `positions` has one [x, y, z] in metres for each channel."""
+    """Opens /v1/extract. The channels are one for each [x, y, z] in metres, then the references."""
 
     type: Literal["start"] = "start"
     sample_rate: int = Field(strict=False)  # Some languages write every number as 48000.0.
     encoding: Encoding = "pcm_s16le"
     positions: list[Annotated[list[float], Field(min_length=3, max_length=3)]]
+    references: int = 0
+    denoise: bool = False
 
 
 class ExtractSteer(AimRequest):
     type: Literal["steer"] = "steer"
 
 
-class ExtractEnd(_Body):
+class ExtractLock(Body):
+    type: Literal["lock"] = "lock"
+
+
+class ExtractTurn(TurnRequest):
+    type: Literal["turn"] = "turn"
+
+
+class ExtractEnd(Body):
     type: Literal["end"] = "end"
 
 
-ExtractRequest = ExtractStart | ExtractSteer | ExtractEnd
+ExtractControl = ExtractSteer | ExtractLock | ExtractTurn
+ExtractRequest = ExtractStart | ExtractControl | ExtractEnd
+Query = TypeVar("Query", bound=_Query)
 
 _EXTRACT_REQUEST: TypeAdapter[ExtractRequest] = TypeAdapter(
     Annotated[ExtractRequest, Field(discriminator="type")]
@@ -104,9 +151,13 @@ _EXTRACT_REQUEST: TypeAdapter[ExtractRequest] = TypeAdapter(
 
 
 def parse_stream_request(query: Mapping[str, object]) -> StreamRequest:
+    return parse_query(StreamRequest, query)
+
+
+def parse_query(kind: type[Query], query: Mapping[str, object]) -> Query:
     """Raises ValueError with a message for the client."""
     try:
-        return StreamRequest.model_validate(query)
+        return kind.model_validate(query)
     except ValidationError as error:
         raise ValueError(describe_problems(error.errors())) from None
 
@@ -130,7 +181,7 @@ def _describe(problem: Mapping[str, Any]) -> str:
     if problem["type"] == "extra_forbidden":
         return f"{place}: no such field; check its spelling"
     if problem["type"].startswith("union_tag"):
-        return 'type: must be "start", "steer" or "end"'
+        return 'type: must be "start", "steer", "lock", "turn" or "end"'
     if problem["loc"][:1] == ("gain",):
         return "gain: must be a number of dB, or auto"
     message = str(problem["msg"]).removeprefix("Value error, ")

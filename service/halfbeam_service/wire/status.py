@@ -15,6 +15,45 @@ class TargetStatus(BaseModel, frozen=True):
     distance: float | None
     track: bool
     speaking: bool
+    anyone: bool = False
+    within: float | None = None
+
+
+class TalkerStatus(BaseModel, frozen=True):
+    id: int = Field(description="From 1. It lasts through the talker's silences.")
+    azimuth: float
+    elevation: float
+    speaking: bool
+    speed: float = Field(default=0.0, description="Degrees a second.")
+
+
+class LockStatus(TargetStatus, frozen=True):
+    """The target after a lock."""
+
+    talker: TalkerStatus | None = Field(description="Null if nobody has spoken: nothing changed.")
+
+
+class WarningStatus(BaseModel, frozen=True):
+    code: str
+    message: str = Field(description="The cause, and what to do.")
+
+
+class EchoStatus(BaseModel, frozen=True):
+    delay_ms: float | None = Field(description="Of the echo behind the references, once found.")
+    reduction_db: float
+
+
+class RecordingStatus(BaseModel, frozen=True):
+    state: str = Field(description="`recording` or `failed`.")
+    seconds: float
+    lost_seconds: float
+
+
+class EveryoneStatus(BaseModel, frozen=True):
+    enabled: bool
+    azimuth: float | None = None
+    elevation: float = 0.0
+    within: float | None = None
 
 
 class ChannelStatus(BaseModel, frozen=True):
@@ -35,8 +74,15 @@ class Status(BaseModel, frozen=True):
     positions: list[tuple[float, float, float]] = Field(
         default=[], description="Each microphone's x, y, z in metres, in the order of `channels`."
     )
-    delay_ms: float = Field(default=0.0, description="The engine's hold-back.")
+    delay_ms: float = Field(default=0.0, description="The engine's algorithmic delay.")
     position: int = Field(default=0, description="The stream's length so far, at 16 kHz.")
+    talkers: list[TalkerStatus] = []
+    warnings: list[WarningStatus] = Field(default=[], description="Those that hold now.")
+    recording: RecordingStatus | None = Field(default=None, description="Null without --record.")
+    echo: EchoStatus | None = Field(default=None, description="Null without references.")
+    everyone: EveryoneStatus | None = Field(default=None, description="Null while it is off.")
+    denoise: bool = Field(default=False, description="Whether every voice is denoised.")
+    max_targets: int | None = None
 
 
 class SoundMap(BaseModel, frozen=True):

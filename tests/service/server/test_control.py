@@ -1,19 +1,25 @@
 import json
+import sys
 import time
 
 import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from halfbeam.limits import MAX_TARGETS
 from tests.support.service import WAIT_SECONDS, hear, noise, wait_until
 
 
 def test_status_before_any_audio(idle):
     status = idle.status()
     assert (status["state"], status["clients"], status["muted"]) == ("starting", 0, False)
+    aim = {"azimuth": 0, "elevation": 0, "distance": None, "track": True}
     assert status["targets"] == {
-        "main": {"azimuth": 0, "elevation": 0, "distance": None, "track": True, "speaking": False}
+        "main": {**aim, "speaking": False, "anyone": False, "within": None}
     }
+    assert (status["talkers"], status["warnings"]) == ([], [])
+    assert (status["recording"], status["echo"], status["everyone"]) == (None, None, None)
+    assert status["max_targets"] == MAX_TARGETS
     assert [channel["number"] for channel in status["channels"]] == [1, 2, 3, 4]
     np.testing.assert_allclose(np.array(status["positions"])[:, 1], [-0.06, -0.02, 0.02, 0.06])
 
@@ -28,7 +34,10 @@ def test_status_map_and_metrics_follow_the_audio_and_its_stall(piped):
     assert len(found["azimuths"]) == len(found["elevations"]) == len(found["strengths"]) > 10
 
     families = list(text_string_to_metric_families(piped.http.get("/metrics").text))
-    assert all(family.name.startswith("halfbeam_") for family in families)
+    assert all(family.name.startswith(("halfbeam_", "process_")) for family in families)
+    if sys.platform == "linux":
+        standard = piped.metric("process_start_time_seconds")
+        assert standard == piped.metric("halfbeam_process_start_time_seconds")
     assert piped.metric("halfbeam_stream_seconds_total") == pytest.approx(2, abs=0.1)
 
     wait_until(lambda: piped.status()["state"] == "stalled")
@@ -97,6 +106,16 @@ def test_mute_gives_zeros_until_it_is_lifted(piped):
         ("PUT", "targets/microphone", "{}", 422, "raw microphone"),
         ("PUT", "targets/a", " " * 100_000, 413, "--max-body-bytes"),
         ("PUT", "mute", '{"muted": "no"}', 422, "muted"),
+        ("PUT", "targets/a?azimuth=-40", "{}", 422, "'azimuth'"),
+        ("PUT", "targets/a?azimuth=-40", None, 422, "'azimuth'"),
+        ("PUT", "targets/a", None, 422, "JSON"),
+        ("PUT", "targets/a", '{"anyone": true, "within": 30}', 422, "azimuth"),
+        ("PUT", "everyone", '{"enabled": true, "within": 30}', 422, "azimuth"),
+        ("PUT", "everyone", "{}", 422, "enabled"),
+        ("POST", "turn", '{"degrees": Infinity}', 422, "degrees"),
+        ("POST", "turn?degrees=30", "{}", 422, "query"),
+        ("POST", "targets/main/lock", '{"azimuth": 3}', 422, "azimuth"),
+        ("POST", "targets/nobody/lock", None, 404, "nobody"),
         ("DELETE", "targets/nobody", None, 404, "nobody"),
     ],
     ids=lambda value: str(value)[:20],

@@ -1,17 +1,19 @@
 """One target in one format: gain, resampling and encoding happen once for all its listeners."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from halfbeam.limits import OUTPUT_RATE
+from halfbeam.limits import DENOISE_DELAY, OUTPUT_RATE
 from halfbeam.resample import Resampler
 from halfbeam_service.audio.gain import Gain, GainSetting
 from halfbeam_service.server.fanout.outbox import AudioOutbox
 from halfbeam_service.sources.base import Samples
 from halfbeam_service.wire import pcm
 from halfbeam_service.wire.messages import End, Gap, GapReason
+from halfbeam_service.wire.requests import MICROPHONE_TARGET
 
 
 class Format(NamedTuple):
@@ -19,6 +21,7 @@ class Format(NamedTuple):
     gain: GainSetting
     sample_rate: int
     encoding: pcm.Encoding
+    denoised: bool = False  # beside the plain voice
 
 
 class Feed:
@@ -30,14 +33,27 @@ class Feed:
         self._gain = Gain(format.gain)
         self._resampler: Resampler | None = None
         self._lead_in = 0
-        self._input_position = position
-        self.output_position = self._to_output(position)
+        self._key = f"{format.target}:denoised" if format.denoised else format.target
+        # That voice comes late, and is counted at its own time so that it lines up with the others.
+        self._lag = DENOISE_DELAY if format.denoised else 0
+        self._input_position = max(0, position - self._lag)
+        self._stream_position = position
+        self.output_position = self._to_output(self._input_position)
 
-    def audio(self, voice: Samples, position: int) -> None:
+    def voices(self, voices: Mapping[str, Samples], position: int, speaking: bool) -> None:
+        voice = voices.get(self._key)
+        if voice is None:  # The block is from just before this voice was asked for.
+            voice = np.zeros_like(voices[MICROPHONE_TARGET])
+        self._stream_position = max(self._stream_position, position + len(voice))
+        self.audio(voice, position - self._lag, speaking)
+
+    def audio(self, voice: Samples, position: int, speaking: bool = True) -> None:
         if position < self._input_position:  # It was on its way when this feed was made.
+            voice, position = voice[self._input_position - position :], self._input_position
+        if not len(voice):
             return
         self._input_position = position + len(voice)
-        voice = self._gain.process(voice)
+        voice = self._gain.process(voice, speaking)
         if self.format.sample_rate == OUTPUT_RATE:
             self._send(voice)
         else:
@@ -46,6 +62,8 @@ class Feed:
 
     def gap(self, position: int, reason: GapReason) -> None:
         """The audio goes on at `position`."""
+        self._stream_position = max(self._stream_position, position)
+        position -= self._lag
         if position <= self._input_position:
             return
         self._flush()
@@ -57,6 +75,9 @@ class Feed:
                 outbox.put_gap(gap)
 
     def close(self, last: End) -> None:
+        # What the denoiser still holds is not to be had, but every stream has the same length.
+        if missing := min(self._lag, self._stream_position - self._input_position):
+            self.audio(np.zeros(missing, np.float32), self._input_position, speaking=False)
         self._flush()
         for outbox in self.outboxes:
             outbox.close(last)

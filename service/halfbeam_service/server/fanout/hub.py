@@ -1,17 +1,15 @@
 """Who is listening to what. Everything here runs on the event loop."""
 
 import asyncio
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Set
 from contextlib import contextmanager
-
-import numpy as np
 
 from halfbeam_service.server.fanout.feed import Feed, Format
 from halfbeam_service.server.fanout.outbox import AudioOutbox, EventOutbox
-from halfbeam_service.server.refusal import Refusal
+from halfbeam_service.server.refusal import Full
 from halfbeam_service.server.settings import ServerSettings
 from halfbeam_service.sources.base import Samples
-from halfbeam_service.wire.events import Event
+from halfbeam_service.wire.events import Event, TalkerEvent
 from halfbeam_service.wire.messages import End, GapReason
 from halfbeam_service.wire.requests import MICROPHONE_TARGET, StreamRequest
 
@@ -19,11 +17,13 @@ POLL_SECONDS = 0.002
 
 
 class Hub:
-    def __init__(self, settings: ServerSettings) -> None:
+    def __init__(self, settings: ServerSettings, on_change: Callable[[], None]) -> None:
+        """`on_change` is called when a listener has come or gone."""
         self._settings = settings
+        self._on_change = on_change
         self._last: End | None = None
         self.feeds: dict[Format, Feed] = {}
-        self.listeners: set[AudioOutbox] = set()
+        self.listeners: dict[AudioOutbox, StreamRequest] = {}
         self.subscribers: set[EventOutbox] = set()
         # The processing thread moves this on, and then passes the block on if anyone listens.
         # A listener is added first and reads it second, so no block can slip between the two.
@@ -32,30 +32,38 @@ class Hub:
     @contextmanager
     def listener(self, request: StreamRequest, outbox: AudioOutbox) -> Iterator[int]:
         """Fill a listener's outbox. Yields its first sample's index, at its own rate."""
-        format = Format(request.target, request.gain, request.sample_rate, request.encoding)
+        format = Format(
+            request.target,
+            request.gain,
+            request.sample_rate,
+            request.encoding,
+            bool(request.denoise),
+        )
         self._check_room(len(self.listeners))
         if format not in self.feeds and len(self.feeds) >= self._settings.max_formats:
-            raise Refusal(
+            raise Full(
                 f"the limit of {self._settings.max_formats} formats is reached; share another "
                 "listener's gain, rate and encoding, or raise --max-formats"
             )
-        self.listeners.add(outbox)
+        self.listeners[outbox] = request
         feed = self.feeds[format] = self.feeds.get(format) or Feed(format, self.position)
         feed.outboxes.add(outbox)
         if self._last is not None:
             outbox.close(self._last)
         try:
+            self._on_change()
             yield feed.output_position
         finally:
-            self.listeners.remove(outbox)
+            del self.listeners[outbox]
             feed.outboxes.remove(outbox)
             if not feed.outboxes and self.feeds.get(format) is feed:
                 del self.feeds[format]
+            self._on_change()
 
     @contextmanager
-    def subscriber(self) -> Iterator[EventOutbox]:
+    def subscriber(self, talkers: bool) -> Iterator[EventOutbox]:
         self._check_room(len(self.subscribers))
-        outbox = EventOutbox()
+        outbox = EventOutbox(talkers)
         self.subscribers.add(outbox)
         if self._last is not None:
             outbox.put(self._last)
@@ -64,19 +72,17 @@ class Hub:
         finally:
             self.subscribers.remove(outbox)
 
-    def voices(self, voices: Mapping[str, Samples], position: int) -> None:
+    def voices(self, voices: Mapping[str, Samples], position: int, speaking: Set[str]) -> None:
         for format, feed in self.feeds.items():
-            voice = voices.get(format.target)
-            if voice is None:  # The block is from just before the target was added.
-                voice = np.zeros_like(voices[MICROPHONE_TARGET])
-            feed.audio(voice, position)
+            is_speaking = format.target in speaking or format.target == MICROPHONE_TARGET
+            feed.voices(voices, position, is_speaking)
 
     def gap(self, position: int, reason: GapReason) -> None:
         for feed in self.feeds.values():
             feed.gap(position, reason)
 
-    def event(self, event: Event) -> None:
-        if event.type == "removed":
+    def event(self, event: Event | TalkerEvent) -> None:
+        if isinstance(event, Event) and event.type == "removed":
             for format in [format for format in self.feeds if format.target == event.target]:
                 self.feeds.pop(format).close(End(reason="target_removed"))
         for outbox in self.subscribers:
@@ -99,7 +105,7 @@ class Hub:
 
     def _check_room(self, clients: int) -> None:
         if clients >= self._settings.max_listeners:
-            raise Refusal(
+            raise Full(
                 f"the limit of {self._settings.max_listeners} listeners is reached; "
                 "try again later, or raise --max-listeners"
             )

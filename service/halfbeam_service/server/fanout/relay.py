@@ -3,16 +3,17 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError, Future
 from dataclasses import asdict
+from typing import cast
 
-from halfbeam import TargetState
+from halfbeam import Talker, TargetState
 from halfbeam.limits import OUTPUT_RATE
-from halfbeam_service.pipeline import Pipeline, TargetEvent
+from halfbeam_service.pipeline import Pipeline, reports
 from halfbeam_service.server.fanout.hub import Hub
 from halfbeam_service.sources.base import EndReason, GapReason, Samples
-from halfbeam_service.wire.events import Event, EventType
+from halfbeam_service.wire.events import Event, EventType, TalkerEvent, TalkerEventType
 from halfbeam_service.wire.requests import MICROPHONE_TARGET
 
 CHECKPOINT_SAMPLES = OUTPUT_RATE // 2
@@ -36,13 +37,14 @@ class Relay:
         self._checkpoint: Future[None] | None = None
         self._next_checkpoint = 0
         self._known_targets = dict(pipeline.status().targets)
+        self._speaking: frozenset[str] = frozenset()
         self._stream_epoch = time.time()
 
     def voices(self, voices: Mapping[str, Samples], position: int, captured_at: float) -> None:
         self._hub.position = position + len(voices[MICROPHONE_TARGET])
         self._stream_epoch = captured_at - position / OUTPUT_RATE
         if self._hub.listeners:
-            self._post(self._hub.voices, voices, position)
+            self._post(self._hub.voices, voices, position, self._speaking)
             if position >= self._next_checkpoint:
                 self._next_checkpoint = position + CHECKPOINT_SAMPLES
                 self._pass_checkpoint()
@@ -51,8 +53,9 @@ class Relay:
         self._hub.position += samples
         self._post(self._hub.gap, self._hub.position, reason)
 
-    def target_event(self, event: TargetEvent) -> None:
+    def target_event(self, event: reports.TargetEvent) -> None:
         self._known_targets[event.target] = event.state
+        self._note_speaking()
         kind: EventType = event.kind
         if kind == "speaking" and not event.state.speaking:
             kind = "silent"
@@ -60,9 +63,16 @@ class Relay:
             message = describe(kind, event.target, event.state, event.position, event.captured_at)
             self._post(self._hub.event, message)
 
+    def talker_event(self, event: reports.TalkerEvent) -> None:
+        if self._hub.subscribers:
+            kind = cast(TalkerEventType, f"talker_{event.kind}")
+            message = describe_talker(kind, event.talker, event.position, event.captured_at)
+            self._post(self._hub.event, message)
+
     def target_removed(self, target: str) -> None:
         state = self._known_targets.pop(target, TargetState(None, 0.0, None, True, False))
-        self._post(self._hub.event, self.describe_now("removed", target, state))
+        self._note_speaking()
+        self._post(self._hub.event, describe("removed", target, state, *self._now()))
 
     def end(self, reason: EndReason) -> None:
         self._post(self._on_end, reason)
@@ -70,10 +80,22 @@ class Relay:
     def failed(self, error: BaseException) -> None:
         self._post(self._on_failure, error)
 
-    def describe_now(self, kind: EventType, target: str, state: TargetState) -> Event:
-        """An event at the end of the stream so far. Any thread may call this."""
+    def describe_present(self) -> Iterator[Event | TalkerEvent]:
+        """What a new subscriber is told first."""
+        status, now = self._pipeline.status(), self._now()
+        for name, state in status.targets.items():
+            yield describe("present", name, state, *now)
+        for talker in status.talkers:
+            yield describe_talker("talker_present", talker, *now)
+
+    def _now(self) -> tuple[int, float]:
+        """The end of the stream so far, and when it was captured. Any thread may call this."""
         position = self._hub.position
-        return describe(kind, target, state, position, self._stream_epoch + position / OUTPUT_RATE)
+        return position, self._stream_epoch + position / OUTPUT_RATE
+
+    def _note_speaking(self) -> None:
+        targets = self._known_targets
+        self._speaking = frozenset(name for name in targets if targets[name].speaking)
 
     def _post(self, callback: Callable[..., None], *arguments: object) -> None:
         with contextlib.suppress(RuntimeError):  # The loop has closed, and nobody is left.
@@ -100,3 +122,7 @@ class Relay:
 
 def describe(kind: EventType, target: str, state: TargetState, position: int, at: float) -> Event:
     return Event(type=kind, target=target, position=position, time=at, **asdict(state))
+
+
+def describe_talker(kind: TalkerEventType, talker: Talker, position: int, at: float) -> TalkerEvent:
+    return TalkerEvent(type=kind, position=position, time=at, **asdict(talker))

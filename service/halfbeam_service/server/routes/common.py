@@ -5,11 +5,12 @@ import contextlib
 from collections.abc import AsyncIterator, Coroutine
 from typing import Annotated, Any
 
-from fastapi import Depends, WebSocket, WebSocketDisconnect
+from fastapi import Depends, WebSocket
 from pydantic import BaseModel
 from starlette.requests import HTTPConnection
 
-from halfbeam_service.server.refusal import Refusal
+from halfbeam_service.server.connections.websocket import Disconnected, WebSocketConnection
+from halfbeam_service.server.refusal import Full, Refusal
 from halfbeam_service.server.service import Service
 from halfbeam_service.wire.messages import CLOSE_AFTER_END, CLOSE_AFTER_ERROR, End, Error
 
@@ -23,33 +24,25 @@ TheService = Annotated[Service, Depends(_find_service)]
 
 
 @contextlib.asynccontextmanager
-async def conversation(websocket: WebSocket, service: Service) -> AsyncIterator[None]:
+async def conversation(
+    websocket: WebSocket, service: Service
+) -> AsyncIterator[WebSocketConnection]:
     """Accept the client. A refusal becomes `error`, and a disconnect is no fault."""
-    with contextlib.suppress(WebSocketDisconnect):
+    connection: WebSocketConnection = websocket.state.connection
+    with contextlib.suppress(Disconnected):
         await websocket.accept()
         try:
-            yield
+            yield connection
         except Refusal as refusal:
-            service.metrics.refusals += 1
-            await send(websocket, Error(message=str(refusal)))
+            service.totals.refusals += 1
+            await send(connection, Error(message=str(refusal), retry=isinstance(refusal, Full)))
 
 
-async def send(websocket: WebSocket, message: bytes | BaseModel) -> None:
+async def send(connection: WebSocketConnection, message: bytes | BaseModel) -> None:
     """Send a frame, and after `end` or `error` the close frame."""
-    if isinstance(message, bytes):
-        await websocket.send_bytes(message)
-        return
-    await websocket.send_text(message.model_dump_json())
+    await connection.send(message if isinstance(message, bytes) else message.model_dump_json())
     if isinstance(message, End | Error):
-        await websocket.close(CLOSE_AFTER_END if isinstance(message, End) else CLOSE_AFTER_ERROR)
-
-
-async def receive(websocket: WebSocket) -> bytes | str:
-    message = await websocket.receive()
-    if message["type"] == "websocket.disconnect":
-        raise WebSocketDisconnect(message["code"])
-    content: bytes | str = message["text"] if message.get("bytes") is None else message["bytes"]
-    return content
+        connection.close(CLOSE_AFTER_END if isinstance(message, End) else CLOSE_AFTER_ERROR)
 
 
 async def first_of(*jobs: Coroutine[Any, Any, object]) -> None:

@@ -1,4 +1,4 @@
-"""The HTTP routes under /v1/: status, the sound map, targets and mute."""
+"""The HTTP routes under /v1/: status, the sound map, targets, turning and mute."""
 
 import asyncio
 from concurrent.futures import Future
@@ -11,20 +11,23 @@ from pydantic import BaseModel, ValidationError
 from starlette.requests import ClientDisconnect
 
 from halfbeam import Aim
-from halfbeam_service.pipeline import UnavailableError
+from halfbeam_service.pipeline import Everyone, UnavailableError
 from halfbeam_service.server.refusal import Refusal, refusing
 from halfbeam_service.server.routes.common import TheService
 from halfbeam_service.wire.requests import (
     MICROPHONE_TARGET,
     AimRequest,
+    Body,
+    EveryoneRequest,
     MuteRequest,
+    TurnRequest,
     check_target_name,
     describe_problems,
 )
-from halfbeam_service.wire.status import SoundMap, Status, TargetStatus
+from halfbeam_service.wire.status import LockStatus, SoundMap, Status, TalkerStatus, TargetStatus
 
 T = TypeVar("T")
-Body = TypeVar("Body", bound=BaseModel)
+SomeBody = TypeVar("SomeBody", bound=Body)
 
 
 class Problem(BaseModel):
@@ -34,10 +37,18 @@ class Problem(BaseModel):
 # The gate checks the token. This only gives the OpenAPI page its Authorize button.
 TOKEN = Depends(HTTPBearer(auto_error=False, scheme_name="token"))
 
+
+async def _refuse_query(request: Request) -> None:
+    """A field in the query would be passed over, and the change made with its default."""
+    if request.method != "GET" and request.query_params:
+        name = next(iter(request.query_params))[:40]
+        raise Refusal(f"this route takes no query; if {name!r} is a field, send it as JSON", 422)
+
+
 router = APIRouter(
     prefix="/v1",
     tags=["control"],
-    dependencies=[TOKEN],
+    dependencies=[TOKEN, Depends(_refuse_query)],
     responses={"4XX": {"model": Problem, "description": "The cause, and the cure"}},
 )
 
@@ -49,7 +60,7 @@ def _takes(model: type[BaseModel], example: dict[str, Any]) -> dict[str, Any]:
 
 @router.get("/status")
 async def get_status(service: TheService) -> Status:
-    """The source's state, the targets as now tracked, and each channel's health."""
+    """The source's state, the targets and talkers, each channel's health, and any warnings."""
     return service.status()
 
 
@@ -91,7 +102,42 @@ async def delete_target(name: str, service: TheService) -> None:
         async with service.targets_lock:
             await _result(service.source().remove(name))
     except KeyError:
-        raise Refusal(f"there is no target {name!r}; /v1/status lists them", 404) from None
+        raise _no_target(name) from None
+
+
+@router.post("/targets/{name}/lock")
+async def lock_target(name: str, request: Request, service: TheService) -> LockStatus:
+    """Have the target keep the talker who last began to speak."""
+    pipeline = service.source()
+    _check_name(name)
+    await _read_body(request, Body, service.settings.max_body_bytes)
+    try:
+        async with service.targets_lock:
+            talker = await _result(pipeline.lock(name))
+            target = pipeline.status().targets[name]
+    except KeyError:
+        raise _no_target(name) from None
+    return LockStatus(**asdict(target), talker=TalkerStatus(**asdict(talker)) if talker else None)
+
+
+@router.post("/turn", openapi_extra=_takes(TurnRequest, {"degrees": 30}))
+async def turn(request: Request, service: TheService) -> TurnRequest:
+    """Say how far the array has turned, so that every aim and talker follows."""
+    pipeline = service.source()
+    body = await _read_body(request, TurnRequest, service.settings.max_body_bytes)
+    with refusing():
+        await _result(pipeline.turn(body.degrees))
+    return body
+
+
+@router.put("/everyone", openapi_extra=_takes(EveryoneRequest, {"enabled": True}))
+async def put_everyone(request: Request, service: TheService) -> EveryoneRequest:
+    """While enabled, each talker gets a target: talker-1, talker-2 and so on."""
+    pipeline = service.source()
+    body = await _read_body(request, EveryoneRequest, service.settings.max_body_bytes)
+    with refusing():
+        await _result(pipeline.keep_everyone(Everyone(**body.model_dump())))
+    return body
 
 
 @router.put("/mute", openapi_extra=_takes(MuteRequest, {"muted": True}))
@@ -103,6 +149,10 @@ async def put_mute(request: Request, service: TheService) -> MuteRequest:
     return MuteRequest(muted=pipeline.status().muted)
 
 
+def _no_target(name: str) -> Refusal:
+    return Refusal(f"there is no target {name!r}; /v1/status lists them", 404)
+
+
 def _check_name(name: str) -> None:
     with refusing():
         check_target_name(name)
@@ -110,7 +160,7 @@ def _check_name(name: str) -> None:
         raise Refusal(f"{name!r} stands for the raw microphone; choose another name", 422)
 
 
-async def _read_body(request: Request, model: type[Body], max_bytes: int) -> Body:
+async def _read_body(request: Request, model: type[SomeBody], max_bytes: int) -> SomeBody:
     """Read JSON whatever the Content-Type, so that a plain `curl -d` works."""
     body = b""
     try:
@@ -118,7 +168,7 @@ async def _read_body(request: Request, model: type[Body], max_bytes: int) -> Bod
             body += part
             if len(body) > max_bytes:
                 raise Refusal(f"a body may have {max_bytes} bytes (--max-body-bytes)", 413)
-        return model.model_validate_json(body)
+        return model.model_validate_json(body if body or model.model_fields else b"{}")
     except ClientDisconnect:
         raise Refusal("the body was cut off", 400) from None
     except ValidationError as error:

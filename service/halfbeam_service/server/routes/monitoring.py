@@ -3,6 +3,7 @@
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 
+from halfbeam_service.server.metrics import render_metrics
 from halfbeam_service.server.routes.common import TheService
 from halfbeam_service.server.routes.control import TOKEN
 
@@ -30,4 +31,4 @@ async def get_readiness(service: TheService, response: Response) -> dict[str, bo
 @router.get("/metrics", response_class=PlainTextResponse, dependencies=[TOKEN])
 async def get_metrics(service: TheService) -> Response:
     """Metrics in Prometheus' text format."""
-    return Response(service.metrics.render(), media_type=PROMETHEUS_TEXT)
+    return Response(render_metrics(service), media_type=PROMETHEUS_TEXT)

@@ -1,0 +1,68 @@
+"""Following /v1/events."""
+
+import asyncio
+from contextlib import suppress
+from typing import Self
+
+from halfbeam_service.client.errors import UnreachableError
+from halfbeam_service.client.retry import Retry
+from halfbeam_service.client.transport import Channel, Transport
+from halfbeam_service.wire.events import Event, EventMessage, TalkerEvent, parse_event
+from halfbeam_service.wire.messages import End, EndReason
+
+# A refusal comes at once, but a service with no targets has nothing to say.
+REFUSAL_WAIT_S = 1.0
+
+
+class AsyncEvents:
+    """An async iterator of events. It stops when the service sends `end`."""
+
+    def __init__(self, transport: Transport, talkers: bool, reconnect_s: float) -> None:
+        self._transport = transport
+        self._route = "/v1/events?talkers=true" if talkers else "/v1/events"
+        self._retry = Retry(reconnect_s)
+        self._channel: Channel
+        self._first: bytes | EventMessage | None = None
+        self.end_reason: EndReason | None = None
+
+    async def __aenter__(self) -> Self:
+        await self._retry.first(self._connect)
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._retry.stopped = True
+        await self._channel.close()
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> Event | TalkerEvent:
+        while not (self._retry.stopped or self.end_reason):
+            try:
+                message = await self._receive()
+            except UnreachableError as loss:
+                await self._channel.close()
+                if not self._retry.stopped:
+                    await self._retry.again(self._connect, loss)
+                continue
+            if isinstance(message, Event | TalkerEvent):
+                return message
+            if isinstance(message, End):
+                self.end_reason = message.reason
+        raise StopAsyncIteration
+
+    async def _connect(self) -> None:
+        self._channel = await self._transport.connect(self._route)
+        try:
+            with suppress(TimeoutError):
+                self._first = await asyncio.wait_for(self._receive(), REFUSAL_WAIT_S)
+        except BaseException:
+            await self._channel.close()
+            raise
+
+    async def _receive(self) -> bytes | EventMessage:
+        first, self._first = self._first, None
+        message = first or await self._channel.receive_with(parse_event)
+        if isinstance(message, End) and self._retry.outlasts(message):
+            raise UnreachableError("the service has shut down")
+        return message
