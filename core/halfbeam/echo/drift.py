@@ -1,0 +1,100 @@
+"""Changes of the whole echo: its delay, as two clocks drift apart, and its volume.
+
+Each is one number, so a single frame measures it well. It is taken out of the errors before the
+filter sees them, since the filter would need seconds to learn it tap by tap.
+"""
+
+import numpy as np
+
+from halfbeam.echo.errors import TRUST, Errors
+from halfbeam.echo.sizes import BLOCK, GROUPS
+from halfbeam.echo.transform import OMEGA
+from halfbeam.echo.vectors import pair, read
+from halfbeam.kernels.jit import Floats, kernel
+from halfbeam.kernels.lanes import WIDTH, conj, imag, load, power, real, store, total, zero_real
+
+LEAST_STEP, SURE = 0.2, 6.0  # a change of volume must be this large, and this many deviations
+BELIEF = 0.25  # as the bins are not independent
+
+# Standard deviations in samples, and samples a block: at first, and what each block adds.
+DELAY_PRIOR, SLIP_PRIOR = 0.1, 100e-6 * BLOCK
+DELAY_WANDER, SLIP_WANDER = 5e-4, 0.1e-6 * BLOCK
+MAX_SLIP = 1000e-6 * BLOCK
+# The filter absorbs part of a drift, which hides it. Surprises of one sign reopen the question.
+BIAS_KEEP, CHANCE_BIAS, SLIP_DOUBT = 0.9, 0.4, 10e-6 * BLOCK
+
+_OMEGA = np.array([OMEGA], np.float32)
+
+
+@kernel
+def regress(spectra: Floats, weights: Floats, powers: Floats, steps: Floats) -> tuple[float, float]:
+    """Fit Eₘ = (stepsₘ − jωδ) Ŷₘ. Returns δ times its information, and that information."""
+    mics, score, information = len(weights), 0.0, 0.0
+    for m in range(mics):
+        along = size = scatter = late = slope = zero_real()
+        for g in range(GROUPS):
+            trust, omega = read(powers, TRUST, g * WIDTH), read(_OMEGA, 0, g * WIDTH)
+            y = load(spectra, mics + m, g)
+            cross, strength = load(spectra, m, g) * conj(y) * trust, power(y) * trust
+            along += real(cross)
+            size += strength
+            scatter += power(cross)
+            late -= omega * imag(cross)
+            slope += omega * omega * strength
+        step = total(along) / (total(size) + 1e-9)
+        is_sure = abs(total(along)) > SURE * np.sqrt(total(scatter) / 2)
+        steps[m] = step if is_sure and abs(step) > LEAST_STEP else 0
+        score += weights[m] * total(late)
+        information += weights[m] * total(slope)
+    return BELIEF * score, BELIEF * information
+
+
+@kernel
+def explain(spectra: Floats, steps: Floats, late: float) -> None:
+    """Eₘ −= (stepsₘ − jω · late) Ŷₘ"""
+    for m in range(len(steps)):
+        for g in range(GROUPS):
+            change = pair(zero_real() + steps[m], read(_OMEGA, 0, g * WIDTH) * -late)
+            store(spectra, m, g, load(spectra, m, g) - change * load(spectra, len(steps) + m, g))
+
+
+class Drift:
+    """A Kalman filter of the delay's error and of its slip, which all references share."""
+
+    def __init__(self, mics: int) -> None:
+        self.slip = 0.0
+        """Samples a block by which the echo falls behind."""
+        self.steps = np.zeros(mics, np.float32)
+        """By what share each microphone's echo has just grown."""
+        self._delay, self._both, self._slip = DELAY_PRIOR**2, 0.0, SLIP_PRIOR**2  # the covariance
+        self._bias = 0.0
+
+    def doubt(self) -> None:
+        """The delay has been set anew, to the nearest sample."""
+        self._delay += 0.5**2
+
+    def follow(self, errors: Errors, can_slide: bool) -> float:
+        """Take both changes out of the errors, and return what to add to the delay."""
+        score, information = regress(errors.spectra, errors.weights, errors.powers, self.steps)
+        late = faster = 0.0
+        if can_slide and information > 1e-9:
+            variance = self._delay + 1 / information
+            limit = 3 * variance**0.5  # a loudspeaker that is moved is not a clock
+            surprise = min(max(score / information, -limit), limit) / variance
+            late, faster = self._delay * surprise, self._both * surprise
+            self.slip = min(max(self.slip + faster, -MAX_SLIP), MAX_SLIP)
+            self._slip -= self._both**2 / variance
+            self._both /= information * variance
+            self._delay /= information * variance
+            self._bias = BIAS_KEEP * self._bias + (1 - BIAS_KEEP) * surprise * variance**0.5
+            self._slip += (SLIP_DOUBT * max(abs(self._bias) - CHANCE_BIAS, 0)) ** 2
+        explain(errors.spectra, self.steps, late)
+        return late + faster
+
+    def advance(self) -> float:
+        """What a block adds to the delay, whether or not anything was played."""
+        if self._delay < 1:  # after a long silence, more doubt would only make the fit overshoot
+            self._delay += 2 * self._both + self._slip + DELAY_WANDER**2
+            self._both += self._slip
+            self._slip += SLIP_WANDER**2
+        return self.slip

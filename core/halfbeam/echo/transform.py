@@ -1,0 +1,106 @@
+"""The odd-frequency DFT of a frame, on lanes: X(ω) = Σₙ x[n] e^(−jωn), ω = 2π (2k − ½) / FRAME.
+
+At these frequencies e^(−jω BLOCK) = j, so a real frame is transformed as the BLOCK complex numbers
+"first half + j second half", with no bin left over and no step to untangle them. Products are
+convolutions in which what wraps round changes sign, which overlap-save discards anyway.
+
+The canceller does some twenty transforms a block for each microphone, between small steps in one
+kernel. These are several times faster than a library's, since they leave the bins in the order
+in which the butterflies put them: `OMEGA` says which is which.
+
+A spectrum is a row of an array (rows, GROUPS, 2 * WIDTH). Powers are (rows, BLOCK).
+"""
+
+import numpy as np
+
+from halfbeam.echo.sizes import BLOCK, FRAME, GROUPS
+from halfbeam.echo.vectors import evens, odds, pair, read, zip_high, zip_low
+from halfbeam.kernels import layout
+from halfbeam.kernels.jit import Doubles, Floats, kernel
+from halfbeam.kernels.lanes import WIDTH, conj, load, store
+from halfbeam.limits import OUTPUT_RATE
+
+PAIRS = GROUPS // 2
+ACROSS, WITHIN = 5, 4  # stages between groups, then between the lanes of two groups
+
+
+def _plan() -> tuple[Floats, Doubles]:
+    """The twiddles (stages, PAIRS) as lanes, and each bin's ω.
+
+    A frame is a polynomial modulo z^BLOCK − j. Each stage splits a remainder modulo z²ⁿ − w² into
+    those modulo zⁿ − w and zⁿ + w. This follows the angle of w² through every place.
+    """
+    angles = np.full((GROUPS, WIDTH), np.pi / 2)
+    twiddles = layout.aligned((ACROSS + WITHIN, PAIRS, 2 * WIDTH))
+    for stage, i in np.ndindex(ACROSS + WITHIN, PAIRS):
+        span = max(PAIRS >> stage, 1)
+        low = i + (i & -span)
+        half = angles[low] / 2
+        if stage >= ACROSS:
+            half = angles[low : low + 2].T.ravel()[:WIDTH] / 2
+        twiddles[stage, i] = np.r_[np.cos(half), np.sin(half)]
+        angles[low], angles[low + span] = half, half + np.pi
+    return twiddles, np.angle(np.exp(-1j * angles.ravel()))
+
+
+TWIDDLES, OMEGA = _plan()
+HERTZ = abs(OMEGA) * OUTPUT_RATE / (2 * np.pi)
+SINE = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME).astype(np.float32)[None]
+
+
+def new_spectra(rows: int) -> Floats:
+    return layout.aligned((rows, GROUPS, 2 * WIDTH))
+
+
+@kernel
+def forward(spectra: Floats, row: int) -> None:
+    """Turn "first half + j second half" into its spectrum, in place."""
+    for stage in range(ACROSS):
+        span = PAIRS >> stage
+        for i in range(PAIRS):
+            low = i + (i & -span)
+            a, b = load(spectra, row, low), load(spectra, row, low + span)
+            b *= load(TWIDDLES, stage, i)
+            store(spectra, row, low, a + b)
+            store(spectra, row, low + span, a - b)
+    for stage in range(ACROSS, ACROSS + WITHIN):
+        for i in range(PAIRS):
+            u, v = load(spectra, row, 2 * i), load(spectra, row, 2 * i + 1)
+            a, b = zip_low(u, v), zip_high(u, v) * load(TWIDDLES, stage, i)
+            store(spectra, row, 2 * i, a + b)
+            store(spectra, row, 2 * i + 1, a - b)
+
+
+@kernel
+def inverse(spectra: Floats, row: int) -> None:
+    """Undo `forward`, but for a factor of BLOCK."""
+    for stage in range(ACROSS + WITHIN - 1, ACROSS - 1, -1):
+        for i in range(PAIRS):
+            u, v = load(spectra, row, 2 * i), load(spectra, row, 2 * i + 1)
+            a, b = u + v, (u - v) * conj(load(TWIDDLES, stage, i))
+            store(spectra, row, 2 * i, evens(a, b))
+            store(spectra, row, 2 * i + 1, odds(a, b))
+    for stage in range(ACROSS - 1, -1, -1):
+        span = PAIRS >> stage
+        for i in range(PAIRS):
+            low = i + (i & -span)
+            u, v = load(spectra, row, low), load(spectra, row, low + span)
+            store(spectra, row, low, u + v)
+            store(spectra, row, low + span, (u - v) * conj(load(TWIDDLES, stage, i)))
+
+
+@kernel
+def analyse(signals: Floats, start: int, window: Floats, spectra: Floats) -> None:
+    """The spectra of windowed frames, each signal's in turn, going back a block at a time.
+
+    signals (n, time), window (1, FRAME), spectra (n * frames). The first frame begins at `start`.
+    """
+    frames = len(spectra) // len(signals)
+    for row in range(len(spectra)):
+        signal, first = row // frames, start - row % frames * BLOCK
+        for g in range(GROUPS):
+            n = g * WIDTH
+            early = read(signals, signal, first + n) * read(window, 0, n)
+            late = read(signals, signal, first + BLOCK + n) * read(window, 0, BLOCK + n)
+            store(spectra, row, g, pair(early, late))
+        forward(spectra, row)

@@ -1,0 +1,62 @@
+"""More operations on lanes (see `kernels.lanes`): on signals, and across the lanes of a value."""
+
+# mypy: allow-untyped-decorators
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from halfbeam.kernels.lanes import _COMPLEX, _REAL, _VECTOR, WIDTH, _function
+
+
+def _shuffle(order: list[int]) -> Any:
+    """A function of two values that picks these of their 2 * WIDTH lanes."""
+    mask = ir.VectorType(cgutils.int32_t, WIDTH)(order)
+    return _function(
+        lambda builder, a, b: [
+            builder.shuffle_vector(x, y, mask) for x, y in zip(a, b, strict=True)
+        ]
+    )
+
+
+_ZIPPED = [lane + side for lane in range(WIDTH) for side in (0, WIDTH)]
+zip_low, zip_high = _shuffle(_ZIPPED[:WIDTH]), _shuffle(_ZIPPED[WIDTH:])
+evens, odds = (_shuffle(list(range(first, 2 * WIDTH, 2))) for first in (0, 1))
+pair = _function(lambda _, a, b: [a[0], b[0]], _COMPLEX)  # a + jb
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    row, start = (context.cast(builder, values[n], signature.args[n], types.intp) for n in (1, 2))
+    index = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), start)
+    return builder.bitcast(builder.gep(array.data, [index]), _VECTOR.as_pointer())
+
+
+def _is_signals(array: Any) -> bool:
+    return (array.dtype, array.ndim, array.layout) == (types.float32, 2, "C")
+
+
+@intrinsic
+def read(_: Any, array: Any, row: Any, start: Any) -> Any:
+    """array[row, start : start + WIDTH], as real lanes"""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values)
+        return cgutils.pack_array(builder, [builder.load(address, align=4)])
+
+    return (_REAL(array, row, start), generate) if _is_signals(array) else None
+
+
+@intrinsic
+def write(_: Any, array: Any, row: Any, start: Any, value: Any) -> Any:
+    """array[row, start : start + WIDTH] = value"""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _address(context, builder, signature, values)
+        builder.store(builder.extract_value(values[3], 0), address, align=4)
+
+    is_valid = _is_signals(array) and value == _REAL
+    return (types.void(array, row, start, value), generate) if is_valid else None
