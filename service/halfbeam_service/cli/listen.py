@@ -18,8 +18,6 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-STOP_SIGNALS = [signal.SIGINT, signal.SIGTERM]
-
 
 def listen(
     url: Annotated[
@@ -35,7 +33,7 @@ def listen(
     target: Annotated[
         str | None,
         typer.Option(
-            "--target", metavar="NAME", help="Left out, main. For the raw sound: microphone."
+            "--target", metavar="NAME", help="Default: main. For the raw sound: microphone."
         ),
     ] = None,
     gain: Annotated[
@@ -51,7 +49,7 @@ def listen(
             "-o",
             metavar="FILE|-",
             help="A .wav or .flac file, or - for bare PCM on standard output "
-            "(mono, 16 kHz, pcm_s16le). Left out, the speakers.",
+            "(mono, 16 kHz, pcm_s16le). Default: the speakers.",
         ),
     ] = None,
     reconnect: Annotated[
@@ -60,25 +58,37 @@ def listen(
             "--reconnect",
             metavar="SECONDS",
             min=0,
-            help="How long to try again when the connection is lost; inf never gives up.",
+            help="How long to try again when the connection is lost. With inf it also waits "
+            "for a service that is not up yet, or that restarts.",
         ),
     ] = 10,
+    device: Annotated[
+        str | None,
+        typer.Option(
+            "--device",
+            metavar="NAME|N",
+            help="The output to play on, such as a loopback driver: its name, a part of it or "
+            "its number, from `halfbeam devices --outputs`.",
+        ),
+    ] = None,
 ) -> None:
     """Play a service's voice, or write it to a file or a pipe."""
     from halfbeam_service.client import Client, ServiceError
 
+    if device is not None and output is not None:
+        raise InputError("give either --device or --output, not both")
     options: StreamOptions = {}
     if target is not None:
         options["target"] = target
     if gain is not None:
         options["gain"] = build_gain(gain)
 
-    for number in STOP_SIGNALS:
+    for number in _stop_signals():
         signal.signal(number, _stop)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         try:
             client = Client(url, token)
-            deliver = _choose_output(output, url, options)
+            deliver = _choose_output(output, device, url, options)
             # A file keeps its timing through gaps. A live listener would only fall behind.
             is_file = output not in (None, "-")
             opening = client.listen(fill_gaps=is_file, reconnect_s=reconnect, **options)
@@ -95,16 +105,18 @@ def listen(
 
 
 def _choose_output(
-    output: str | None, url: str, options: "StreamOptions"
+    output: str | None, device: str | None, url: str, options: "StreamOptions"
 ) -> Callable[["Stream"], None]:
     """Check the output before connecting, and add to `options` the format that suits it."""
+    from halfbeam_service.audio.writer import check_voice_path, save_live
     from halfbeam_service.client.address import parse_address
-    from halfbeam_service.listening import file, pipe, speakers
+    from halfbeam_service.listening import pipe
+    from halfbeam_service.listening.speakers import Speakers
 
     in_url = parse_address(url).stream_options
 
     def to_speakers(stream: "Stream") -> None:
-        logger.info("Playing. Press Ctrl-C to stop.")
+        logger.info("Playing on %r. Press Ctrl-C to stop.", speakers.name)
         speakers.play(stream, stream.sample_rate)
 
     def to_pipe(stream: "Stream") -> None:
@@ -112,24 +124,32 @@ def _choose_output(
 
     def to_file(stream: "Stream") -> None:
         logger.info("Recording to %s. Press Ctrl-C to stop.", path)
-        file.save(stream, stream.sample_rate, path)
+        save_live(stream, stream.sample_rate, path)
 
     if output is None:
-        speakers.check_speakers()
+        speakers = Speakers(device)
         if "sample_rate" not in in_url:
-            options["sample_rate"] = speakers.PREFERRED_RATE
+            options["sample_rate"] = speakers.preferred_rate
         return to_speakers
     if output == "-":
         pipe.check_pipe()
         options["encoding"] = "pcm_f32le" if in_url.get("encoding") == "pcm_f32le" else "pcm_s16le"
         return to_pipe
     path = Path(output)
-    file.check_path(path)
+    check_voice_path(path)
     return to_file
+
+
+def _stop_signals() -> list[signal.Signals]:
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    # A hang-up comes when ssh drops. Windows has none, and nohup asks that it be ignored.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    return numbers
 
 
 def _stop(*_: object) -> None:
     # A second signal must not break into the closing of the file.
-    for number in STOP_SIGNALS:
+    for number in _stop_signals():
         signal.signal(number, signal.SIG_IGN)
     raise KeyboardInterrupt

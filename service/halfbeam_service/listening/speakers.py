@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halfbeam_service.errors import InputError
-from halfbeam_service.sources.portaudio import load_sounddevice
+from halfbeam_service.sources.portaudio import choose_device, load_sounddevice, output_devices
 
-# Sound cards that take only one rate take this one.
-PREFERRED_RATE = 48_000
+# For a sound card that takes only one rate, the likeliest first.
+RATES = (48_000, 44_100, 16_000)
 CUSHION_S = 0.08
 MAX_BACKLOG_S = 0.3
 
@@ -50,33 +50,53 @@ class Playout:
             self._waiting = self._waiting[count:]
 
 
-def check_speakers() -> None:
-    """Raise if there is nothing to play on."""
-    sounddevice = load_sounddevice()
-    try:
-        sounddevice.query_devices(kind="output")
-    except sounddevice.PortAudioError:
-        raise _cannot_play("no output device was found") from None
+class Speakers:
+    """The output device with this name or number, or else the default. Raises if there is none."""
 
+    def __init__(self, wanted: str | None) -> None:
+        self._sounddevice = sounddevice = load_sounddevice()
+        self._index = None
+        if wanted is not None:
+            self._index = choose_device(wanted, output_devices(), "output").index
+        try:
+            device = sounddevice.query_devices(self._index, kind="output")
+        except sounddevice.PortAudioError:
+            raise _cannot_play("no output device was found") from None
+        self.name: str = device["name"]
+        # A loopback driver passes one channel on as the left alone.
+        self._channels = min(2, device["max_output_channels"])
+        self.preferred_rate = next(filter(self._takes, RATES), RATES[0])
 
-def play(blocks: Iterable[Samples], sample_rate: int) -> None:
-    """Play on the default output device, until the last block has been heard."""
-    sounddevice = load_sounddevice()
-    playout = Playout(sample_rate)
-    try:
-        with sounddevice.OutputStream(
-            sample_rate,
-            channels=1,
-            dtype="float32",
-            callback=lambda out, *_: playout.fill(out[:, 0]),
-        ) as speakers:
-            for block in blocks:
-                if not speakers.active:
-                    raise _cannot_play("the output device has gone")
-                playout.put(block)
-            time.sleep(len(playout) / sample_rate + speakers.latency + CUSHION_S)
-    except sounddevice.PortAudioError as error:
-        raise _cannot_play(error.args[0]) from None
+    def play(self, blocks: Iterable[Samples], sample_rate: int) -> None:
+        """Return when the last block has been heard."""
+        playout = Playout(sample_rate)
+
+        def fill(out: Samples, *_: object) -> None:
+            playout.fill(out[:, 0])
+            out[:, 1:] = out[:, :1]
+
+        try:
+            with self._sounddevice.OutputStream(
+                sample_rate,
+                device=self._index,
+                channels=self._channels,
+                dtype="float32",
+                callback=fill,
+            ) as stream:
+                for block in blocks:
+                    if not stream.active:
+                        raise _cannot_play("the output device has gone")
+                    playout.put(block)
+                time.sleep(len(playout) / sample_rate + stream.latency + CUSHION_S)
+        except self._sounddevice.PortAudioError as error:
+            raise _cannot_play(error.args[0]) from None
+
+    def _takes(self, rate: int) -> bool:
+        try:
+            self._sounddevice.check_output_settings(self._index, self._channels, samplerate=rate)
+        except self._sounddevice.PortAudioError:
+            return False
+        return True
 
 
 def _cannot_play(cause: str) -> InputError:

@@ -110,16 +110,13 @@ class Joiner:
     """
 
     def __init__(self, outlet: Outlet, sample_rate: int) -> None:
+        self.block_seconds = outlet.block_seconds
         self._outlet = outlet
         self._aligner = Aligner(sample_rate, PLAYBACK_CHANNELS)
         self._held: deque[tuple[Audio, float, Callable[[Item], None]]] = deque()
         self._held_frames = 0
         self._max_frames = MAX_HELD_SECONDS * sample_rate
         self._lock = threading.Lock()
-
-    @property
-    def block_seconds(self) -> float:
-        return self._outlet.block_seconds
 
     def put(self, item: Item) -> None:
         self._hold(item, self._outlet.put)
@@ -141,6 +138,7 @@ class Joiner:
 
     def _hold(self, item: Item, send: Callable[[Item], None]) -> None:
         now = time.monotonic()
+        self.block_seconds = self._outlet.block_seconds
         with self._lock:
             if isinstance(item, Audio):
                 self._aligner.count_microphones(len(item.block), now)

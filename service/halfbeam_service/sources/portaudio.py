@@ -1,11 +1,15 @@
-"""PortAudio's input devices: listing them, choosing one, and finding it again."""
+"""PortAudio's devices: listing them, and choosing one."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
+from halfbeam_service.arrays import preset_for_device
 from halfbeam_service.errors import InputError
+from halfbeam_service.sources import alsa
+
+Kind = Literal["input", "output"]
 
 TWO_DEVICES = (
     "halfbeam records from one device: two devices run on two clocks and drift apart, which "
@@ -14,16 +18,17 @@ TWO_DEVICES = (
 )
 
 # The part of a name that changes with the order of plugging in: ALSA's card, Windows' counter.
-_CARD_NUMBER = re.compile(r"(?<=\(hw:)\d+|(?<=\()\d+- ")
+_CARD_NUMBER = re.compile(r"(?<=hw:)\d+|(?<=\()\d+- ")
 
 
 @dataclass(frozen=True)
-class InputDevice:
+class Device:
     index: int  # valid only until the list is refreshed
     name: str
     host_api: str
     max_channels: int
     default_rate: int
+    card: alsa.Card | None = None
 
     @property
     def label(self) -> str:
@@ -48,7 +53,7 @@ def load_sounddevice() -> Any:
     return sounddevice
 
 
-def input_devices(*, refresh: bool = False) -> list[InputDevice]:
+def input_devices(*, refresh: bool = False) -> list[Device]:
     """PortAudio lists devices once. `refresh` has it look again, and needs every stream closed."""
     sounddevice = load_sounddevice()
     if refresh:
@@ -56,61 +61,69 @@ def input_devices(*, refresh: bool = False) -> list[InputDevice]:
         if sounddevice._initialized:
             sounddevice._terminate()
         sounddevice._initialize()
-    host_apis = sounddevice.query_hostapis()
-    return [
-        InputDevice(
-            index=device["index"],
-            name=device["name"],
-            host_api=host_apis[device["hostapi"]]["name"],
-            max_channels=device["max_input_channels"],
-            default_rate=round(device["default_samplerate"]),
-        )
-        for device in sounddevice.query_devices()
-        if device["max_input_channels"] > 0
-    ]
+    return _devices("input")
 
 
-def choose_device(wanted: str, devices: Sequence[InputDevice]) -> InputDevice:
-    """The one device whose name is `wanted`, or else contains it, in either case."""
+def output_devices() -> list[Device]:
+    return _devices("output")
+
+
+def choose_device(wanted: str, devices: Sequence[Device], kind: Kind = "input") -> Device:
+    """The one device with this name or number, or else with this in its name, in either case."""
     matches = _matches(wanted, devices)
     if len(matches) == 1:
         return matches[0]
     if matches:
         raise InputError(
-            f"{wanted!r} fits {len(matches)} input devices; give more of the name:{_list(matches)}"
+            f"{wanted!r} fits {len(matches)} {kind} devices; give more of the name, "
+            f"or the number:{_list(matches)}"
         )
     parts = re.split(r"[,+;]", wanted)
-    if len(parts) > 1 and all(_matches(part, devices) for part in parts):
+    if kind == "input" and len(parts) > 1 and all(_matches(part, devices) for part in parts):
         raise InputError(TWO_DEVICES)
     if not devices:
         raise InputError(
-            f"no input device is called {wanted!r}: none was found at all. "
-            "Plug the array in, and check that no other program holds it"
+            f"no {kind} device is called {wanted!r}: none was found at all. "
+            "Plug it in, and check that no other program holds it"
         )
-    raise InputError(f"no input device is called {wanted!r}; choose one of:{_list(devices)}")
+    raise InputError(f"no {kind} device is called {wanted!r}; choose one of:{_list(devices)}")
 
 
-def find_again(
-    lost: InputDevice, before: Sequence[InputDevice], now: Sequence[InputDevice]
-) -> InputDevice | None:
-    """The device of `now` that was `lost`, never one of the same model that stood beside it."""
-    others = {device.label for device in before if device != lost}
-    same = [device for device in now if device.model == lost.model and device.label not in others]
-    if len(same) > 1:
-        same = [device for device in same if device.label == lost.label]
-    return same[0] if len(same) == 1 else None
-
-
-def _matches(wanted: str, devices: Sequence[InputDevice]) -> list[InputDevice]:
-    wanted = wanted.strip().casefold()
-    if not wanted:
-        return []
-    exact = [d for d in devices if wanted in (d.name.casefold(), d.label.casefold())]
-    # The host API counts only after a bracket, or "a" would match every ALSA device.
-    return exact or [
-        d for d in devices if wanted in (d.label if "[" in wanted else d.name).casefold()
+def _devices(kind: Kind) -> list[Device]:
+    sounddevice = load_sounddevice()
+    host_apis, cards = sounddevice.query_hostapis(), alsa.cards()
+    return [
+        Device(
+            index=device["index"],
+            name=device["name"],
+            host_api=host_apis[device["hostapi"]]["name"],
+            max_channels=device[f"max_{kind}_channels"],
+            default_rate=round(device["default_samplerate"]),
+            card=alsa.card_of(device["name"], cards),
+        )
+        for device in sounddevice.query_devices()
+        if device[f"max_{kind}_channels"] > 0
     ]
 
 
-def _list(devices: Sequence[InputDevice]) -> str:
-    return "".join(f"\n  {device.label}" for device in devices)
+def _matches(wanted: str, devices: Sequence[Device]) -> list[Device]:
+    wanted = wanted.strip().casefold()
+    if not wanted:
+        return []
+    return (
+        [d for d in devices if wanted in (d.name.casefold(), d.label.casefold())]
+        or [d for d in devices if wanted == str(d.index)]
+        # The host API counts only after a bracket, or "a" would match every ALSA device.
+        or [d for d in devices if wanted in (d.label if "[" in wanted else d.name).casefold()]
+        or _same_model(wanted, devices)
+    )
+
+
+def _same_model(wanted: str, devices: Sequence[Device]) -> list[Device]:
+    """An array's name on the box is often not the one that it gives the computer."""
+    preset = preset_for_device(wanted)
+    return [d for d in devices if preset and preset_for_device(d.name) == preset]
+
+
+def _list(devices: Sequence[Device]) -> str:
+    return "".join(f"\n  {device.index}: {device.label}" for device in devices)

@@ -100,6 +100,7 @@ def test_a_failed_connection_leaves_an_existing_file_alone(tmp_path):
         (["-o", "."], "is a folder"),
         (["-o", "missing/voice.wav"], "folder does not exist"),
         (["-o", "voice.mp3"], "name a .wav"),
+        (["-o", "-", "--device", "cable"], "not both"),
         (["-o", "-", "--gain", "loud"], "auto"),
         (["-o", "-", "--target", "a b"], "target's name"),
     ],
@@ -109,12 +110,15 @@ def test_bad_options_are_refused_before_connecting(tmp_path, arguments, message)
         assert message in refusal(url, *arguments, cwd=tmp_path)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_leaves_a_whole_file(tmp_path, number):
+    def not_under_nohup():
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
+
     path = tmp_path / "voice.wav"
     with (
         scripted_service([start(), audio(0.5, 8000), HOLD]) as service,
-        listening(service.url, "--output", path) as process,
+        listening(service.url, "--output", path, preexec_fn=not_under_nohup) as process,
     ):
         wait_until(lambda: path.exists() and path.stat().st_size > 24_000)
         process.send_signal(number)
@@ -172,25 +176,28 @@ def test_without_portaudio_the_package_is_named(tmp_path):
         assert "libportaudio2" in refusal(url, env=os.environ | {"PYTHONPATH": str(tmp_path)})
 
 
-def test_the_speakers_play_it(tmp_path):
+@pytest.mark.parametrize(("name", "options"), [("default", []), ("cable", ["--device", "CAB"])])
+def test_the_default_or_the_named_output_plays_it(tmp_path, name, options):
     recording = tmp_path / "heard.pcm"
     with virtual_device() as device, closed_port() as nowhere:
-        assert "no output device" in refusal(nowhere, env=device.environment)
+        assert "no output device" in refusal(nowhere, *options, env=device.environment)
 
         with open(device.environment["ALSA_CONFIG_PATH"], "a") as alsa:  # noqa: PTH123
-            alsa.write("\npcm.default { type asym; playback.pcm { type pulse; device room } }")
-        options = "--device=room.monitor --format=float32le --rate=48000 --channels=1"
-        options += " --channel-map=front-left --latency-msec=20"
+            for pcm, sink in {"default": "elsewhere", name: "room"}.items():
+                entry = f"type asym; playback.pcm {{ type pulse; device {sink} }}"
+                alsa.write(f"\npcm.{pcm} {{ {entry} }}")
+        parec = "--device=room.monitor --format=float32le --rate=48000 --channels=1"
+        parec += " --channel-map=front-right --latency-msec=20"
         with (
             recording.open("wb") as file,
             subprocess.Popen(
-                [require_program("parec"), *options.split()], stdout=file, env=device.environment
+                [require_program("parec"), *parec.split()], stdout=file, env=device.environment
             ) as recorder,
             scripted_service([start(), audio(0.5, 24_000), end()]) as service,
         ):
             try:
                 wait_until(lambda: recording.stat().st_size)
-                run(service.url, env=device.environment)
+                run(service.url, *options, env=device.environment)
                 wait_until(lambda: np.sum(np.fromfile(recording, "<f4") > 0.4) > 20_000)
             finally:
                 recorder.kill()

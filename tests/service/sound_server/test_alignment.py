@@ -34,7 +34,9 @@ def simulate(monkeypatch):
 
         clock, out = SimpleNamespace(now=0.0), []
         monkeypatch.setattr(playback, "time", SimpleNamespace(monotonic=lambda: clock.now))
-        outlet = SimpleNamespace(put_or_drop=lambda item: out.append((clock.now, item)))
+        outlet = SimpleNamespace(
+            block_seconds=0.02, put_or_drop=lambda item: out.append((clock.now, item))
+        )
         joiner = playback.Joiner(outlet, RATE)
         for clock.now, times in sorted(events, key=lambda event: event[0]):
             if len(times) == FRAGMENT:

@@ -1,4 +1,4 @@
-"""What a virtual device cannot show, with a stand-in for sounddevice."""
+"""Another system's host API, and what no virtual device shows, with a stand-in for sounddevice."""
 
 import sys
 import threading
@@ -24,12 +24,13 @@ class FakeSounddevice:
     def __init__(self):
         self.callbacks = []
         self.busy = False
+        self._initialize()
 
     def _initialize(self):
-        pass
+        self.thread = threading.current_thread()
 
     def query_hostapis(self):
-        return [{"name": "ALSA"}]
+        return [{"name": "Windows WASAPI"}]
 
     def query_devices(self):
         fields = {"max_input_channels": 6, "default_samplerate": 16_000.0}
@@ -41,6 +42,8 @@ class FakeSounddevice:
 
     def InputStream(self, callback, **settings):
         self.check_input_settings(**settings)
+        if threading.current_thread() != self.thread:
+            raise self.PortAudioError("CoInitialize has not been called")
         return SimpleNamespace(
             active=True, start=lambda: self.callbacks.append(callback), close=lambda: None
         )
@@ -82,8 +85,18 @@ def test_a_refused_rate_names_those_that_work(fake):
 
 def test_a_busy_device_gives_portaudios_reason(fake):
     fake.busy = True
-    with pytest.raises(InputError, match=r"Device unavailable.*other program"):
+    with pytest.raises(InputError, match=r"Device unavailable.*other program holds it$"):
         DeviceSource("resp", 16_000, 6)
+    with pytest.raises(InputError, match=r"try what it lists: --input-channels 6$"):
+        DeviceSource("resp", 16_000, 4)
+
+
+def test_periods_are_copied_and_gathered_into_the_block_that_is_asked_for(fake, captured):
+    captured.block_seconds, period = 0.02, np.zeros((64, 6), np.float32)
+    for number in range(5):
+        period[:] = number
+        fake.deliver(period)
+    assert captured.get().block[::64, 0].tolist() == [0, 1, 2, 3, 4]
 
 
 def test_a_device_that_stops_calling_back_is_opened_again(fake, captured):

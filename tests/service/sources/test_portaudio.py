@@ -1,14 +1,14 @@
 import pytest
 
 from halfbeam_service.errors import InputError
-from halfbeam_service.sources.portaudio import InputDevice, choose_device, find_again
+from halfbeam_service.sources.portaudio import Device, choose_device
 
 
 def devices(*names, host_api="ALSA"):
-    return [InputDevice(index, name, host_api, 16, 48_000) for index, name in enumerate(names)]
+    return [Device(index, name, host_api, 16, 48_000) for index, name in enumerate(names)]
 
 
-UMA_1, UMA_2, UMA_3 = (f"UMA16v2: USB Audio (hw:{card},0)" for card in (1, 2, 3))
+UMA_1 = "UMA16v2: USB Audio (hw:1,0)"
 DEVICES = devices("HDA Intel: Analog (hw:0,0)", UMA_1, "sysdefault", "default")
 
 
@@ -21,7 +21,7 @@ def test_a_name_or_part_of_one_chooses(wanted, index):
 
 def test_the_host_api_tells_equal_names_apart():
     both = devices("Array", host_api="MME") + devices("Array", host_api="ASIO")
-    with pytest.raises(InputError, match=r"Array \[MME\]\n  Array \[ASIO\]"):
+    with pytest.raises(InputError, match=r"Array \[MME\]\n  0: Array \[ASIO\]"):
         choose_device("Array", both)
     assert choose_device("array [asio", both).host_api == "ASIO"
 
@@ -46,19 +46,16 @@ def test_two_devices_are_refused(wanted):
         choose_device(wanted, DEVICES)
 
 
-@pytest.mark.parametrize(
-    ("before", "now", "found"),
-    [
-        ([UMA_1, "default"], ["default"], None),
-        ([UMA_1, "default"], ["default", UMA_3], UMA_3),
-        ([UMA_1, UMA_2], [UMA_2], None),
-        ([UMA_1, UMA_2], [UMA_2, UMA_3], UMA_3),
-        ([UMA_1], [UMA_1, UMA_2], UMA_1),
-        ([UMA_1], [UMA_2, UMA_3], None),
-        ([UMA_1], ["UMA16v2: USB Audio (hw:1,1)"], None),
-        (["Line (UMA16)"], ["Line (2- UMA16)"], "Line (2- UMA16)"),
-    ],
-)
-def test_only_the_same_device_is_found_again(before, now, found):
-    device = find_again(devices(*before)[0], devices(*before), devices(*now))
-    assert (device and device.name) == found
+def test_a_number_chooses_among_equal_names():
+    twins = devices("UMA16", "UMA16")
+    with pytest.raises(InputError, match=r"or the number:\n  0: UMA16.*\n  1: UMA16"):
+        choose_device("UMA16", twins)
+    assert choose_device("1", twins).index == 1
+
+
+def test_digits_that_are_no_devices_number_are_part_of_a_name():
+    assert choose_device("16", DEVICES).name == UMA_1
+
+
+def test_a_model_is_found_under_the_name_that_it_gives_itself():
+    assert choose_device("UMA16", devices("default", "nanoSHARC micArray16 UAC2.0")).index == 1

@@ -13,12 +13,11 @@ class Card:
     def __init__(self):
         self.now = 0.0
         self.items = []
-        self.buffer = np.ones((64, 2), np.float32)
 
     def deliver(self, seconds, speed=1.0, overflow=False):
         for _ in range(round(seconds / 0.004)):
             self.now += 0.004 / speed
-            self.receiver.receive(self.buffer, 64, None, SimpleNamespace(input_overflow=overflow))
+            self.receiver.receive(np.ones((64, 2), np.float32), overflow)
 
     def gaps(self):
         gaps = [item for item in self.items if isinstance(item, Gap)]
@@ -36,10 +35,18 @@ def card(monkeypatch):
     return card
 
 
-def test_a_block_is_copied_and_dated_by_its_first_frame(card):
-    card.buffer[:] = 2
-    assert (card.items[-1].block == 1).all()
+def test_a_block_is_dated_by_its_first_frame(card):
     assert card.items[-1].captured_at == pytest.approx(card.now - 0.004)
+
+
+@pytest.mark.parametrize("blocks_before", range(72, 82))
+def test_a_backlog_is_dated_by_when_it_was_captured(card, blocks_before):
+    card.deliver(0.004 * blocks_before)
+    stopped, first = card.now, len(card.items)
+    card.now += 0.8
+    card.deliver(0.8, speed=1e6)
+    dates = [item.captured_at for item in card.items[first:]]
+    assert dates == pytest.approx(stopped + 0.004 * np.arange(200), abs=1e-4)
 
 
 def test_a_flagged_overflow_is_one_gap(card):
