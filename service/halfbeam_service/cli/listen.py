@@ -71,6 +71,9 @@ def listen(
             "its number, from `halfbeam devices --outputs`.",
         ),
     ] = None,
+    denoise: Annotated[
+        bool, typer.Option("--denoise", help="Take the denoised voice, which comes a little later.")
+    ] = False,
 ) -> None:
     """Play a service's voice, or write it to a file or a pipe."""
     from halfbeam_service.client import Client, ServiceError
@@ -80,6 +83,8 @@ def listen(
     options: StreamOptions = {}
     if target is not None:
         options["target"] = target
+    if denoise:
+        options["denoise"] = True
     if gain is not None:
         options["gain"] = build_gain(gain)
 
