@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from unittest.mock import patch
 from urllib.parse import parse_qsl
 
 import numpy as np
@@ -26,13 +27,19 @@ FINDINGS = Path(__file__).parent / "findings"
 @contextmanager
 def read_or_refused(data):
     """A file of these bytes, which may be refused in one line. Python's warnings are faults."""
-    with tempfile.NamedTemporaryFile() as file, warnings.catch_warnings(action="error"):
+    printed = []  # an exception in one of libsndfile's callbacks is printed, not raised
+    with (
+        tempfile.NamedTemporaryFile() as file,
+        warnings.catch_warnings(action="error"),
+        patch("sys.unraisablehook", lambda fault: printed.append(repr(fault.exc_value))),
+    ):
         file.write(data)
         file.flush()
         try:
             yield Path(file.name)
         except InputError as error:
             assert str(error).isprintable(), ascii(str(error))
+    assert not printed, printed
 
 
 def check_geometry(data):
