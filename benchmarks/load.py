@@ -1,20 +1,36 @@
-"""How many listeners, and how many duplex streams, one process holds. Takes under four minutes.
+"""How many listeners and duplex streams one process holds, and the most memory that it takes.
 
-Each count is raised until it is no longer held: until a client loses audio, or the 99th percentile
-of the delay passes 150 ms. The clients share the machine, so their CPU is shown too.
+A count is held if no client loses audio and the 99th percentile of the delay is at most 150 ms.
+The clients share the machine, so their CPU is shown too. Needs Linux and an idle machine.
 """
 
 import argparse
 import asyncio
+import contextlib
 import gc
+import json
+import re
 import resource
 import time
+from pathlib import Path
 
 import numpy as np
-from loopback import Listener, RemoteArray, Service, median_and_p99, print_header, print_row
+from loopback import (
+    Listener,
+    RemoteArray,
+    Service,
+    environment_of,
+    median_and_p99,
+    print_header,
+    print_row,
+)
+from websockets.asyncio.client import connect
+
+from halfbeam import limits
+from halfbeam_service.server.settings import ServerSettings
 
 LISTENERS = [1, 50, 200, 400, 600, 800, 1200]
-DUPLEX_STREAMS = [1, 4, 8, 12, 16, 24, 32, 48, 64]
+MOST_STREAMS, STREAMS_STEP = 64, 2
 HELD_MS = 150
 SETTLE_SECONDS = 1
 COLUMNS = (
@@ -67,37 +83,108 @@ async def load_listeners(service, counts, seconds):
         listener.transport.abort()
 
 
-async def load_duplex(service, counts, seconds):
-    print("\n`halfbeam serve` with no source; 16 channels at 48 kHz in blocks of 20 ms:\n")
+async def holds_streams(service, array, count, seconds):
+    # Real arrays are not in step, so the starts are spread out.
+    starts = np.random.default_rng(0).uniform(0, SETTLE_SECONDS, count)
+    streams = [
+        asyncio.create_task(array.stream(service, seconds + 2 * SETTLE_SECONDS - after, after))
+        for after in starts
+    ]
+    await asyncio.sleep(2 * SETTLE_SECONDS)
+    usage = await measure_usage(service, seconds)
+    # A service that is a second behind has failed, and need not be waited for.
+    done, late = await asyncio.wait(streams, timeout=1)
+    for stream in late:
+        stream.cancel()
+    await asyncio.gather(*late, return_exceptions=True)
+    while (await service.metrics())["duplex_streams"]:
+        await asyncio.sleep(0.1)
+    delays = [] if late else np.concatenate([stream.result() for stream in done])
+    return report(count, delays, usage)
+
+
+async def find_most_streams(service, array, seconds):
+    """Bisect, so that five counts are tried."""
     print_header("Duplex streams", *COLUMNS)
-    array = RemoteArray()
-    for count in counts:
-        # Real arrays are not in step, so the starts are spread out.
-        starts = np.random.default_rng(0).uniform(0, SETTLE_SECONDS, count)
-        streams = asyncio.gather(
-            *(array.stream(service, seconds + SETTLE_SECONDS, after) for after in starts)
-        )
-        await asyncio.sleep(SETTLE_SECONDS)
-        usage = await measure_usage(service, seconds)
-        if not report(count, np.concatenate(await streams), usage):
-            break
+    held, failed = 0, MOST_STREAMS
+    while failed - held > STREAMS_STEP:
+        count = (held + failed) // 2
+        if await holds_streams(service, array, count, seconds):
+            held = count
+        else:
+            failed = count
+    return held
+
+
+def duplex(arguments):
+    array, most = RemoteArray(), {}
+    with contextlib.ExitStack() as stack:
+        versions = {"Now": None}
+        if arguments.against:
+            versions[arguments.against] = stack.enter_context(environment_of(arguments.against))
+        for name, environment in versions.items():
+            print(f"\n{name}: /v1/extract, with 16 channels at 48 kHz in blocks of 20 ms:\n")
+            options = ("--max-duplex", str(2 * MOST_STREAMS))
+            with Service("serve", *options, environment=environment) as service:
+                most[name] = asyncio.run(find_most_streams(service, array, arguments.seconds or 3))
+    print("\nStreams held:", "; ".join(f"{name} {count}" for name, count in most.items()))
+    if most.get(arguments.against):
+        print(f"Ratio: {most['Now'] / most[arguments.against]:.2f}")
+
+
+def listeners(arguments):
+    counts = sorted(arguments.listeners)
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, counts[-1] + 256), hard))
+    with Service("demo", "--max-listeners", str(counts[-1] + 1)) as service:
+        asyncio.run(load_listeners(service, counts, arguments.seconds or 10))
+
+
+def resident_mb(service, field="VmRSS"):
+    status = Path(f"/proc/{service.pid}/status").read_text()
+    return int(re.search(rf"{field}:\s+(\d+) kB", status)[1]) * 1024 / 1e6
+
+
+async def send_the_largest(service):
+    """The most microphones, references and work, in two of the longest messages."""
+    positions = np.random.default_rng(0).uniform(-0.5, 0.5, (limits.MAX_MICROPHONES, 3))
+    start = {"type": "start", "sample_rate": limits.MAX_RATE - 1, "positions": positions.tolist()}
+    start |= {"references": limits.MAX_REFERENCES, "denoise": True, "anyone": True}
+    sound = np.random.default_rng(0).bytes(ServerSettings.max_message_bytes)
+
+    async def stream():
+        async with connect(service.url("/v1/extract"), proxy=None, max_queue=None) as websocket:
+            for message in (json.dumps(start), sound, sound, '{"type": "end"}'):
+                await websocket.send(message)
+            last = [message async for message in websocket][-1]
+            if json.loads(last)["type"] != "end":
+                raise RuntimeError(last)
+
+    await asyncio.gather(*(stream() for _ in range(ServerSettings.max_duplex)))
+
+
+def memory(_):
+    print("\n`halfbeam serve` with no source, and the largest streams that its defaults allow:\n")
+    print_header("Streams", "Idle, MB", "Peak, MB")
+    with Service("serve") as service:
+        idle = resident_mb(service)
+        asyncio.run(send_the_largest(service))
+        print_row(ServerSettings.max_duplex, f"{idle:.0f}", f"{resident_mb(service, 'VmHWM'):.0f}")
 
 
 def main():
+    parts = {part.__name__: part for part in (listeners, duplex, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=10, help="for each count")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(parts)}")
+    parser.add_argument("--against", metavar="COMMIT", help="also find this commit's streams")
+    parser.add_argument("--seconds", type=float, help="for each count: 10, or for duplex 3")
     parser.add_argument("--listeners", type=int, nargs="+", default=LISTENERS, metavar="N")
-    parser.add_argument("--duplex", type=int, nargs="+", default=DUPLEX_STREAMS, metavar="N")
     arguments = parser.parse_args()
-    listeners, duplex = sorted(arguments.listeners), sorted(arguments.duplex)
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, listeners[-1] + 256), hard))
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"no part is called {unknown.pop()}; choose from {', '.join(parts)}")
     gc.freeze()  # A pause of the clients would count as the service's delay.
-
-    with Service("demo", "--max-listeners", str(listeners[-1] + 1)) as service:
-        asyncio.run(load_listeners(service, listeners, arguments.seconds))
-    with Service("serve", "--max-duplex", str(2 * duplex[-1])) as service:
-        asyncio.run(load_duplex(service, duplex, arguments.seconds))
+    for name in arguments.parts or parts:
+        parts[name](arguments)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """A service on loopback, and clients that measure it. Shared by the service's benchmarks.
 
-Run by itself, it measures the delay from standard input to a client.
+Run by itself, it measures the delay from standard input to a client, for two lengths of chunk.
 Delay is the age of a chunk's oldest sample when it arrives, so it includes the chunk's length.
 All delays are in milliseconds.
 """
@@ -9,6 +9,7 @@ import argparse
 import asyncio
 import contextlib
 import json
+import os
 import re
 import secrets
 import subprocess
@@ -36,10 +37,23 @@ START_SECONDS = 180
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
+@contextlib.contextmanager
+def environment_of(commit):
+    """An environment in which Python imports halfbeam as it was at this commit."""
+    with tempfile.TemporaryDirectory() as folder:
+        export = ["git", "-C", Path(__file__).parents[1], "archive", commit, "core", "service"]
+        found = subprocess.run(export, capture_output=True)
+        if found.returncode:
+            sys.exit(f"Cannot read the commit {commit}: {found.stderr.decode().strip()}")
+        subprocess.run(["tar", "-xC", folder], input=found.stdout, check=True)
+        yield os.environ | {"PYTHONPATH": f"{folder}/core{os.pathsep}{folder}/service"}
+
+
 class Service:
     """A `halfbeam` process on a free port, which ends with the `with` block."""
 
-    def __init__(self, *arguments):
+    def __init__(self, *arguments, environment=None):
+        self._environment = environment
         self._token = secrets.token_hex(8)
         program = Path(sys.executable).with_name("halfbeam")
         self._command = [program, *arguments, "--host", HOST, "--port", "0", "--token", self._token]
@@ -47,7 +61,10 @@ class Service:
     def __enter__(self):
         with contextlib.ExitStack() as stack:
             log = stack.enter_context(tempfile.NamedTemporaryFile())
-            process = subprocess.Popen(self._command, stdin=subprocess.PIPE, stderr=log)
+            process = subprocess.Popen(
+                self._command, stdin=subprocess.PIPE, stderr=log, env=self._environment
+            )
+            self.pid = process.pid
             self.stdin = stack.enter_context(process).stdin
             stack.callback(process.terminate)
             deadline = time.monotonic() + START_SECONDS
@@ -153,7 +170,8 @@ class RemoteArray:
         """Return the delay of each frame of voice. Raises if any of the voice is missing."""
         await asyncio.sleep(after)
         blocks = round(seconds / BLOCK_SECONDS)
-        async with connect(service.url("/v1/extract"), proxy=None, ping_interval=None) as websocket:
+        options = {"proxy": None, "ping_interval": None, "close_timeout": 0.1}
+        async with connect(service.url("/v1/extract"), **options) as websocket:
             await websocket.send(json.dumps(self._start))
             await websocket.recv()
             began = time.monotonic()
@@ -181,10 +199,10 @@ def scene_blocks(seconds):
     return [sound[first : first + frames].tobytes() for first in range(0, len(sound), frames)]
 
 
-def stdin_to_client_delays_ms(seconds=30):
+def stdin_to_client_delays_ms(seconds=30, chunk_ms=SHORT_BLOCK_MS):
     """An array of each chunk's delay, from standard input to a client.
 
-    16 channels at 48 kHz go in and the voice comes out, both 4 ms at a time, with tracking on.
+    16 channels at 48 kHz go in, 4 ms at a time, and the voice comes out, with tracking on.
     A block is written when its last frame is due, and a late write counts as delay.
     """
     blocks = scene_blocks(SHORT_BLOCK_MS / 1000)
@@ -198,11 +216,11 @@ def stdin_to_client_delays_ms(seconds=30):
 
     async def listen(service):
         epoch = time.time() + 1  # Time for the listener to join.
-        listener = await Listener.join(service, epoch, f"chunk_ms={SHORT_BLOCK_MS}")
+        listener = await Listener.join(service, epoch, f"chunk_ms={chunk_ms}")
         await asyncio.to_thread(write, service.stdin, epoch)
         await asyncio.sleep(0.5)
         listener.transport.abort()
-        if listener.gaps or len(listener.delays) < 1000 * (seconds - 0.02) / SHORT_BLOCK_MS:
+        if listener.gaps or len(listener.delays) < 1000 * (seconds - 0.06) / chunk_ms:
             raise RuntimeError("some of the voice did not arrive")
         return np.array(listener.delays)
 
@@ -226,9 +244,11 @@ def print_header(*titles):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=30)
-    delays = stdin_to_client_delays_ms(parser.parse_args().seconds)
-    print_header("Chunks", "Median delay, ms", "99th percentile, ms")
-    print_row(len(delays), *(f"{delay:.1f}" for delay in median_and_p99(delays)))
+    seconds = parser.parse_args().seconds
+    print_header("chunk_ms", "Median delay, ms", "99th percentile, ms")
+    for chunk_ms in (SHORT_BLOCK_MS, 20):
+        delays = stdin_to_client_delays_ms(seconds, chunk_ms)
+        print_row(chunk_ms, *(f"{delay:.1f}" for delay in median_and_p99(delays)))
 
 
 if __name__ == "__main__":
