@@ -19,7 +19,7 @@ RUN . docker/portable-cpu.sh \
 FROM ${BASE_IMAGE}
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends libportaudio2 \
+    && apt-get install --yes --no-install-recommends libportaudio2 libpulse0 \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --uid 10001 --groups audio --no-create-home --home-dir /data halfbeam \
     && install --directory --owner halfbeam /data

@@ -5,7 +5,7 @@ kind: Deployment
 metadata:
   name: halfbeam
 spec:
-  replicas: 2
+  # No `replicas`: each apply would set the autoscaler's count back to it.
   selector:
     matchLabels:
       app.kubernetes.io/name: halfbeam
@@ -101,7 +101,16 @@ spec:
   minReplicas: 2
   maxReplicas: 20
   metrics:
-    # Low, as a stream stays on its pod: a new pod relieves the others only of new streams.
+    # The one that asks for more replicas wins. Both are low, as a stream stays on its pod: a new
+    # pod relieves the others only of new streams.
+    # Small arrays fill a pod's 16 places with little CPU. This needs a custom metrics adapter.
+    - type: Pods
+      pods:
+        metric:
+          name: halfbeam_duplex_streams
+        target:
+          type: AverageValue
+          averageValue: "10"
     - type: Resource
       resource:
         name: cpu

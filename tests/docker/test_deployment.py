@@ -9,6 +9,7 @@ import kubernetes_validate
 import pytest
 import yaml
 
+from halfbeam_service.server.settings import ServerSettings
 from tests.support.command import succeed
 from tests.support.service import Service
 
@@ -19,6 +20,7 @@ MANIFEST = {
 }
 POD = MANIFEST["Deployment"]["spec"]["template"]
 (CONTAINER,) = POD["spec"]["containers"]
+STREAMS = MANIFEST["HorizontalPodAutoscaler"]["spec"]["metrics"][0]["pods"]
 
 
 def validate(resource):
@@ -46,6 +48,11 @@ def test_the_resources_refer_to_each_other():
     assert POD["spec"]["enableServiceLinks"] is False
 
 
+def test_the_autoscaler_alone_sets_the_count_and_acts_before_a_pod_is_full():
+    assert "replicas" not in MANIFEST["Deployment"]["spec"]
+    assert float(STREAMS["target"]["averageValue"]) < 0.75 * ServerSettings.max_duplex
+
+
 def healthcheck(port):
     command = [sys.executable, DOCKER / "healthcheck.py"]
     variables = {"HALFBEAM_HOST": "0.0.0.0", "HALFBEAM_PORT": str(port)}
@@ -58,6 +65,8 @@ def test_the_pods_command_passes_its_probes_without_the_token():
             assert service.http.get(CONTAINER[probe]["httpGet"]["path"]).status_code == 200
         assert service.http.get("/v1/status").status_code == 401
         assert healthcheck(service.port) == 0
+        service.http.headers["Authorization"] = "Bearer secret"
+        assert service.metric(STREAMS["metric"]["name"]) == 0
     assert healthcheck(service.port) == 1
 
 

@@ -187,7 +187,7 @@ def test_tls_and_a_shutdown_in_mid_extraction(tmp_path):
             Client(f"127.0.0.1:{service.port}").status()
 
         client = Client(service.url, tls_context=trusting)
-        with client.extract(POSITIONS, 16_000) as remote:
+        with client.extract(POSITIONS, 16_000, reconnect_s=0.3) as remote:
             assert client.status().clients == 1
             service.process.terminate()
             service.exit_code()

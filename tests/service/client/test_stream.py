@@ -29,6 +29,8 @@ from tests.support.scripted_service import (
     start,
 )
 
+FULL = {"type": "error", "message": "try again", "retry": True}
+
 
 def listen_blocking(url, **options):
     with Client(url).listen(**options) as stream:
@@ -107,6 +109,35 @@ def test_reconnecting_has_an_end(listen, seconds, message):
         pytest.raises(UnreachableError, match=message),
     ):
         listen(service.url, reconnect_s=seconds)
+
+
+def test_without_end_it_waits_for_the_service_and_follows_its_restart(listen):
+    gaps = []
+    scripts = [DROP], [start(), audio(1), end("shutdown")], [start(10**6), audio(2), end()]
+    with scripted_service(*scripts) as service:
+        voice, stream = listen(service.url, on_gap=gaps.append, reconnect_s=float("inf"))
+
+    assert_array_equal(voice, np.repeat([1, 2], 320))
+    assert [gap.reason for gap in gaps] == ["reconnected"]
+    assert gaps[0].samples < 10**6 - 320  # By the clock: the positions are of different streams.
+    assert stream.end_reason == "source_ended"
+
+
+def test_a_full_service_is_tried_again(listen):
+    with scripted_service([FULL], [FULL], [start(), audio(1), end()]) as service:
+        assert len(listen(service.url)[0]) == 320
+
+
+def test_events_go_on_after_a_full_service_and_a_lost_connection():
+    talker = {"id": 1, "azimuth": 4, "elevation": 0, "speaking": True, "position": 0, "time": 0}
+    scripts = (
+        [FULL],
+        [{"type": "talker_started", **talker}, DROP],
+        [{"type": "talker_present", **talker}, end("shutdown")],
+    )
+    with scripted_service(*scripts) as service, Client(service.url).events(talkers=True) as events:
+        assert [event.type for event in events] == ["talker_started", "talker_present"]
+    assert events.end_reason == "shutdown"
 
 
 def test_a_refusal_is_not_tried_again(listen):

@@ -1,9 +1,12 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
+import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed
 
+from halfbeam_service.client import BusyError, Client
 from tests.support.service import STDIN_ARRAY, WAIT_SECONDS, Service, hear, wait_until
 
 
@@ -27,6 +30,7 @@ def refusal(service, path):
         heard = hear(socket)
     assert heard.close_code == 1008
     [error] = heard.frames
+    assert error["retry"] is True
     return error["message"]
 
 
@@ -46,6 +50,24 @@ def test_duplex_streams_and_their_idle_time(service):
     with service.connect("/v1/extract") as first:
         assert "--max-duplex" in refusal(service, "/v1/extract")
         assert "--idle-timeout" in hear(first).messages[0]["message"]
+
+
+def test_a_client_waits_for_a_place(service):
+    client, positions = Client(service.url), [[0, 0, 0], [0, 0.1, 0]]
+
+    def extract(**options):
+        with client.extract(positions, 16_000, encoding="pcm_s16le", **options) as remote:
+            return len(remote.process(np.zeros((800, 2)))) + len(remote.flush())
+
+    with ThreadPoolExecutor(1) as pool, service.connect("/v1/extract") as holder:
+        holder.send(json.dumps({"type": "start", "sample_rate": 8000, "positions": positions}))
+        with pytest.raises(BusyError, match="try again"):
+            extract(reconnect_s=0)
+        refusals = service.metric("halfbeam_refusals_total")
+        waiting = pool.submit(extract, reconnect_s=WAIT_SECONDS)
+        wait_until(lambda: holder.send(b"") or service.metric("halfbeam_refusals_total") > refusals)
+        holder.close()
+        assert waiting.result() == 800
 
 
 def test_targets(service):

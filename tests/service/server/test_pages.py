@@ -79,6 +79,7 @@ def test_everything_works_behind_nginx_under_a_prefix(tmp_path, strips_prefix):
 def test_openapi_lists_the_http_routes(idle):
     assert set(idle.http.get("/openapi.json").json()["paths"]) == {
         *("/v1/status", "/v1/map", "/v1/targets/{name}", "/v1/mute"),
+        *("/v1/targets/{name}/lock", "/v1/turn", "/v1/everyone"),
         *("/healthz", "/readyz", "/metrics"),
     }
 
