@@ -2,6 +2,7 @@ import json
 import signal
 import socket as sockets
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -81,6 +82,29 @@ def test_a_fault_ends_the_process_with_its_cause(victim):
         assert hear(socket).frames == [SHUTDOWN]
         assert service.exit_code() == 1
     assert "ZeroDivisionError" in service.log
+
+
+def test_a_request_that_is_never_finished_is_cut_off_but_a_socket_is_not():
+    shorten = "import halfbeam_service.server.connections.http as h; h.REQUEST_SECONDS = 1"
+    command = halfbeam_after(f"halfbeam.warm_up = int\n{shorten}")
+    unfinished = b"PUT /v1/mute HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n"
+    with (
+        Service("serve", "-", *STDIN_ARRAY, command=command) as service,
+        service.connect("/v1/events") as events,
+    ):
+        for request in (b"GET /", unfinished):
+            with sockets.create_connection(("127.0.0.1", service.port), WAIT_SECONDS) as client:
+                client.sendall(request)
+                assert client.recv(1) == b""
+        assert events.ping().wait(WAIT_SECONDS)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_it_loads_no_library_that_it_does_not_need(idle):
+    mapped = Path(f"/proc/{idle.process.pid}/maps").read_text()
+    assert "/numpy/" in mapped
+    for library in ("scipy/special", "scipy/linalg", "matplotlib", "portaudio"):
+        assert library not in mapped
 
 
 def test_with_no_source_only_extract_is_offered():
