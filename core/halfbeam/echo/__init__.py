@@ -1,5 +1,14 @@
 """Acoustic echo cancellation, with no added delay. docs/echo.md explains the method."""
 
-from halfbeam.echo.canceller import EchoCanceller
+import numpy as np
 
-__all__ = ["EchoCanceller"]
+from halfbeam.echo.canceller import EchoCanceller
+from halfbeam.echo.sizes import BLOCK
+
+__all__ = ["EchoCanceller", "warm_up"]
+
+
+def warm_up() -> None:
+    """Compile the canceller's kernels, most of which first run when an echo has been found."""
+    noise = np.random.default_rng(0).normal(0, 0.1, (24 * BLOCK, 1)).astype(np.float32)
+    EchoCanceller(1, 1).process(noise, noise, np.empty_like(noise))

@@ -1,17 +1,20 @@
 """The echo canceller: its work for each sample, for each block, and when a delay changes."""
 
-import math
+from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from halfbeam.echo import path
 from halfbeam.echo.distortion import Distortion
 from halfbeam.echo.drift import Drift
-from halfbeam.echo.errors import CROSS, ECHO, ERROR, EXPECTED, Errors
+from halfbeam.echo.errors import Errors
+from halfbeam.echo.finder import STEADY
+from halfbeam.echo.hold import Hold
 from halfbeam.echo.kalman import Kalman
-from halfbeam.echo.loudspeaker import Loudspeaker
+from halfbeam.echo.loudspeaker import ONSET, Loudspeaker
 from halfbeam.echo.path import Paths
-from halfbeam.echo.playback import KEPT, REACH, Playback
+from halfbeam.echo.playback import KEPT, REACH, Playback, shift
 from halfbeam.echo.residual import Residual
 from halfbeam.echo.sizes import BLOCK, FRAME, HISTORY, LEAD, MAX_DELAY, PARTITIONS
 from halfbeam.echo.transform import SINE, analyse, new_spectra
@@ -21,36 +24,53 @@ from halfbeam.limits import OUTPUT_RATE
 from halfbeam.state import EchoState, Notice
 
 LOOK_EVERY = 4  # blocks
-KEEP_EVERY = 10  # looks; longer than it takes to notice that the delay has changed
+REMEMBER_EVERY = 40  # blocks; longer than it takes to notice that the delay has changed
 FADED = 0.35  # the old peak against the new one, when the delay counts as changed
 LEAST_LEAD = 20  # taps worth keeping before the arrival, rather than following a drift
-REDUCTION_KEEP = 0.98
+WELL_LEARNT = 10.0  # dB
+REPLAYED = 2 * BLOCK
 
 UNHEARD = (
     "is playing, but the microphones do not hear it, so no echo is cancelled: check that the "
     "reference carries what the loudspeaker plays, at most 500 ms ahead of it, and that it is on"
 )
 LATE = (
-    "comes {:.0f} ms after its own echo, so only part of the echo can be cancelled: take the "
+    "comes {:.0f} ms after its own echo, so the echo cannot be cancelled: take the "
     "reference earlier, or delay the loudspeaker"
 )
+
+
+HELD = (
+    "comes {:.0f} ms after its own echo, so the voice is {:.0f} ms later than usual: to avoid "
+    "that, take the reference earlier, or delay the loudspeaker"
+)
+
+
+class Memory(NamedTuple):
+    block: int
+    lags: dict[int, int]
+    wholes: list[int]
+    """The delays in whole samples, which is the lag of tap 0."""
+    taps: Floats
+    covariance: Floats
 
 
 class EchoCanceller:
     """Subtracts the echo of the references from the microphones, at 16 kHz and with no delay."""
 
-    def __init__(self, mics: int, references: int) -> None:
-        self._mics = mics
+    def __init__(self, mics: int, references: int, may_hold: bool = False) -> None:
+        """may_hold: if a reference trails its own echo, delay the microphones by up to 32 ms."""
+        self._mics, self._may_hold, self._hold = mics, may_hold, Hold(mics)
+        self._memories: deque[Memory] = deque(maxlen=2)
         self._loudspeakers = [Loudspeaker() for _ in range(references)]
-        self._playback, self._distortion = Playback(references), Distortion(references)
+        self._distortion = Distortion(references)
+        self._playback = Playback(self._distortion.knees, self._distortion.slopes)
         self._paths, self._kalman = Paths(mics, references), Kalman(mics, references)
         self._errors, self._drift, self._residual = Errors(mics), Drift(mics), Residual()
-        self._leads = np.zeros(references, np.int64)
         self._frames = layout.aligned((2 * mics, FRAME))
         self._spectra = new_spectra(references * PARTITIONS)
         self._filled = self._blocks = 0
         self._is_cancelling = False
-        self._before = self._after = 0.0
 
     def process(self, microphones: Floats, references: Floats, out: Floats) -> None:
         """(n, mics) and (n, references) -> out (n, mics), which may be `microphones`.
@@ -73,6 +93,8 @@ class EchoCanceller:
         self._slide(-self._drift.slip * self._blocks)
         self._drift.doubt()
         self._filled = self._blocks = 0
+        self._memories.clear()
+        self._hold.rewind()
         for loudspeaker in self._loudspeakers:
             loudspeaker.rewind()
 
@@ -81,10 +103,14 @@ class EchoCanceller:
         return self._residual.shares.copy()
 
     @property
+    def held(self) -> int:
+        """The samples by which the output is late. It is 0 without `may_hold`."""
+        return self._hold.samples
+
+    @property
     def state(self) -> EchoState:
         """The shortest delay found, and the power removed while the loudspeakers lately played."""
-        reduction = 10 * math.log10(self._before / self._after) if self._after > 0 else 0.0
-        return EchoState(min(self._delays_ms().values(), default=None), max(reduction, 0.0))
+        return EchoState(min(self._delays_ms().values(), default=None), self._residual.reduction_db)
 
     def notices(self) -> list[Notice]:
         """Their channels count the microphones first, then the references."""
@@ -93,26 +119,37 @@ class EchoCanceller:
             for r, loudspeaker in enumerate(self._loudspeakers)
             if loudspeaker.is_unheard and loudspeaker.arrival is None
         ]
+        text = HELD if self.held else LATE
         return notices + [
-            Notice("reference_late", LATE.format(-delay), (self._mics + r,))
+            Notice(
+                "reference_late",
+                text.format(-delay, self.held * 1000 / OUTPUT_RATE),
+                (self._mics + r,),
+            )
             for r, delay in self._delays_ms().items()
-            if delay <= -0.5
+            if delay < 0
         ]
 
-    def _delays_ms(self) -> dict[int, float]:
+    def _lags(self) -> dict[int, int]:
+        """For each reference that has been found, the samples until its strongest echo."""
         return {
-            r: 1000 * float(self._playback.delays[r] + loudspeaker.arrival) / OUTPUT_RATE
+            r: round(self._playback.delays[r]) + loudspeaker.arrival
             for r, loudspeaker in enumerate(self._loudspeakers)
             if loudspeaker.arrival is not None
         }
 
+    def _delays_ms(self) -> dict[int, float]:
+        return {r: (lag - self.held) * 1000 / OUTPUT_RATE for r, lag in self._lags().items()}
+
     def _cancel(self, microphones: Floats, references: Floats, out: Floats) -> None:
         start, stop = self._filled, self._filled + len(microphones)
-        source, shape = self._playback, self._distortion
+        if self._hold.samples:
+            microphones = self._hold.delay(microphones)
+        source = self._playback
         source.references[:, KEPT + start : KEPT + stop] = references.T
         if self._is_cancelling:
-            source.play(start, stop, self._drift.slip / BLOCK, shape.knees, shape.slopes)
-            path.cancel(microphones, source.played, self._paths.head, start, self._frames, out)
+            source.play(start, stop, self._drift.slip)
+            path.cancel(microphones, source.played, self._paths.rows, start, self._frames, out)
         else:
             self._frames[: self._mics, BLOCK + start : BLOCK + stop] = microphones.T
             out[:] = microphones
@@ -121,7 +158,7 @@ class EchoCanceller:
     def _finish_block(self) -> None:
         self._filled, self._blocks = 0, self._blocks + 1
         loudspeakers, heard = self._loudspeakers, self._frames[: self._mics]
-        is_muted = not heard[self._errors.probe, BLOCK:].any() and not heard[:, BLOCK:].any()
+        is_muted = not heard[self._errors.probe, -1] and not heard[:, BLOCK:].any()
         self._listen(is_muted)
         is_ringing = any(each.is_ringing for each in loudspeakers)
         has_echo = any(each.is_ringing and each.arrival is not None for each in loudspeakers)
@@ -134,7 +171,7 @@ class EchoCanceller:
             self._errors.powers if has_echo and not is_muted else None,
             any(each.is_suspect for each in loudspeakers),
         )
-        heard[:, :BLOCK] = heard[:, BLOCK:]
+        shift(heard)
         if is_ringing:
             self._playback.advance()
         self._slide(self._drift.advance())
@@ -152,6 +189,11 @@ class EchoCanceller:
         peaks = abs(references[:, KEPT:]).max(axis=1).tolist()
         for r, (loudspeaker, peak) in enumerate(zip(self._loudspeakers, peaks, strict=True)):
             loudspeaker.play(peak, is_muted)
+            if loudspeaker.arrival is not None and peak > ONSET * loudspeaker.found_at:
+                # It was found in an idle line's hiss or a fade, where little could be learnt.
+                loudspeaker.found_at = peak
+                if self._residual.reduction_db < WELL_LEARNT:
+                    self._lose(r)
             if peak:
                 self._distortion.reach(r, peak)
             if loudspeaker.is_ringing:
@@ -161,28 +203,20 @@ class EchoCanceller:
     def _adapt(self) -> None:
         errors, source, paths = self._errors, self._playback, self._paths
         self._slide(self._drift.follow(errors, can_slide=source.delays.max() >= REACH))
-        if self._drift.steps.any():
+        if self._drift.has_stepped:
+            paths.settle()
             paths.taps *= 1 + self._drift.steps[:, None, None]
-        self._distortion.learn(source.delayed, self._leads, paths.taps[errors.probe], errors)
-        for r, lead in enumerate(self._leads.tolist()):
+        self._distortion.learn(source.delayed, self._paths.leads, paths.taps[errors.probe], errors)
+        for r, lead in enumerate(self._paths.leads.tolist()):
             spectra = self._spectra[r * PARTITIONS : (r + 1) * PARTITIONS]
             analyse(source.played[r : r + 1], HISTORY - BLOCK - lead, SINE, spectra)
-        self._kalman.step(
-            self._spectra, errors.spectra, errors.weights, errors.powers, paths.powers
-        )
-        paths.correct(self._kalman.gains, errors.spectra, self._leads)
-        sums = errors.powers[: EXPECTED + 1].sum(axis=1, dtype=float).tolist()
-        if sums[ECHO] > sums[ERROR] / 100:
-            self._before = (
-                REDUCTION_KEEP * self._before + sums[ERROR] + 2 * sums[CROSS] + sums[ECHO]
-            )
-            self._after = REDUCTION_KEEP * self._after + sums[ERROR]
+        agility = self._kalman.step(self._spectra, errors, paths.powers, paths.next_gains)
+        paths.step(self._spectra, errors.spectra, agility)
 
     def _predict(self) -> None:
-        source, shape = self._playback, self._distortion
-        # The past is played again by what is known now, so that every correction acts at once.
-        source.play(-HISTORY, 0, self._drift.slip / BLOCK, shape.knees, shape.slopes)
-        source.played[:, HISTORY:] = 0
+        source = self._playback
+        # The last blocks are played again by what is known now, so that corrections act at once.
+        source.play(-REPLAYED, 0, self._drift.slip)
         self._paths.predict(source.played, self._errors.weights, self._frames[self._mics :])
 
     def _slide(self, samples: float) -> None:
@@ -198,57 +232,87 @@ class EchoCanceller:
         loudspeaker = self._loudspeakers[r]
         lag = loudspeaker.finder.look() if loudspeaker.is_ringing else None
         if lag is None:
-            if loudspeaker.is_unheard and loudspeaker.arrival is not None:
-                self._doubt(r)
+            if loudspeaker.is_unheard and loudspeaker.arrival is not None and self._is_faint(r):
+                self._lose(r)
             return
         loudspeaker.unheard = 0
-        if loudspeaker.arrival is None:
-            self._place(r, lag, self._paths.taps[:, r], lag)
-            self._kalman.expect(r, loudspeaker.finder.coupling)
-            self._is_cancelling = True
-            return
-        known = round(self._playback.delays[r]) + loudspeaker.arrival
-        if loudspeaker.finder.height(known) < FADED * loudspeaker.finder.height(lag):
-            self._change_delay(r, lag, known)
-        elif abs(lag - known) <= 2:
-            if loudspeaker.looks % KEEP_EVERY == 0:
-                loudspeaker.kept.append((self._paths.taps[:, r].copy(), loudspeaker.arrival))
-            loudspeaker.looks += 1
+        known = self._lags().get(r)
+        if known is not None and abs(lag - known) <= STEADY:
+            self._remember()
+        elif known is None or loudspeaker.finder.height(known) < FADED * loudspeaker.finder.height(
+            lag
+        ):
+            shortest = min({**self._lags(), r: lag}.values())
+            if self._may_hold and self._hold.fit(shortest):
+                for each in range(len(self._loudspeakers)):
+                    self._lose(each)
+            elif known is None:
+                self._find(r, lag)
+            else:
+                self._change_delay(r, lag, known)
 
-    def _doubt(self, r: int) -> None:
-        """Give up a reference that has long shown no peak, unless it is of use: held notes are."""
+    def _find(self, r: int, lag: int) -> None:
         loudspeaker = self._loudspeakers[r]
-        own = self._paths.powers[r * PARTITIONS : (r + 1) * PARTITIONS].sum() / BLOCK
-        if own < loudspeaker.finder.coupling / 100:
-            loudspeaker.arrival = None
-            loudspeaker.kept.clear()
-            self._paths.taps[:, r] = self._paths.powers[r * PARTITIONS :][:PARTITIONS] = 0
-            self._kalman.expect(r, 0)
-            self._is_cancelling = any(each.arrival is not None for each in self._loudspeakers)
-            self._before = self._after = 0.0
+        self._place(r, lag, self._paths.taps[:, r], lag)
+        self._kalman.expect(r, loudspeaker.finder.coupling)
+        self._memories.clear()
+        loudspeaker.found_at, self._is_cancelling = loudspeaker.peak, True
+
+    def _remember(self) -> None:
+        """The delay still holds, so this is a filter to come back to if it changes."""
+        if not self._memories or self._blocks >= self._memories[-1].block + REMEMBER_EVERY:
+            self._memories.append(self._memory())
+
+    def _memory(self) -> Memory:
+        wholes = [round(delay) for delay in self._playback.delays.tolist()]
+        taps, covariance = self._paths.taps.copy(), self._kalman.covariance.copy()
+        return Memory(self._blocks, self._lags(), wholes, taps, covariance)
+
+    def _recall(self, memory: Memory, later: int) -> float:
+        """Go back to a filter, with all delays so much longer. Returns the last block's error."""
+        for r, lag in memory.lags.items():
+            self._place(r, lag + later, memory.taps[:, r], lag - memory.wholes[r])
+        self._kalman.covariance[:] = memory.covariance
+        self._predict()
+        heard, echo = self._frames[:, :BLOCK].reshape(2, self._mics, BLOCK)
+        return float(self._errors.weights @ np.square(heard - echo).sum(axis=1))
+
+    def _is_faint(self, r: int) -> bool:
+        """Whether the path explains next to nothing. Held notes show no peak, but are not faint."""
+        gain = self._paths.powers[r * PARTITIONS : (r + 1) * PARTITIONS].sum() / BLOCK
+        return bool(gain < self._loudspeakers[r].finder.coupling / 100)
+
+    def _lose(self, r: int) -> None:
+        self._loudspeakers[r].lose()
+        self._paths.settle()
+        self._paths.taps[:, r] = 0
+        self._kalman.expect(r, 0)
+        self._residual.forget()
+        self._memories.clear()
+        self._is_cancelling = any(each.arrival is not None for each in self._loudspeakers)
 
     def _change_delay(self, r: int, lag: int, known: int) -> None:
-        """Either the old path has a new delay, or the path itself is new: see which fits."""
-        loudspeaker = self._loudspeakers[r]
-        learnt = self._paths.taps[:, r].copy(), lag - round(self._playback.delays[r])
-        misfits = []
-        for taps, arrival in (choices := [*list(loudspeaker.kept)[:1], learnt]):
-            self._place(r, lag, taps, arrival)
-            self._predict()
-            heard, echo = self._frames[:, :BLOCK].reshape(2, self._mics, BLOCK)
-            misfits.append(self._errors.weights @ np.square(heard - echo).sum(axis=1))
-        best = choices[int(np.argmin(misfits))]
-        self._place(r, lag, *best)
-        if best is not learnt:
-            self._drift.doubt()
-        elif abs(lag - known) > LEAD:
-            self._kalman.expect(r, loudspeaker.finder.coupling)
+        """Either the old paths have a new delay, or this path is new: see which fits better."""
+        self._paths.settle()
+        if self._memories:
+            present, past = self._memory(), self._memories[0]
+            self._memories.clear()
+            if self._recall(present, 0) >= self._recall(past, lag - past.lags[r]):
+                self._drift.doubt()
+                for loudspeaker in self._loudspeakers:
+                    loudspeaker.finder.forget()
+                return
+            self._recall(present, 0)
+        self._realign(r, lag)
+        if abs(lag - known) > LEAD:
+            self._kalman.expect(r, self._loudspeakers[r].finder.coupling)
 
     def _realign(self, r: int, lag: int) -> None:
         self._place(r, lag, self._paths.taps[:, r], lag - round(self._playback.delays[r]))
 
     def _place(self, r: int, lag: int, taps: Floats, arrival: int) -> None:
         """Share a lag between the delay and the taps. In the taps given, it is at `arrival`."""
+        self._paths.settle()
         delays = self._playback.delays
         whole = min(max(lag - LEAD, REACH + 4), MAX_DELAY - LEAD)
         if lag - whole < LEAST_LEAD:
@@ -256,4 +320,5 @@ class EchoCanceller:
         delays[r] = whole + (delays[r] - round(delays[r]) if whole else 0)
         self._paths.taps[:, r] = Paths.shifted(taps, arrival - (lag - whole))
         self._loudspeakers[r].arrival = lag - whole
-        self._leads[r] = min(max(lag - whole, 0), LEAD)
+        self._paths.leads[r] = min(max(lag - whole, 0), LEAD)
+        self._playback.play(-HISTORY, 0, self._drift.slip)

@@ -34,7 +34,12 @@ LINEAR = SIGNS[0] * (KNEES == 0)  # the slopes of f(x) = x
 EARLY = 3  # partitions
 BELIEF = 0.25
 PRIOR = 0.1**2 * np.kron([[1.1, -1], [-1, 1.1]], np.eye(SIDE))  # it is mostly symmetric
-WANDER = 1e-6  # of the prior, a block
+EAGER, BURST, CYCLE = (
+    128,
+    8,
+    48,
+)  # blocks: a loudspeaker hardly changes, so soon it learns in bursts
+WANDER = 1e-5  # of the prior, a block
 MOMENT_KEEP = 0.99
 PEAK_KEEP = 0.9999  # 1.6 dB a minute, so that one loud click does not misplace the knees for good
 
@@ -104,7 +109,7 @@ class Distortion:
         self._frames, self._terms = layout.aligned((n, FRAME)), new_spectra(EARLY * n)
         self._paths, self._u = new_spectra(references * EARLY), new_spectra(n + 1)
         self._gram = np.zeros((n + 1, n + 1))
-        self._newest = 0
+        self._newest = self._blocks = 0
 
     def reach(self, r: int, peak: float) -> None:
         """Keep the knees under the peak. They move by whole steps, with their slopes."""
@@ -119,9 +124,15 @@ class Distortion:
 
     def learn(self, delayed: Floats, leads: Integers, taps: Floats, errors: Errors) -> None:
         """taps (refs, padded) are the paths to the probe."""
+        self._blocks += 1
+        turn = self._blocks % CYCLE if self._blocks > EAGER else EARLY
+        if turn >= BURST:
+            return
         n, self._newest = len(self._frames), (self._newest + 1) % EARLY
         expand(delayed, leads, self.knees, self._frames, self._moments)
         analyse(self._frames, 0, SINE, self._terms[self._newest * n :][:n])
+        if turn < EARLY - 1:
+            return
         for r, lead in enumerate(leads.tolist()):
             spectra = self._paths[r * EARLY :][:EARLY]
             analyse(taps[r : r + 1], lead + (EARLY - 1) * BLOCK, path.ANALYSIS, spectra)
@@ -146,4 +157,4 @@ class Distortion:
         self.slopes[r], self._moments[r] = move @ self.slopes[r], 0
         self._covariance[own] = self._covariance[:, own] = 0
         self._covariance[own, own] = PRIOR
-        self._terms[:] = 0
+        self._terms[:], self._blocks = 0, min(self._blocks, EAGER // 2)

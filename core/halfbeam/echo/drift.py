@@ -6,7 +6,7 @@ filter sees them, since the filter would need seconds to learn it tap by tap.
 
 import numpy as np
 
-from halfbeam.echo.errors import TRUST, Errors
+from halfbeam.echo.errors import EXPECTED, TRUST, Errors
 from halfbeam.echo.sizes import BLOCK, GROUPS
 from halfbeam.echo.transform import OMEGA
 from halfbeam.echo.vectors import pair, read
@@ -20,18 +20,22 @@ BELIEF = 0.25  # as the bins are not independent
 DELAY_PRIOR, SLIP_PRIOR = 0.1, 100e-6 * BLOCK
 DELAY_WANDER, SLIP_WANDER = 5e-4, 0.1e-6 * BLOCK
 MAX_SLIP = 1000e-6 * BLOCK
-# The filter absorbs part of a drift, which hides it. Surprises of one sign reopen the question.
-BIAS_KEEP, CHANCE_BIAS, SLIP_DOUBT = 0.9, 0.4, 10e-6 * BLOCK
 
 _OMEGA = np.array([OMEGA], np.float32)
 
 
 @kernel
-def regress(spectra: Floats, weights: Floats, powers: Floats, steps: Floats) -> tuple[float, float]:
-    """Fit Eₘ = (stepsₘ − jωδ) Ŷₘ. Returns δ times its information, and that information."""
-    mics, score, information = len(weights), 0.0, 0.0
+def regress(
+    spectra: Floats, weights: Floats, powers: Floats, steps: Floats
+) -> tuple[float, float, float]:
+    """Fit Eₘ = (stepsₘ − jωδ) Ŷₘ.
+
+    Returns δ times its information, that information, and the share of such an error that the
+    filter would learn in one step.
+    """
+    mics, score, information, unsettled = len(weights), 0.0, 0.0, 0.0
     for m in range(mics):
-        along = size = scatter = late = slope = zero_real()
+        along = size = scatter = late = slope = loose = zero_real()
         for g in range(GROUPS):
             trust, omega = read(powers, TRUST, g * WIDTH), read(_OMEGA, 0, g * WIDTH)
             y = load(spectra, mics + m, g)
@@ -41,12 +45,14 @@ def regress(spectra: Floats, weights: Floats, powers: Floats, steps: Floats) -> 
             scatter += power(cross)
             late -= omega * imag(cross)
             slope += omega * omega * strength
+            loose += omega * omega * strength * (trust * read(powers, EXPECTED, g * WIDTH))
         step = total(along) / (total(size) + 1e-9)
         is_sure = abs(total(along)) > SURE * np.sqrt(total(scatter) / 2)
         steps[m] = step if is_sure and abs(step) > LEAST_STEP else 0
         score += weights[m] * total(late)
         information += weights[m] * total(slope)
-    return BELIEF * score, BELIEF * information
+        unsettled += weights[m] * total(loose)
+    return BELIEF * score, BELIEF * information, unsettled / (information + 1e-9)
 
 
 @kernel
@@ -67,7 +73,10 @@ class Drift:
         self.steps = np.zeros(mics, np.float32)
         """By what share each microphone's echo has just grown."""
         self._delay, self._both, self._slip = DELAY_PRIOR**2, 0.0, SLIP_PRIOR**2  # the covariance
-        self._bias = 0.0
+
+    @property
+    def has_stepped(self) -> bool:
+        return bool(np.count_nonzero(self.steps))
 
     def doubt(self) -> None:
         """The delay has been set anew, to the nearest sample."""
@@ -75,7 +84,9 @@ class Drift:
 
     def follow(self, errors: Errors, can_slide: bool) -> float:
         """Take both changes out of the errors, and return what to add to the delay."""
-        score, information = regress(errors.spectra, errors.weights, errors.powers, self.steps)
+        score, information, agility = regress(
+            errors.spectra, errors.weights, errors.powers, self.steps
+        )
         late = faster = 0.0
         if can_slide and information > 1e-9:
             variance = self._delay + 1 / information
@@ -86,8 +97,10 @@ class Drift:
             self._slip -= self._both**2 / variance
             self._both /= information * variance
             self._delay /= information * variance
-            self._bias = BIAS_KEEP * self._bias + (1 - BIAS_KEEP) * surprise * variance**0.5
-            self._slip += (SLIP_DOUBT * max(abs(self._bias) - CHANCE_BIAS, 0)) ** 2
+            # While the filter learns fast it takes up part of the error, and so hides a drift.
+            left = 1 - agility / 2
+            self._both *= left
+            self._delay *= left**2
         explain(errors.spectra, self.steps, late)
         return late + faster
 

@@ -103,6 +103,9 @@ class Finder:
         is_steady = is_clear and before is not None and abs(peak - before) <= STEADY
         return peak - EARLIEST if is_steady else None
 
+    def forget(self) -> None:
+        self._cross[:], self._candidate = 0, None
+
     def height(self, lag: int) -> float:
         """The correlation at about this lag, at the last look."""
         first = max(lag + EARLIEST - STEADY, 0)

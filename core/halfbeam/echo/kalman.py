@@ -7,7 +7,7 @@ its off-diagonal terms are what copes with held notes, and with stereo channels 
 
 import numpy as np
 
-from halfbeam.echo.errors import EXPECTED, NOISE, TRUST
+from halfbeam.echo.errors import EXPECTED, NOISE, TRUST, Errors
 from halfbeam.echo.sizes import BLOCK, GROUPS, PARTITIONS
 from halfbeam.echo.transform import HERTZ, new_spectra
 from halfbeam.echo.vectors import pair, read, write
@@ -20,6 +20,7 @@ from halfbeam.kernels.lanes import (
     maximum,
     power,
     real,
+    sqrt,
     store,
     total,
     zero,
@@ -32,9 +33,12 @@ LOADING = 1e-6  # of P's diagonal; it outweighs rounding, so P stays positive
 FORGET = 1e-5  # bounds P where the references never excite it
 DECAY = np.r_[2, 0.5 ** np.arange(1, PARTITIONS)]  # the prior: direct sound, then a T60 of 0.64 s
 
-PATH_KEEP, PATH_FLOOR = 0.98, 0.005  # a path that has gone may come back
+OUTLINE_EVERY = 4  # blocks
+PATH_KEEP, PATH_FLOOR = 0.92, 0.005  # a path that has gone may come back
 SCORE_KEEP = 0.8
-DOUBT, HASTE = 1.2, 4.0  # standard deviations of misalignment to pass over; the gain on the rest
+# A small move changes the direct sound a little and the reverberation wholly: each has its own ρ.
+PARTS, PART = 3, np.minimum((np.arange(PARTITIONS) + 1) // 2, 2)
+DOUBT, HASTE = 1.5, 4.0  # standard deviations of misalignment to pass over; the gain on the rest
 _CENTRES = (100, 300, 600, 1000, 1500, 2200, 3200, 4500, 6000, 8000)
 BANDS = np.array([np.interp(HERTZ, _CENTRES, row) for row in np.eye(len(_CENTRES))], np.float32)
 MEANS = BANDS / BANDS.sum(axis=1, keepdims=True)
@@ -75,7 +79,7 @@ def misalign(
     information: Floats,
     change: Floats,
 ) -> None:
-    """Estimate ρ in |Δᵢ|² = ρ · shapeᵢ, band by band, into change[0]. Its other rows are scratch.
+    """Estimate ρ in |Δᵢ|² = ρ · shapeᵢ, band by band, into change[:PARTS]. The rest is scratch.
 
     Near-end sound turns the score zᵢ = xᵢ* E / S at random, and a path that has changed keeps it
     pointing one way. So ρ is the regression of z on its own past. That past leaves out the frame
@@ -83,80 +87,93 @@ def misalign(
     scores and information (|xᵢ|² / S) hold the sums over the past, then the frame before.
     """
     n = len(x)
+    change[:] = 0
     for g in range(GROUPS):
         k, e = g * WIDTH, zero()
         for m in range(len(weights)):
             e += np.sqrt(weights[m]) * load(phases, m, g) * load(errors, m, g)
-        trust, agreement, evidence = read(powers, TRUST, k), zero_real(), zero_real()
+        trust = read(powers, TRUST, k)
         for i in range(n):
             z, told = conj(load(x, i, g)) * (e * trust), power(load(x, i, g)) * trust
             past, known, q = load(scores, i, g), read(information, i, k), read(shape, i, k)
-            agreement += real(conj(past) * q * z)
-            evidence += (q * known) * (q * told)
+            agreement, evidence = PARTS + PART[i % PARTITIONS], 2 * PARTS + PART[i % PARTITIONS]
+            write(change, agreement, k, read(change, agreement, k) + real(conj(past) * q * z))
+            write(change, evidence, k, read(change, evidence, k) + (q * known) * (q * told))
             store(scores, i, g, SCORE_KEEP * past + load(scores, n + i, g))
             store(scores, n + i, g, z)
             write(information, i, k, SCORE_KEEP * known + read(information, n + i, k))
             write(information, n + i, k, told)
-        write(change, 0, k, zero_real())
-        write(change, 1, k, agreement)
-        write(change, 2, k, evidence)
-    for band in range(len(BANDS)):
-        weight = pool(change, 2, BANDS, band) + 1e-9
-        rho = min(max((pool(change, 1, BANDS, band) - DOUBT * np.sqrt(weight)) / weight, 0.0), 1.0)
-        for k in range(0, BLOCK, WIDTH):
-            write(change, 0, k, read(change, 0, k) + rho * read(BANDS, band, k))
+    for part in range(PARTS):
+        for band in range(len(BANDS)):
+            weight = pool(change, 2 * PARTS + part, BANDS, band) + 1e-9
+            rho = (pool(change, PARTS + part, BANDS, band) - DOUBT * np.sqrt(weight)) / weight
+            if rho > 0:
+                for k in range(0, BLOCK, WIDTH):
+                    write(
+                        change,
+                        part,
+                        k,
+                        read(change, part, k) + min(rho, 1.0) * read(BANDS, band, k),
+                    )
 
 
 @kernel
 def update(
     x: Floats, shape: Floats, change: Floats, covariance: Floats, powers: Floats, gains: Floats
-) -> None:
+) -> float:
     """One step. covariance (GROUPS, n (n + 1) / 2) is P's lower triangle, as lanes.
 
-    P ← keep · (P + diag((WANDER + HASTE ρ) · shape));  v = P x*;  S = xᵀv + noise
-    gains = v / S;  P ← P − BELIEF · v vᴴ / S
+    P ← D (P + diag(growth · shape)) D,  with growth = WANDER + HASTE ρ,  D⁻² = 1 + growth / 2
+    v = P x*;  S = xᵀv + noise;  gains = v / S;  P ← P − BELIEF · v vᴴ / S
+
+    D keeps P under twice the shape. Returns the mean of xᵀv / S.
     """
-    n = len(x)
+    n, agility = len(x), zero_real()
+    d = np.empty((n, WIDTH), np.float32)
     for g in range(GROUPS):
         k, at = g * WIDTH, 0
-        growth = WANDER + HASTE * read(change, 0, k)
-        keep = 1 / (1 + FORGET + 0.5 * growth)
         for i in range(n):
+            growth = WANDER + HASTE * read(change, PART[i % PARTITIONS], k)
+            keep = 1 / sqrt(1 + FORGET + 0.5 * growth)
+            write(d, i, 0, keep)
             xi, v = conj(load(x, i, g)), zero()
             for j in range(i):
-                p = load(covariance, g, at + j)
+                p = load(covariance, g, at + j) * (keep * read(d, j, 0))
+                store(covariance, g, at + j, p)
                 v += p * conj(load(x, j, g))
                 store(gains, j, g, load(gains, j, g) + conj(p) * xi)
             variance = maximum(real(load(covariance, g, at + i)), 0) * (1 + LOADING)
-            variance += growth * read(shape, i, k)
+            variance = (variance + growth * read(shape, i, k)) * keep * keep
             store(covariance, g, at + i, pair(variance, zero_real()))
             store(gains, i, g, v + variance * xi)
             at += i + 1
         expected = zero_real()
         for i in range(n):
-            store(gains, i, g, keep * load(gains, i, g))
             expected += real(load(x, i, g) * load(gains, i, g))
-        write(powers, EXPECTED, k, maximum(expected, 0))
-        trust = 1 / (maximum(expected, 0) + read(powers, NOISE, k))
+        expected = maximum(expected, 0)
+        write(powers, EXPECTED, k, expected)
+        trust = 1 / (expected + read(powers, NOISE, k))
+        agility += expected * trust
         for i in range(n - 1, -1, -1):
             at -= i + 1
             gain = load(gains, i, g) * trust
             for j in range(i + 1):
                 learnt = BELIEF * gain * conj(load(gains, j, g))
-                store(covariance, g, at + j, keep * load(covariance, g, at + j) - learnt)
+                store(covariance, g, at + j, load(covariance, g, at + j) - learnt)
             store(gains, i, g, gain)
+    return float(total(agility)) / BLOCK
 
 
 class Kalman:
     def __init__(self, mics: int, references: int) -> None:
         n = references * PARTITIONS
-        self.gains = new_spectra(n)
-        self._covariance = layout.aligned((GROUPS, n * (n + 1) // 2, 2 * WIDTH))
+        self.covariance = layout.aligned((GROUPS, n * (n + 1) // 2, 2 * WIDTH))
         self._rows, self._columns = np.tril_indices(n)
         self._prior = np.zeros(n, np.float32)
         self._held, self._shape = layout.aligned((n, BLOCK)), layout.aligned((n, BLOCK))
         self._scores, self._information = new_spectra(2 * n), layout.aligned((2 * n, BLOCK))
-        self._change = layout.aligned((3, BLOCK))
+        self._steps = 0
+        self._change = layout.aligned((3 * PARTS, BLOCK))
         angles = np.random.default_rng(0).uniform(0, 2 * np.pi, (mics, GROUPS, WIDTH))
         self._phases = np.dstack([np.cos(angles), np.sin(angles)]).astype(np.float32)
 
@@ -164,16 +181,17 @@ class Kalman:
         """Start afresh on a path of about this power gain. With 0, the reference is left out."""
         own = slice(reference * PARTITIONS, (reference + 1) * PARTITIONS)
         self._prior[own], self._held[own] = coupling * DECAY, 0
-        self._scores[:] = self._information[:] = 0
+        self._scores[:] = self._information[:] = self._steps = 0
         # The other paths have been standing in for this one, so they are in doubt too.
-        self._covariance[:] = 0
-        self._covariance[:, self._rows == self._columns, :WIDTH] = self._prior[:, None]
+        self.covariance[:] = 0
+        self.covariance[:, self._rows == self._columns, :WIDTH] = self._prior[:, None]
 
-    def step(
-        self, x: Floats, errors: Floats, weights: Floats, powers: Floats, path: Floats
-    ) -> None:
-        """Set `gains` for the references' spectra x. path (n, BLOCK) is the filter's power."""
-        outline(path, self._prior, self._held, self._shape)
-        past = self._scores, self._information
-        misalign(x, errors, weights, self._phases, powers, self._shape, *past, self._change)
-        update(x, self._shape, self._change, self._covariance, powers, self.gains)
+    def step(self, x: Floats, errors: Errors, path: Floats, gains: Floats) -> float:
+        """Fill `gains` for the references' spectra x, and return the share of the error that they
+        should remove. path (n, BLOCK) is the filter's power."""
+        if self._steps % OUTLINE_EVERY == 0:
+            outline(path, self._prior, self._held, self._shape)
+        self._steps += 1
+        heard = errors.spectra, errors.weights, self._phases, errors.powers
+        misalign(x, *heard, self._shape, self._scores, self._information, self._change)
+        return update(x, self._shape, self._change, self.covariance, errors.powers, gains)

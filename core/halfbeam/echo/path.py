@@ -13,6 +13,7 @@ from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, imag, load, power, real, store, zero, zero_real
 
+MOST_WAITING, WORTHWHILE = 8, 0.5
 FLAT = np.ones((1, FRAME), np.float32)
 
 
@@ -33,130 +34,178 @@ ANALYSIS, SYNTHESIS = _windows()
 
 @kernel
 def cancel(
-    microphones: Floats, played: Floats, head: Floats, start: int, frames: Floats, out: Floats
+    microphones: Floats, played: Floats, taps: Floats, start: int, frames: Floats, out: Floats
 ) -> None:
     """Subtract the echo from (n, mics), which begin at `start` in the block.
 
-    head (groups of mics * refs, BLOCK * WIDTH) is the first partition, a microphone a lane.
-    frames (2 * mics, FRAME) holds the last block and this one: as heard, then the echo.
+    frames (2 * mics, FRAME) holds the last block and this one: as heard, then the echo, which so
+    far lacks the block's own. That is summed for four microphones and a whole lane of samples at
+    a time, even if fewer have come, so that the result does not depend on where calls end.
     """
-    mics, refs = microphones.shape[1], len(played)
-    sums = np.empty((1, WIDTH), np.float32)
-    for group in range(len(head) // refs):
-        for n in range(len(microphones)):
-            now = start + n
+    mics, refs, stop = microphones.shape[1], len(played), start + len(microphones)
+    fresh, sums = np.empty((refs, WIDTH + BLOCK), np.float32), np.empty((4, WIDTH), np.float32)
+    for r in range(refs):
+        write(fresh, r, 0, zero_real())
+        for n in range(0, stop, WIDTH):
+            write(fresh, r, WIDTH + n, read(played, r, HISTORY + n))
+    for four in range(0, mics, 4):
+        i, j, k = min(four + 1, mics - 1), min(four + 2, mics - 1), min(four + 3, mics - 1)
+        for first in range(start - start % WIDTH, stop, WIDTH):
             a = b = c = d = zero_real()
             for r in range(refs):
-                row, whole = group * refs + r, (now + 1) // 4 * 4
-                for k in range(0, whole, 4):
-                    at = np.uint64(HISTORY + now - k - 3)
-                    a += read(head, row, k * WIDTH) * played[r, at + np.uint64(3)]
-                    b += read(head, row, (k + 1) * WIDTH) * played[r, at + np.uint64(2)]
-                    c += read(head, row, (k + 2) * WIDTH) * played[r, at + np.uint64(1)]
-                    d += read(head, row, (k + 3) * WIDTH) * played[r, at]
-                for k in range(whole, now + 1):
-                    a += read(head, row, k * WIDTH) * played[r, HISTORY + now - k]
-            write(sums, 0, 0, a + b + c + d)
-            for m in range(group * WIDTH, min(mics, (group + 1) * WIDTH)):
-                heard = frames[m, BLOCK + now] = microphones[n, m]
-                echo = frames[mics + m, BLOCK + now] + sums[0, m - group * WIDTH]
-                # A muted microphone or a gap has no echo in it, and says nothing about the path.
-                if heard == 0 and frames[m, BLOCK + now - 1] == 0:
-                    echo = heard
-                frames[mics + m, BLOCK + now] = echo
-                out[n, m] = heard - echo
+                for lag in range(first + WIDTH):
+                    x, tap = read(fresh, r, WIDTH + first - lag), BLOCK + lag
+                    a += x * taps[four * refs + r, tap]
+                    b += x * taps[i * refs + r, tap]
+                    c += x * taps[j * refs + r, tap]
+                    d += x * taps[k * refs + r, tap]
+            write(sums, 0, 0, a)
+            write(sums, 1, 0, b)
+            write(sums, 2, 0, c)
+            write(sums, 3, 0, d)
+            for m in range(four, k + 1):
+                for n in range(max(first, start), min(first + WIDTH, stop)):
+                    heard = microphones[n - start, m]
+                    echo = frames[mics + m, BLOCK + n] + sums[m - four, n - first]
+                    # A muted microphone or a gap has no echo, and says nothing about the path.
+                    if heard == 0 and frames[m, BLOCK + n - 1] == 0:
+                        echo = np.float32(0)
+                    frames[m, BLOCK + n], frames[mics + m, BLOCK + n] = heard, echo
+                    out[n - start, m] = heard - echo
 
 
 @kernel
-def correct(gains: Floats, errors: Floats, leads: Integers, taps: Floats, work: Floats) -> None:
-    """Add the subband steps gains[r, p] · errors[m] to taps (mics * refs, BLOCK + TAPS + BLOCK).
+def queue(x: Floats, new: Floats, count: int, gains: Floats, errors: Floats) -> None:
+    """Put the errors `new` after `count` waiting steps, less what those will remove from them.
 
-    Step p of reference r is centred on the lag leads[r] + p · BLOCK. The padding is scratch.
+    Step s is gains[s] · errors[s], of shapes (steps * len(x)) and (steps * mics). In the frame with
+    the references' spectra x it would have added (xᵀ gains[s]) · errors[s] to the echo.
     """
-    refs = len(leads)
+    n, mics = len(x), len(errors) // MOST_WAITING
+    for g in range(GROUPS):
+        for m in range(mics):
+            store(errors, count * mics + m, g, load(new, m, g))
+        for step in range(count):
+            share = zero()
+            for i in range(n):
+                share += load(x, i, g) * load(gains, step * n + i, g)
+            for m in range(mics):
+                removed = share * load(errors, step * mics + m, g)
+                store(errors, count * mics + m, g, load(errors, count * mics + m, g) - removed)
+
+
+@kernel
+def correct(
+    gains: Floats, errors: Floats, count: int, leads: Integers, taps: Floats, work: Floats
+) -> None:
+    """Add the waiting steps to taps (mics * refs, BLOCK + TAPS + BLOCK), whose padding is scratch.
+
+    Part p of a step for reference r is centred on the lag leads[r] + p · BLOCK.
+    """
+    refs, mics = len(leads), len(taps) // len(leads)
     for row in range(len(taps)):
         m, r = row // refs, row % refs
         for p in range(PARTITIONS):
             for g in range(GROUPS):
-                store(work, 0, g, load(gains, r * PARTITIONS + p, g) * load(errors, m, g))
+                change = zero()
+                for step in range(count):
+                    gain = load(gains, (step * refs + r) * PARTITIONS + p, g)
+                    change += gain * load(errors, step * mics + m, g)
+                store(work, 0, g, change * (1 / BLOCK))
             inverse(work, 0)
             for g in range(GROUPS):
-                step, n = load(work, 0, g) * (1 / BLOCK), g * WIDTH
-                before = leads[r] + p * BLOCK + n
-                after = before + BLOCK
-                write(
-                    taps, row, before, read(taps, row, before) - imag(step) * read(SYNTHESIS, 0, n)
-                )
-                write(
-                    taps,
-                    row,
-                    after,
-                    read(taps, row, after) + real(step) * read(SYNTHESIS, 0, BLOCK + n),
-                )
+                change, n = load(work, 0, g), g * WIDTH
+                at = leads[r] + p * BLOCK + n
+                before = read(taps, row, at) - imag(change) * read(SYNTHESIS, 0, n)
+                after = read(taps, row, at + BLOCK) + real(change) * read(SYNTHESIS, 0, BLOCK + n)
+                write(taps, row, at, before)
+                write(taps, row, at + BLOCK, after)
         for n in range(0, BLOCK, WIDTH):
             write(taps, row, n, zero_real())
             write(taps, row, taps.shape[1] - BLOCK + n, zero_real())
 
 
 @kernel
-def predict(
-    taps: Floats,
-    spectra: Floats,
-    head: Floats,
-    echo: Floats,
-    powers: Floats,
-    weights: Floats,
-    work: Floats,
-) -> None:
+def partition(taps: Floats, weights: Floats, responses: Floats, powers: Floats) -> None:
+    """The spectrum of each block of taps, and their mean powers (refs * PARTITIONS, BLOCK)."""
+    powers[:] = 0
+    for i in range(len(responses)):
+        row, first = i // PARTITIONS, (i % PARTITIONS + 1) * BLOCK
+        for g in range(GROUPS):
+            store(responses, i, g, pair(read(taps, row, first + g * WIDTH), zero_real()))
+        forward(responses, i)
+        m, own = i // len(powers), i % len(powers)
+        for g in range(GROUPS):
+            mean = read(powers, own, g * WIDTH) + weights[m] * power(load(responses, i, g))
+            write(powers, own, g * WIDTH, mean)
+
+
+@kernel
+def predict(responses: Floats, spectra: Floats, echo: Floats, work: Floats) -> None:
     """The echo in the last block, and what it and earlier ones leave in the next: (mics, FRAME).
 
     spectra (refs * (PARTITIONS + 1)) are of what was played, the first ending with the next block,
-    as zeros. powers (refs * PARTITIONS, BLOCK) gets Σₘ weightsₘ |Hₘ|² of each partition.
+    as zeros.
     """
-    refs = len(taps) // len(echo)
-    powers[:] = 0
+    n = len(responses) // len(echo)
     for m in range(len(echo)):
         for g in range(GROUPS):
+            store(work, 0, g, zero())
             store(work, 1, g, zero())
-            store(work, 2, g, zero())
-        for r in range(refs):
-            row = m * refs + r
-            for k in range(BLOCK):
-                head[m // WIDTH * refs + r, k * WIDTH + m % WIDTH] = taps[row, BLOCK + k]
-            for p in range(PARTITIONS):
-                for g in range(GROUPS):
-                    store(
-                        work, 0, g, pair(read(taps, row, (p + 1) * BLOCK + g * WIDTH), zero_real())
-                    )
-                forward(work, 0)
-                frame, i = r * (PARTITIONS + 1) + p, r * PARTITIONS + p
-                for g in range(GROUPS):
-                    h = load(work, 0, g)
-                    store(work, 1, g, load(work, 1, g) + h * load(spectra, frame + 1, g))
-                    store(work, 2, g, load(work, 2, g) + h * load(spectra, frame, g))
-                    write(powers, i, g * WIDTH, read(powers, i, g * WIDTH) + power(h) * weights[m])
-        for half in range(2):
-            inverse(work, 1 + half)
+        for i in range(n):
+            frame = i + i // PARTITIONS
             for g in range(GROUPS):
-                write(
-                    echo, m, half * BLOCK + g * WIDTH, imag(load(work, 1 + half, g)) * (1 / BLOCK)
-                )
+                h = load(responses, m * n + i, g)
+                store(work, 0, g, load(work, 0, g) + h * load(spectra, frame + 1, g))
+                store(work, 1, g, load(work, 1, g) + h * load(spectra, frame, g))
+        for half in range(2):
+            inverse(work, half)
+            for g in range(GROUPS):
+                write(echo, m, half * BLOCK + g * WIDTH, imag(load(work, half, g)) * (1 / BLOCK))
 
 
 class Paths:
-    def __init__(self, mics: int, references: int) -> None:
-        self.taps = layout.aligned((mics, references, BLOCK + TAPS + BLOCK))
-        self.head = layout.aligned((layout.groups(mics) * references, BLOCK * WIDTH))
-        self.powers = layout.aligned((references * PARTITIONS, BLOCK))
-        self._rows = self.taps.reshape(mics * references, -1)
-        self._spectra, self._work = new_spectra(references * (PARTITIONS + 1)), new_spectra(3)
+    """Taking a step costs two transforms a partition, so small steps wait and go together."""
 
-    def correct(self, gains: Floats, errors: Floats, leads: Integers) -> None:
-        correct(gains, errors, leads, self._rows, self._work)
+    def __init__(self, mics: int, references: int) -> None:
+        n = references * PARTITIONS
+        self.taps = layout.aligned((mics, references, BLOCK + TAPS + BLOCK))
+        self.rows = self.taps.reshape(mics * references, -1)
+        """The same taps as (mics * refs, time)."""
+        self.leads = np.zeros(references, np.int64)
+        """The tap on which each reference's first subband tap is centred."""
+        self.powers = layout.aligned((n, BLOCK))
+        self._responses = new_spectra(mics * n)
+        self._spectra, self._work = new_spectra(n + references), new_spectra(2)
+        self._gains, self._errors = new_spectra(MOST_WAITING * n), new_spectra(MOST_WAITING * mics)
+        self._waiting, self._promise = 0, 0.0
+        self._is_stale = False
+
+    @property
+    def next_gains(self) -> Floats:
+        """Where the gains of the next step go."""
+        n = len(self.powers)
+        return self._gains[self._waiting * n : (self._waiting + 1) * n]
+
+    def step(self, x: Floats, errors: Floats, agility: float) -> None:
+        """agility is the share of the error that the Kalman filter expects to remove."""
+        queue(x, errors, self._waiting, self._gains, self._errors)
+        self._waiting, self._promise = self._waiting + 1, self._promise + agility
+        if self._waiting == MOST_WAITING or self._promise > WORTHWHILE:
+            self.settle()
+
+    def settle(self) -> None:
+        """Take the waiting steps. Call it before changing `taps` or `leads`."""
+        if self._waiting:
+            correct(self._gains, self._errors, self._waiting, self.leads, self.rows, self._work)
+        self._waiting, self._promise, self._is_stale = 0, 0.0, True
 
     def predict(self, played: Floats, weights: Floats, echo: Floats) -> None:
+        if self._is_stale:
+            partition(self.rows, weights, self._responses, self.powers)
+            self._is_stale = False
         analyse(played, HISTORY - BLOCK, FLAT, self._spectra)
-        predict(self._rows, self._spectra, self.head, echo, self.powers, weights, self._work)
+        predict(self._responses, self._spectra, echo, self._work)
 
     @staticmethod
     def shifted(taps: Floats, earlier: int) -> Floats:

@@ -14,7 +14,7 @@ A spectrum is a row of an array (rows, GROUPS, 2 * WIDTH). Powers are (rows, BLO
 import numpy as np
 
 from halfbeam.echo.sizes import BLOCK, FRAME, GROUPS
-from halfbeam.echo.vectors import evens, odds, pair, read, zip_high, zip_low
+from halfbeam.echo.vectors import high1, high2, high4, high8, low1, low2, low4, low8, pair, read
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Doubles, Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, conj, load, store
@@ -31,13 +31,15 @@ def _plan() -> tuple[Floats, Doubles]:
     those modulo zⁿ − w and zⁿ + w. This follows the angle of w² through every place.
     """
     angles = np.full((GROUPS, WIDTH), np.pi / 2)
+    lanes = np.arange(WIDTH)
     twiddles = layout.aligned((ACROSS + WITHIN, PAIRS, 2 * WIDTH))
     for stage, i in np.ndindex(ACROSS + WITHIN, PAIRS):
         span = max(PAIRS >> stage, 1)
         low = i + (i & -span)
         half = angles[low] / 2
         if stage >= ACROSS:
-            half = angles[low : low + 2].T.ravel()[:WIDTH] / 2
+            apart = WIDTH >> (stage - ACROSS + 1)
+            half = np.where(lanes & apart, angles[low + 1, lanes ^ apart], angles[low]) / 2
         twiddles[stage, i] = np.r_[np.cos(half), np.sin(half)]
         angles[low], angles[low + span] = half, half + np.pi
     return twiddles, np.angle(np.exp(-1j * angles.ravel()))
@@ -54,39 +56,60 @@ def new_spectra(rows: int) -> Floats:
 
 @kernel
 def forward(spectra: Floats, row: int) -> None:
-    """Turn "first half + j second half" into its spectrum, in place."""
-    for stage in range(ACROSS):
-        span = PAIRS >> stage
-        for i in range(PAIRS):
-            low = i + (i & -span)
-            a, b = load(spectra, row, low), load(spectra, row, low + span)
-            b *= load(TWIDDLES, stage, i)
-            store(spectra, row, low, a + b)
-            store(spectra, row, low + span, a - b)
-    for stage in range(ACROSS, ACROSS + WITHIN):
-        for i in range(PAIRS):
-            u, v = load(spectra, row, 2 * i), load(spectra, row, 2 * i + 1)
-            a, b = zip_low(u, v), zip_high(u, v) * load(TWIDDLES, stage, i)
-            store(spectra, row, 2 * i, a + b)
-            store(spectra, row, 2 * i + 1, a - b)
+    """Turn "first half + j second half" into its spectrum, in place.
+
+    The nine stages take three passes over memory: two stages, two more, and the last five.
+    """
+    for stage in range(0, 4, 2):
+        span = PAIRS >> (stage + 1)
+        for i in range(PAIRS // 2):
+            n = i + (i & -span)
+            g, w = n + (n & -2 * span), load(TWIDDLES, stage, n)
+            a, b = load(spectra, row, g), load(spectra, row, g + span)
+            c, d = load(spectra, row, g + 2 * span) * w, load(spectra, row, g + 3 * span) * w
+            e, f = (
+                (b + d) * load(TWIDDLES, stage + 1, n),
+                (b - d) * load(TWIDDLES, stage + 1, n + span),
+            )
+            store(spectra, row, g, a + c + e)
+            store(spectra, row, g + span, a + c - e)
+            store(spectra, row, g + 2 * span, a - c + f)
+            store(spectra, row, g + 3 * span, a - c - f)
+    for i in range(PAIRS):
+        a, b = load(spectra, row, 2 * i), load(spectra, row, 2 * i + 1) * load(TWIDDLES, 4, i)
+        a, b = low8(a + b, a - b), high8(a + b, a - b) * load(TWIDDLES, 5, i)
+        a, b = low4(a + b, a - b), high4(a + b, a - b) * load(TWIDDLES, 6, i)
+        a, b = low2(a + b, a - b), high2(a + b, a - b) * load(TWIDDLES, 7, i)
+        a, b = low1(a + b, a - b), high1(a + b, a - b) * load(TWIDDLES, 8, i)
+        store(spectra, row, 2 * i, a + b)
+        store(spectra, row, 2 * i + 1, a - b)
 
 
 @kernel
 def inverse(spectra: Floats, row: int) -> None:
     """Undo `forward`, but for a factor of BLOCK."""
-    for stage in range(ACROSS + WITHIN - 1, ACROSS - 1, -1):
-        for i in range(PAIRS):
-            u, v = load(spectra, row, 2 * i), load(spectra, row, 2 * i + 1)
-            a, b = u + v, (u - v) * conj(load(TWIDDLES, stage, i))
-            store(spectra, row, 2 * i, evens(a, b))
-            store(spectra, row, 2 * i + 1, odds(a, b))
-    for stage in range(ACROSS - 1, -1, -1):
-        span = PAIRS >> stage
-        for i in range(PAIRS):
-            low = i + (i & -span)
-            u, v = load(spectra, row, low), load(spectra, row, low + span)
-            store(spectra, row, low, u + v)
-            store(spectra, row, low + span, (u - v) * conj(load(TWIDDLES, stage, i)))
+    for i in range(PAIRS):
+        a, b = load(spectra, row, 2 * i), load(spectra, row, 2 * i + 1)
+        a, b = a + b, (a - b) * conj(load(TWIDDLES, 8, i))
+        a, b = low1(a, b) + high1(a, b), (low1(a, b) - high1(a, b)) * conj(load(TWIDDLES, 7, i))
+        a, b = low2(a, b) + high2(a, b), (low2(a, b) - high2(a, b)) * conj(load(TWIDDLES, 6, i))
+        a, b = low4(a, b) + high4(a, b), (low4(a, b) - high4(a, b)) * conj(load(TWIDDLES, 5, i))
+        a, b = low8(a, b) + high8(a, b), (low8(a, b) - high8(a, b)) * conj(load(TWIDDLES, 4, i))
+        store(spectra, row, 2 * i, a)
+        store(spectra, row, 2 * i + 1, b)
+    for stage in range(2, -1, -2):
+        span = PAIRS >> (stage + 1)
+        for i in range(PAIRS // 2):
+            n = i + (i & -span)
+            g, w = n + (n & -2 * span), conj(load(TWIDDLES, stage, n))
+            a, b = load(spectra, row, g), load(spectra, row, g + span)
+            a, b = a + b, (a - b) * conj(load(TWIDDLES, stage + 1, n))
+            c, d = load(spectra, row, g + 2 * span), load(spectra, row, g + 3 * span)
+            c, d = c + d, (c - d) * conj(load(TWIDDLES, stage + 1, n + span))
+            store(spectra, row, g, a + c)
+            store(spectra, row, g + span, b + d)
+            store(spectra, row, g + 2 * span, (a - c) * w)
+            store(spectra, row, g + 3 * span, (b - d) * w)
 
 
 @kernel

@@ -22,9 +22,16 @@ def _shuffle(order: list[int]) -> Any:
     )
 
 
-_ZIPPED = [lane + side for lane in range(WIDTH) for side in (0, WIDTH)]
-zip_low, zip_high = _shuffle(_ZIPPED[:WIDTH]), _shuffle(_ZIPPED[WIDTH:])
-evens, odds = (_shuffle(list(range(first, 2 * WIDTH, 2))) for first in (0, 1))
+def _exchange(span: int) -> tuple[Any, Any]:
+    """Of two values, the lanes that come first in pairs `span` apart, and those that come second.
+
+    Doing it twice gives the two values back.
+    """
+    firsts = [lane + (WIDTH - span if lane & span else 0) for lane in range(WIDTH)]
+    return _shuffle(firsts), _shuffle([lane + span for lane in firsts])
+
+
+(low8, high8), (low4, high4), (low2, high2), (low1, high1) = map(_exchange, (8, 4, 2, 1))
 pair = _function(lambda _, a, b: [a[0], b[0]], _COMPLEX)  # a + jb
 
 
