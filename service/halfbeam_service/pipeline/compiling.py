@@ -5,6 +5,7 @@ import logging
 from numba.core import event
 
 import halfbeam
+from halfbeam_service.pipeline.memory import release_compiler
 
 logger = logging.getLogger(__name__)
 
@@ -12,6 +13,7 @@ logger = logging.getLogger(__name__)
 def compile_kernels() -> None:
     with event.install_listener("numba:compile", _Notice()):
         halfbeam.warm_up()
+    release_compiler()
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
