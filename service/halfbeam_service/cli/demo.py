@@ -7,7 +7,9 @@ from typing import Annotated
 
 import typer
 
+from halfbeam_service.cli import options
 from halfbeam_service.cli.server_options import with_server_options
+from halfbeam_service.cli.startup import load_lean
 from halfbeam_service.server.settings import ServerSettings
 
 logger = logging.getLogger(__name__)
@@ -24,6 +26,11 @@ Open the console, then:
   3. Click the other talker on the map, and hear the man instead.
 """
 
+MODE_WELCOME = """\
+A woman (40 degrees to the left) and a man (40 to the right) talk at once in a simulated room.
+Open the console and press Listen. With --conversation, they take turns.
+"""
+
 SAVED = """\
 Wrote {recording} (64 channels, 48 kHz, 24 s) and its geometry, {geometry}. Try:
 
@@ -33,46 +40,82 @@ Wrote {recording} (64 channels, 48 kHz, 24 s) and its geometry, {geometry}. Try:
   halfbeam serve {recording} --array grid-8+8 --azimuth 40 --loop"""
 
 
+CONVERSATION_WELCOME = """\
+A woman (40 degrees to the left) and a man (40 to the right) take turns in a simulated room.
+halfbeam hears them through 16 microphones, and finds each of them with no aiming.
+
+Open the console, press Listen, and watch who speaks when.
+"""
+
+CONVERSATION_SAVED = """\
+Wrote {recording} (64 channels, 48 kHz, 30 s) and its geometry, {geometry}. Try:
+
+  halfbeam extract {recording} {both} --array grid-8+8 --anyone
+  halfbeam extract {recording} {talkers} --array grid-8+8 --everyone
+  halfbeam serve {recording} --array grid-8+8 --everyone --loop"""
+
+
 @with_server_options
 def demo(
     save: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write the 64-channel recording and its geometry; exit."),
     ] = None,
+    conversation: Annotated[
+        bool,
+        typer.Option("--conversation", help="The two take turns. Default mode: --everyone."),
+    ] = False,
+    anyone: options.AnyoneOption = False,
+    everyone: options.EveryoneOption = False,
+    within: Annotated[
+        float | None,
+        typer.Option(
+            metavar="DEGREES",
+            help="With --anyone or --everyone: only talkers this close to the woman count.",
+        ),
+    ] = None,
+    denoise: options.DenoiseOption = None,
+    virtual_mic: options.VirtualMicOption = False,
     *,
     settings: ServerSettings,
 ) -> None:
-    """Stream one of two talkers in a simulated room. Needs no hardware.
+    """Stream one of two talkers in a simulated room, or their conversation. Needs no hardware.
 
     Every option can also be set in the environment, as HALFBEAM_PORT and so on.
     """
-    if save is None:
-        _stream(settings)
-    else:
-        _save(save)
+    load_lean()
+    if save is not None:
+        _save(save, conversation)
+        return
 
-
-def _stream(settings: ServerSettings) -> None:
     from halfbeam_service.arrays import load_array
+    from halfbeam_service.cli.serve_source import OpenedSource
+    from halfbeam_service.cli.streaming import stream
     from halfbeam_service.demo import TALKERS
     from halfbeam_service.demo.reader import SceneReader
-    from halfbeam_service.pipeline import Pipeline
-    from halfbeam_service.server.run import run
     from halfbeam_service.sources.replay import ReplaySource
 
+    everyone = everyone or (conversation and not anyone)
+    middle = None if within is None else TALKERS["woman"].azimuth
+    aim = options.build_aim(middle, None, None, False, anyone, everyone, within)
+    each = options.build_everyone(everyone, aim)
     array = load_array(ARRAY).fit(64, "the demo")
-    source = ReplaySource(SceneReader(array.channels), "the demo", loop=True)
-    run(Pipeline(source, array, TALKERS["woman"]), settings, WELCOME)
+    opened = OpenedSource(
+        source=ReplaySource(SceneReader(array.channels, conversation), "the demo", loop=True),
+        array=array,
+        aim=aim or TALKERS["woman"],
+        opening=[each] if each else [],
+        denoise=bool(denoise),
+        introduction=CONVERSATION_WELCOME if conversation else MODE_WELCOME if aim else WELCOME,
+    )
+    stream(opened, settings, virtual_mic=virtual_mic)
 
 
-def _save(folder: Path) -> None:
+def _save(folder: Path, conversation: bool) -> None:
     from halfbeam_service.demo.saving import save_scene
 
-    recording, geometry = save_scene(folder)
-    paths = {
-        "recording": recording,
-        "geometry": geometry,
-        "woman": folder / "woman.wav",
-        "man": folder / "man.wav",
-    }
-    logger.info(SAVED.format_map({name: shlex.quote(str(path)) for name, path in paths.items()}))
+    recording, geometry = save_scene(folder, conversation)
+    paths = {"recording": recording, "geometry": geometry, "talkers": folder / "talkers"}
+    paths |= {name: folder / f"{name}.wav" for name in ("woman", "man", "both")}
+    quoted = {name: shlex.quote(str(path)) for name, path in paths.items()}
+    logger.info((CONVERSATION_SAVED if conversation else SAVED).format_map(quoted))

@@ -1,111 +1,158 @@
-"""`halfbeam extract`: one voice from a recording, into a file."""
+"""`halfbeam extract`: one voice from a recording into a file, or every voice into a folder."""
 
 import logging
 import os
+from collections.abc import Callable, Mapping, Set
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from halfbeam_service.cli.angles import round_azimuth
-from halfbeam_service.cli.options import (
-    ArrayOption,
-    AzimuthOption,
-    ChannelsOption,
-    DistanceOption,
-    ElevationOption,
-    GainOption,
-    NoTrackOption,
-    RecordingArgument,
-    build_aim,
-    build_gain,
-)
+from halfbeam_service.cli import options
 from halfbeam_service.cli.progress import progress_bar
+from halfbeam_service.cli.startup import load_lean
 from halfbeam_service.errors import InputError
 
 if TYPE_CHECKING:
-    from halfbeam import Aim, TargetState
-    from halfbeam_service.pipeline.offline import Summary
+    from halfbeam_service.audio.gain import GainSetting
+    from halfbeam_service.audio.reader import Recording
+    from halfbeam_service.pipeline.offline import OfflineRun
+    from halfbeam_service.recording.playback import Playback
+    from halfbeam_service.sources.base import Samples
 
 logger = logging.getLogger(__name__)
 
 
 def extract(
-    recording: RecordingArgument,
+    recording: options.RecordingArgument,
     out: Annotated[
         Path,
         typer.Argument(
-            metavar="OUT", help="The .wav or .flac file to write: mono, 16 kHz, 24-bit."
+            metavar="OUT",
+            help="The .wav or .flac file to write: mono, 16 kHz, 24-bit. "
+            "With --everyone, a folder.",
         ),
     ],
-    array: ArrayOption = None,
-    channels: ChannelsOption = None,
-    azimuth: AzimuthOption = None,
-    elevation: ElevationOption = None,
-    distance: DistanceOption = None,
-    no_track: NoTrackOption = False,
-    gain: GainOption = "0",
+    array: options.ArrayOption = None,
+    channels: options.ChannelsOption = None,
+    azimuth: options.AzimuthOption = None,
+    elevation: options.ElevationOption = None,
+    distance: options.DistanceOption = None,
+    no_track: options.NoTrackOption = False,
+    gain: options.GainOption = "0",
+    anyone: options.AnyoneOption = False,
+    everyone: Annotated[
+        bool,
+        typer.Option("--everyone", help="Write each talker to a file, and who spoke when."),
+    ] = False,
+    within: options.WithinOption = None,
+    denoise: options.DenoiseOption = None,
+    reference: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CHANNELS|none",
+            help="Channels that carry what the loudspeakers play, such as 7,8, to cancel their "
+            "echo. Default: a preset's loopback channels.",
+        ),
+    ] = None,
 ) -> None:
-    """Write one talker's voice from a recording to a file.
+    """Write one talker's voice from a recording to a file, or everyone's to a folder.
 
-    For a recording made by `serve --record`, the array and the aim may be left out.
+    A recording made by `serve --record` needs no array and no aim.
     """
-    from halfbeam.limits import OUTPUT_RATE
-    from halfbeam_service.audio.gain import Gain
+    load_lean()
     from halfbeam_service.audio.reader import open_recording
-    from halfbeam_service.audio.writer import refuse_to_overwrite, voice_writer
-    from halfbeam_service.pipeline.compiling import compile_kernels
-    from halfbeam_service.pipeline.offline import extract_offline
+    from halfbeam_service.audio.writer import refuse_to_overwrite
     from halfbeam_service.recording.playback import plan_playback
     from halfbeam_service.recording.sidecar import sidecar_path
 
-    aim = build_aim(azimuth, elevation, distance, no_track)
-    level = Gain(build_gain(gain))
+    aim = options.build_aim(azimuth, elevation, distance, no_track, anyone, everyone, within)
+    setting = options.build_gain(gain)
+    if options.is_playback(reference):
+        raise InputError(
+            "--reference playback is for `serve`, as it takes what this computer plays now; "
+            "name the recording's channels that carry the loudspeakers, such as --reference 7,8"
+        )
+    if everyone and azimuth is not None and within is None:
+        raise InputError(
+            "--everyone writes every talker, so --azimuth can only mark a sector; "
+            "add --within DEGREES, or leave out --azimuth"
+        )
     with open_recording(recording) as reader:
         refuse_to_overwrite(out, [*reader.paths, sidecar_path(recording), Path(array or recording)])
-        _refuse_to_join_folder(out, recording)
-        playback = plan_playback(recording, reader, array, channels, aim)
-        with voice_writer(out, reader.frames * OUTPUT_RATE // reader.sample_rate) as write:
-            compile_kernels()
-            with progress_bar("Extracting", reader.frames) as advance:
-                summary = extract_offline(
-                    reader,
-                    playback.array,
-                    playback.aim,
-                    playback.script,
-                    write=lambda voice: write(level.process(voice)),
-                    advance=advance,
-                )
-    _report(summary, playback.aim)
+        plan = plan_playback(
+            recording,
+            reader,
+            array,
+            channels,
+            aim,
+            reference=reference,
+            everyone=options.build_everyone(everyone, aim),
+            denoise=denoise,
+        )
+        if everyone:
+            _extract_everyone(reader, plan, out, setting, recording.stem)
+        else:
+            _refuse_to_join_folder(out, recording)
+            _extract_one(reader, plan, out, setting)
+
+
+def _extract_one(reader: "Recording", plan: "Playback", out: Path, setting: "GainSetting") -> None:
+    import numpy as np
+
+    from halfbeam.limits import OUTPUT_RATE
+    from halfbeam_service.audio.gain import Gain
+    from halfbeam_service.audio.writer import voice_writer
+    from halfbeam_service.cli.summary import report_choice, report_problems
+    from halfbeam_service.pipeline.compiling import compile_kernels
+    from halfbeam_service.sources.base import MAIN_TARGET
+
+    gain = Gain(setting)
+    with voice_writer(out, reader.frames * OUTPUT_RATE // reader.sample_rate) as write:
+
+        def output(voices: Mapping[str, "Samples"], speaking: Set[str]) -> None:
+            # Silence while the main target is removed keeps the output as long as the input.
+            voice = voices.get(MAIN_TARGET, np.zeros_like(voices["microphone"]))
+            write(gain.process(voice, MAIN_TARGET in speaking))
+
+        compile_kernels()
+        with progress_bar("Extracting", reader.frames) as advance:
+            summary = _prepare(reader, plan, advance).play(plan.script, output)
+    report_problems(summary)
+    report_choice(summary, plan.aim)
     logger.info("Wrote %.1f s to %s.", reader.frames / reader.sample_rate, out)
 
 
-def _report(summary: "Summary", aim: "Aim") -> None:
-    """Say which channels were left out, and whom the extractor chose if it was not told."""
-    from halfbeam.limits import OUTPUT_RATE
+def _extract_everyone(
+    reader: "Recording", plan: "Playback", out: Path, setting: "GainSetting", name: str
+) -> None:
+    """The first pass learns the talkers, so that the second has each from their first word."""
+    from halfbeam_service.cli.summary import report_problems, report_talkers
+    from halfbeam_service.meeting.folder import filling
+    from halfbeam_service.meeting.writer import MeetingWriter
+    from halfbeam_service.pipeline.compiling import compile_kernels
+    from halfbeam_service.sources.base import MAIN_TARGET, Everyone, Remove
 
-    for (channel, state), seconds in sorted(summary.faults.items()):
-        logger.warning("channel %d was %s for %.1f s", channel, state, seconds)
-    if summary.lost_samples:
-        logger.warning(
-            "%.2f s were lost while recording; the output joins what came before and after",
-            summary.lost_samples / OUTPUT_RATE,
-        )
-    if aim.azimuth is not None:
-        return
-    if not summary.first_found or not summary.last_seen:
-        logger.warning("no talker was found; if there is one, give their --azimuth")
-        return
-    first, last = _direction(summary.first_found), _direction(summary.last_seen)
-    logger.info(
-        "Chose the talker at %s%s. `halfbeam locate` lists the others.",
-        first,
-        "" if last == first else f", and followed them to {last}",
-    )
+    with filling(out) as folder:
+        compile_kernels()
+        with progress_bar("Extracting", 2 * reader.frames) as advance:
+            run = _prepare(reader, plan, advance)
+            summary = run.play([(0, Remove(MAIN_TARGET)), *plan.script], None)
+            run.rewind(plan.at_seam)
+            script = [entry for entry in plan.script if not isinstance(entry[1], Everyone)]
+            with MeetingWriter(folder, summary.samples, setting) as writer:
+                run.play(script, writer.write)
+                turns = writer.finish(name)
+    report_problems(summary)
+    report_talkers(turns, out)
 
 
-def _direction(state: "TargetState") -> str:
-    return f"azimuth {round_azimuth(state.azimuth or 0):.0f}, elevation {state.elevation:z.0f}"
+def _prepare(reader: "Recording", plan: "Playback", advance: Callable[[int], None]) -> "OfflineRun":
+    from halfbeam_service.pipeline.mending import mender_for
+    from halfbeam_service.pipeline.offline import OfflineRun
+
+    mend = mender_for(plan.array, reader.channels, reader.sample_rate)
+    return OfflineRun(reader, plan.array, plan.aim, advance, denoise=plan.denoise, mend=mend)
 
 
 def _refuse_to_join_folder(out: Path, recording: Path) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from halfbeam_service.cli import arrays, demo, devices, extract, listen, locate, serve
+from halfbeam_service.cli import arrays, control, demo, devices, extract, listen, locate, serve
 from halfbeam_service.errors import InputError
 
 # With these context settings, a command's parameter `port` can also be set as HALFBEAM_PORT.
@@ -23,12 +23,14 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-# Commands, in the order that --help lists: demo, serve, extract, locate, listen, devices, arrays.
+# In the order that --help lists them.
 app.command(context_settings=FROM_ENVIRONMENT)(demo.demo)
 app.command(context_settings=FROM_ENVIRONMENT)(serve.serve)
 app.command()(extract.extract)
 app.command()(locate.locate)
 app.command()(listen.listen)
+for command in (control.status, control.steer, control.lock, control.mute, control.unmute):
+    app.command()(command)
 app.command()(devices.devices)
 app.command()(arrays.arrays)
 

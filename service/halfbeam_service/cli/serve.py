@@ -1,24 +1,22 @@
 """`halfbeam serve`"""
 
-import atexit
 import os
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from halfbeam_service.cli import options
 from halfbeam_service.cli.server_options import with_server_options
+from halfbeam_service.cli.startup import load_lean
 from halfbeam_service.errors import InputError
 from halfbeam_service.server.settings import ServerSettings
 
-if TYPE_CHECKING:
-    from halfbeam_service.cli.serve_source import OpenedSource
-
 # Options that need a source, and those that need a certain kind.
 ARRAY_AND_AIM = ("array", "channels", "azimuth", "elevation", "distance", "no_track")
-ANY_SOURCE = (*ARRAY_AND_AIM, "wait_for_client", "record", "muted")
+MODES = ("anyone", "everyone", "within", "denoise", "reference", "virtual_mic")
+ANY_SOURCE = (*ARRAY_AND_AIM, *MODES, "wait_for_client", "record", "muted")
 ONLY_FOR = {
     "loop": ("a recording",),
     "input_rate": ("standard input", "a device"),
@@ -39,7 +37,9 @@ def serve(
     ] = None,
     device: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="The name, or a part of it, from `halfbeam devices`."),
+        typer.Option(
+            metavar="NAME|N", help="A name from `halfbeam devices`, a part of it, or its number."
+        ),
     ] = None,
     array: options.ArrayOption = None,
     channels: options.ChannelsOption = None,
@@ -47,13 +47,26 @@ def serve(
     elevation: options.ElevationOption = None,
     distance: options.DistanceOption = None,
     no_track: options.NoTrackOption = False,
+    anyone: options.AnyoneOption = False,
+    everyone: options.EveryoneOption = False,
+    within: options.WithinOption = None,
+    denoise: options.DenoiseOption = None,
+    reference: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CHANNELS|playback|none",
+            help="What the loudspeakers play, to cancel their echo: channels such as 7,8, or "
+            "whatever this computer plays. Default: a preset's loopback channels.",
+        ),
+    ] = None,
+    virtual_mic: options.VirtualMicOption = False,
     input_rate: Annotated[
         int | None,
         typer.Option(metavar="HZ", help="Needed for standard input. A device tries 48000."),
     ] = None,
     input_channels: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Left out, as many as --channels or the array needs."),
+        typer.Option(metavar="N", help="Default: as many as --channels or the array needs."),
     ] = None,
     input_encoding: Annotated[
         Literal["pcm_s16le", "pcm_s32le", "pcm_f32le"],
@@ -78,69 +91,50 @@ def serve(
     With none of them, extract for arrays on other machines (/v1/extract). Every option can also be
     set in the environment, as HALFBEAM_ARRAY and so on.
     """
-    from halfbeam_service.cli import serve_source
+    load_lean()
+    from halfbeam_service.cli import serve_source, streaming
     from halfbeam_service.server.run import run
 
     if device and _given_in(context, "device") == "ENVIRONMENT":
         device = [os.environ["HALFBEAM_DEVICE"]]  # typer has split it at its spaces
     if recording is not None and device:
         raise InputError(f"give one source: either {recording} or --device {device[0]}")
-    aim = options.build_aim(azimuth, elevation, distance, no_track)
-    live = serve_source.LiveOptions(array, channels, aim, input_rate, input_channels)
+    aim = options.build_aim(azimuth, elevation, distance, no_track, anyone, everyone, within)
+    playback = options.is_playback(reference)
+    given = serve_source.SourceOptions(
+        array=array,
+        channels=channels,
+        reference="none" if playback else reference,
+        aim=aim,
+        everyone=options.build_everyone(everyone, aim),
+        denoise=denoise,
+        input_rate=input_rate,
+        input_channels=input_channels,
+    )
 
     with ExitStack() as stack:
         if device:
             _refuse_unused(context, "a device")
-            opened = serve_source.open_device(device, live)
+            opened = serve_source.open_device(device, given)
         elif recording == "-":
             _refuse_unused(context, "standard input")
-            opened = serve_source.open_stdin(input_encoding, live)
+            opened = serve_source.open_stdin(input_encoding, given)
         elif recording is not None:
             _refuse_unused(context, "a recording")
-            opened = stack.enter_context(
-                serve_source.open_replay(Path(recording), array, channels, aim, loop)
-            )
+            opened = stack.enter_context(serve_source.open_replay(Path(recording), given, loop))
         else:
             _refuse_unused(context, None)
             run(None, settings)
             return
-        _stream(opened, wait_for_client, record, muted, settings)
-
-
-def _stream(
-    opened: "OpenedSource",
-    wait_for_client: bool,
-    record: Path | None,
-    muted: bool,
-    settings: ServerSettings,
-) -> None:
-    from halfbeam_service.pipeline import Pipeline, Surroundings
-    from halfbeam_service.recording.recorder import Recorder
-    from halfbeam_service.server.run import run
-
-    source, array, aim, opening, introduction = opened
-    recorder = Recorder(record, source, array, aim) if record else None
-    pipeline = Pipeline(
-        source,
-        array,
-        aim,
-        opening=opening,
-        wait_for_client=wait_for_client,
-        muted=muted,
-        surroundings=Surroundings(recorder),
-    )
-    exit_code = 1
-    try:
-        run(pipeline, settings, introduction)
-        exit_code = 0
-    finally:
-        if recorder and not recorder.close(hurry=not pipeline.source_ended):
-            exit_code = 1
-        if pipeline.busy and source.paced:
-            # A thread is stuck in the device, and PortAudio's own clean-up would wait for it.
-            atexit.register(os._exit, exit_code)
-    if exit_code:
-        raise typer.Exit(exit_code)
+        streaming.stream(
+            opened,
+            settings,
+            playback=playback,
+            virtual_mic=virtual_mic,
+            record=record,
+            wait_for_client=wait_for_client,
+            muted=muted,
+        )
 
 
 def _refuse_unused(context: typer.Context, source: str | None) -> None:

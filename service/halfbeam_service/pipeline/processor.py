@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -60,6 +60,8 @@ class Watched(Protocol):
 class Surroundings:
     """What a pipeline serves or watches beside its sink. All are used on the processing thread."""
 
+    # Is given each block of the source, and returns the block to use.
+    mend: Callable[[Samples], Samples] | None = None
     recorder: Recorder | None = None
     # Is given the main target's voice.
     tap: Callable[[Samples], None] | None = None
@@ -100,7 +102,9 @@ class Processor:
         self._array = array
         self._sink = sink
         self._around = surroundings or Surroundings()
-        self._extractor: Any = MultiExtractor(array.positions, sample_rate)
+        self._extractor = MultiExtractor(
+            array.positions, sample_rate, references=len(array.references), denoise=denoise
+        )
         self._extractor.steer(MAIN_TARGET, **asdict(aim))
         self._targets, self._talkers = TargetWatcher(), TalkerWatcher()
         self._log = WarningLog()
@@ -118,6 +122,8 @@ class Processor:
         self.status = replace(initial_status(array, aim, self._extractor.delay_ms), denoise=denoise)
 
     def process(self, audio: Audio) -> None:
+        if self._around.mend:
+            audio = Audio(self._around.mend(audio.block), audio.captured_at)
         frames, muted_frames = len(audio.block), self._switch.muted_frames(audio)
         start = 0
         while start < frames:
@@ -162,7 +168,7 @@ class Processor:
         self._changed(Remove(target))
 
     def lock(self, target: str) -> Talker | None:
-        talker: Talker | None = self._extractor.lock(target)
+        talker = self._extractor.lock(target)
         if talker is not None:
             self._changed(Lock(target))
         return talker
@@ -191,13 +197,18 @@ class Processor:
         self._report()
 
     def sound_map(self) -> SoundMap:
-        found: SoundMap = self._extractor.sound_map()
-        return found
+        return self._extractor.sound_map()
 
     def finish(self, reason: EndReason) -> None:
         self._emit(self._extractor.flush())
         self._report()
         self._sink.end(reason)
+
+    def rewind(self) -> None:
+        """After `finish`, take the same input again, with all that was learnt from it."""
+        self._extractor.rewind()
+        self._position = self._frames = 0
+        self._report()
 
     def _extract(self, audio: Audio) -> None:
         began = time.perf_counter()
@@ -269,10 +280,10 @@ class Processor:
             position=self._position,
             targets=extractor.targets,
             channels=dict(zip(self._array.channels, extractor.channels, strict=True)),
-            talkers=tuple(getattr(extractor, "talkers", ())),
+            talkers=tuple(extractor.talkers),
             warnings=self._warnings(),
             recording=recorder.status if recorder else None,
-            echo=getattr(extractor, "echo", None),
+            echo=extractor.echo,
         )
         self._tell_of_targets(before)
         for event in self._talkers.events(self.status.talkers, self._position, self._captured_at):
@@ -290,10 +301,10 @@ class Processor:
             self._sink.target_event(event)
 
     def _warnings(self) -> tuple[Alert, ...]:
-        numbers = self._array.channels
+        numbers = self._array.channels + self._array.references
         alerts = [
             Alert(notice.code, notice.describe(numbers), tuple(numbers[c] for c in notice.channels))
-            for notice in getattr(self._extractor, "warnings", ())
+            for notice in self._extractor.warnings
         ]
         alerts += [alert for part in self._around.watched for alert in part.warnings]
         if self._around.log_warnings:

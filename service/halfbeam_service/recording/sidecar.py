@@ -15,6 +15,7 @@ from pydantic import BaseModel, Field, FiniteFloat, NonNegativeInt, PositiveInt,
 
 from halfbeam import Aim
 from halfbeam.geometry import check_positions
+from halfbeam.limits import MAX_REFERENCES
 from halfbeam_service.arrays import Array
 from halfbeam_service.errors import InputError
 from halfbeam_service.sources.base import (
@@ -61,6 +62,7 @@ def opening(sample_rate: int, array: Array, aim: Aim, denoise: bool = False) -> 
         f'  "version": {VERSION},\n'
         f'  "sample_rate": {sample_rate},\n'
         f'  "channels": {json.dumps(list(array.channels))},\n'
+        f'  "references": {json.dumps(list(array.references))},\n'
         f'  "denoise": {json.dumps(denoise)},\n'
         f'  "positions": [\n{positions}\n  ],\n'
         f'  "changes": [\n    {_change_json(0, Steer(MAIN_TARGET, aim))}'
@@ -129,9 +131,11 @@ class _SteerEntry(_Entry):
     elevation: float = 0.0
     distance: float | None = None
     track: bool = True
+    anyone: bool = False
+    within: float | None = None
 
     def change(self) -> Change:
-        return Steer(self.target, Aim(self.azimuth, self.elevation, self.distance, self.track))
+        return Steer(self.target, Aim(**self.model_dump(exclude={"sample", "type", "target"})))
 
 
 class _RemoveEntry(_Entry):
@@ -189,6 +193,7 @@ class _GapEntry(_Entry):
 class _File(BaseModel):
     sample_rate: PositiveInt
     channels: tuple[PositiveInt, ...]
+    references: Annotated[tuple[PositiveInt, ...], Field(max_length=MAX_REFERENCES)] = ()
     denoise: bool = False
     positions: list[tuple[float, float, float]]
     changes: list[
@@ -207,7 +212,9 @@ class _File(BaseModel):
     def sidecar(self) -> Sidecar:
         if not len(set(self.channels)) == len(self.channels) == len(self.positions):
             raise ValueError("it needs one position for each channel, and no channel twice")
-        array = Array(positions=check_positions(np.array(self.positions)), channels=self.channels)
+        if len({*self.channels, *self.references}) < len(self.channels + self.references):
+            raise ValueError("a reference is named twice, or is also a microphone")
+        array = Array(check_positions(np.array(self.positions)), self.channels, self.references)
         ordered = sorted(self.changes, key=lambda entry: entry.sample)
         script = [(entry.sample, entry.change()) for entry in ordered]
         match script:

@@ -95,8 +95,9 @@ Item = Audio | Change | End
 class Outlet(Protocol):
     """A source's end of the queue."""
 
-    # How long a paced source should make its next block. It follows the listeners' chunks.
-    block_seconds: float
+    @property
+    def block_seconds(self) -> float:
+        """How long a paced source should make its next block. It follows the listeners' chunks."""
 
     def put(self, item: Item) -> None:
         """Wait for room. For a source that can be slowed down."""

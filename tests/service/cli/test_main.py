@@ -21,6 +21,22 @@ def test_help_loads_nothing_heavy():
     assert not {"numpy", "numba", "fastapi", "pydantic", "matplotlib", "sounddevice"} & set(words)
 
 
+def test_serving_loads_no_scipy_or_plots_and_they_can_still_be_loaded():
+    code = """
+import sys
+from halfbeam_service.cli.startup import load_lean
+load_lean()
+import halfbeam_service.cli.streaming
+from halfbeam_service.pipeline.compiling import compile_kernels
+compile_kernels()
+print(*sys.modules)
+import numba, scipy.fft
+assert numba.njit(lambda x: x + 1)(1) == 2  # the compiler is read in again
+"""
+    words = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"scipy.fft", "scipy.linalg", "matplotlib", "sounddevice"} & set(words)
+
+
 @pytest.mark.parametrize(
     "arguments", [["extrct"], ["extract", "a.wav"], ["extract", "a", "b", "--azimuth", "left"]]
 )

@@ -1,5 +1,5 @@
-from halfbeam import TargetState
-from halfbeam_service.pipeline.events import TargetWatcher
+from halfbeam import Talker, TargetState
+from halfbeam_service.pipeline.events import TalkerWatcher, TargetWatcher
 
 
 def kinds(watcher, azimuth, speaking=False, elevation=0.0):
@@ -22,6 +22,19 @@ def test_small_steps_add_up_to_a_move_across_zero():
     watcher = TargetWatcher()
     steps = [kinds(watcher, azimuth) for azimuth in (359.0, 359.8, 0.6, 1.4)]
     assert steps == [["moved"], [], [], ["moved"]]
+
+
+def test_a_talkers_life_is_told_and_every_start_has_its_stop():
+    watcher = TalkerWatcher()
+
+    def told(*talkers):
+        return [(event.talker.id, event.kind) for event in watcher.events(talkers, 0, 0.0)]
+
+    assert told(Talker(1, 0.0, 0.0, True)) == [(1, "appeared"), (1, "started")]
+    assert told(Talker(1, 1.0, 0.0, True)) == []
+    assert told(Talker(1, 9.0, 0.0, False)) == [(1, "moved"), (1, "stopped")]
+    assert told(Talker(2, 90.0, 0.0, True)) == [(1, "forgotten"), (2, "appeared"), (2, "started")]
+    assert told() == [(2, "stopped"), (2, "forgotten")]
 
 
 def test_a_target_added_again_is_reported_afresh():

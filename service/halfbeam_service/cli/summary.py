@@ -1,0 +1,55 @@
+"""What `extract` says when it is done."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from halfbeam import Aim, TargetState
+from halfbeam.limits import OUTPUT_RATE
+from halfbeam_service.cli.angles import round_azimuth
+from halfbeam_service.meeting.folder import TURNS
+from halfbeam_service.meeting.turns import Turn
+from halfbeam_service.pipeline.offline import Summary
+
+logger = logging.getLogger(__name__)
+
+
+def report_problems(summary: Summary) -> None:
+    for (channel, state), seconds in sorted(summary.faults.items()):
+        logger.warning("channel %d was %s for %.1f s", channel, state, seconds)
+    for alert in summary.warnings.values():
+        logger.warning("%s", alert.message)
+    if summary.lost_samples:
+        logger.warning(
+            "%.2f s were lost while recording; the output joins what came before and after",
+            summary.lost_samples / OUTPUT_RATE,
+        )
+
+
+def report_choice(summary: Summary, aim: Aim) -> None:
+    """Say whom the extractor chose, if it was not told."""
+    if aim.azimuth is not None:
+        return
+    if not summary.first_found or not summary.last_seen:
+        logger.warning("no talker was found; if there is one, give their --azimuth")
+    elif not aim.anyone:
+        first, last = _direction(summary.first_found), _direction(summary.last_seen)
+        logger.info(
+            "Chose the talker at %s%s. `halfbeam locate` lists the others.",
+            first,
+            "" if last == first else f", and ended at {last}",
+        )
+
+
+def report_talkers(turns: Mapping[str, Sequence[Turn]], folder: Path) -> None:
+    if not turns:
+        logger.warning("no talker was found, so %s has only an empty %s", folder, TURNS)
+        return
+    for name, own in turns.items():
+        seconds = sum(stop - start for start, stop in own)
+        logger.info("%s.wav: speaks for %.1f s, first at %.1f s", name, seconds, own[0][0])
+    logger.info("Wrote %s and %s to %s.", "it" if len(turns) == 1 else "these", TURNS, folder)
+
+
+def _direction(state: TargetState) -> str:
+    return f"azimuth {round_azimuth(state.azimuth or 0):.0f}, elevation {state.elevation:z.0f}"

@@ -1,0 +1,74 @@
+"""The output folder of `extract --everyone`. Its files appear together or not at all."""
+
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from halfbeam_service.errors import InputError
+
+TURNS = "turns.rttm"
+_VOICE = re.compile(r"talker-[0-9]+\.wav")
+# What a killed run and the Finder leave behind.
+_LITTER = re.compile(r"\.halfbeam-.*\.part|\.DS_Store")
+
+
+@contextmanager
+def filling(folder: Path) -> Iterator[Path]:
+    """Yield an empty folder, whose files take the place of an earlier result if all ends well."""
+    try:
+        is_new = not folder.exists()
+        _earlier_result(folder)
+        folder.mkdir(exist_ok=True)
+        partial = Path(tempfile.mkdtemp(".part", ".halfbeam-", folder))
+        try:
+            yield partial
+            for old in _earlier_result(folder):
+                old.unlink()
+            for new in list(partial.iterdir()):
+                new.replace(folder / new.name)
+        finally:
+            shutil.rmtree(partial, ignore_errors=True)
+            if is_new:
+                with suppress(OSError):  # unless it has been filled
+                    folder.rmdir()
+    except FileNotFoundError:
+        raise InputError(
+            f"cannot make {folder}: the folder above it does not exist; make that first"
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot write {folder}: {error.strerror}; choose another place") from None
+
+
+def _earlier_result(folder: Path) -> list[Path]:
+    """Return the files that an earlier run wrote there, and refuse a folder with any others."""
+    if not folder.exists():
+        return []
+    if not folder.is_dir():
+        raise InputError(
+            f"the output {folder} is a file, but --everyone writes a folder; name a new folder"
+        )
+    paths = sorted(path for path in folder.iterdir() if not _LITTER.fullmatch(path.name))
+    ours = _listed_in(folder / TURNS)
+    if others := [path.name for path in paths if path.name not in ours or not path.is_file()]:
+        raise InputError(
+            f"the output folder {folder} holds other files, such as {others[0]}; "
+            "name a new or empty folder"
+        )
+    return paths
+
+
+def _listed_in(turns: Path) -> set[str]:
+    """The turns' own name and their talkers' files, or nothing if halfbeam did not write them."""
+    if not turns.is_file():
+        return set()
+    voices = set()
+    with turns.open(encoding="utf-8", errors="replace") as file:
+        while line := file.readline(4096):
+            fields = line.split()
+            if len(fields) != 10 or not _VOICE.fullmatch(voice := f"{fields[7]}.wav"):
+                return set()
+            voices.add(voice)
+    return {TURNS, *voices}

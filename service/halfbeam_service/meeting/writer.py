@@ -1,0 +1,96 @@
+"""Writes every talker's voice as it comes, and keeps those who really spoke."""
+
+from collections.abc import Mapping, Set
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from halfbeam.limits import OUTPUT_RATE
+from halfbeam_service.audio.gain import Gain, GainSetting
+from halfbeam_service.audio.writer import voice_writer
+from halfbeam_service.meeting.folder import TURNS
+from halfbeam_service.meeting.turns import Turn, rttm, smooth
+from halfbeam_service.sources.base import Samples
+
+PREFIX = "talker-"
+# Less speech than this in all is a cough, or an echo of someone else.
+LEAST_SECONDS = 0.6
+
+
+class MeetingWriter(ExitStack):
+    """Fills an empty folder with voices of this many samples. Use it in a `with` block."""
+
+    def __init__(self, folder: Path, samples: int, gain: GainSetting) -> None:
+        super().__init__()
+        self._folder = folder
+        self._samples = samples
+        self._gain = gain
+        self._position = 0
+        self._voices: list[_Voice] = []
+        # Only those of the targets that exist now, so that a crowd does not use up descriptors.
+        self._open: dict[str, _Voice] = {}
+
+    def write(self, voices: Mapping[str, Samples], speaking: Set[str]) -> None:
+        for name in self._open.keys() - voices.keys():
+            self._open.pop(name).complete()
+        for name, samples in voices.items():
+            if name.startswith(PREFIX):
+                (self._open.get(name) or self._begin(name)).write(samples, name in speaking)
+        self._position += len(voices["microphone"])
+
+    def finish(self, recording: str) -> dict[str, list[Turn]]:
+        """Number the talkers in the order in which they first spoke, and return their turns."""
+        while self._open:
+            self._open.popitem()[1].complete()
+        named: dict[str, list[Turn]] = {}
+        for turns, path in sorted((voice.turns(), voice.path) for voice in self._voices):
+            if sum(stop - start for start, stop in turns) < LEAST_SECONDS:
+                path.unlink()
+                continue
+            name = f"{PREFIX}{len(named) + 1}"
+            named[name] = turns
+            path.rename(self._folder / f"{name}.wav")
+        (self._folder / TURNS).write_text(rttm(recording, named), encoding="utf-8")
+        return named
+
+    def _begin(self, name: str) -> "_Voice":
+        voice = _Voice(self._folder / f"{len(self._voices)}.wav", self._samples, self._gain)
+        self._voices.append(self.enter_context(voice))
+        self._open[name] = voice
+        voice.pad(self._position)
+        return voice
+
+
+class _Voice(ExitStack):
+    """One talker's file, silent before the talker was found and after they were dropped."""
+
+    def __init__(self, path: Path, samples: int, gain: GainSetting) -> None:
+        super().__init__()
+        self.path = path
+        self._samples = samples
+        self._write = self.enter_context(voice_writer(path, samples))
+        self._gain = Gain(gain)
+        self._position = 0
+        self._speaking: list[tuple[int, int]] = []
+
+    def write(self, samples: Samples, speaking: bool) -> None:
+        self._write(self._gain.process(samples, speaking))
+        start, self._position = self._position, self._position + len(samples)
+        if speaking:
+            if self._speaking and self._speaking[-1][1] == start:
+                start = self._speaking.pop()[0]
+            self._speaking.append((start, self._position))
+
+    def pad(self, position: int) -> None:
+        for start in range(self._position, position, OUTPUT_RATE):
+            self._write(np.zeros(min(OUTPUT_RATE, position - start), np.float32))
+        self._position = position
+
+    def complete(self) -> None:
+        self.pad(self._samples)
+        self.close()
+
+    def turns(self) -> list[Turn]:
+        spans = [(on / OUTPUT_RATE, off / OUTPUT_RATE) for on, off in self._speaking]
+        return smooth(spans, self._samples / OUTPUT_RATE)

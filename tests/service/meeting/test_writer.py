@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+import soundfile
+
+from halfbeam_service.errors import InputError
+from halfbeam_service.meeting import turns
+from halfbeam_service.meeting.folder import filling
+from halfbeam_service.meeting.writer import MeetingWriter
+
+SECOND = np.full(16_000, 0.25, np.float32)
+
+
+def write(out, seconds):
+    """Each second is the targets that exist, with a star on those that speak."""
+    with filling(out) as folder, MeetingWriter(folder, len(seconds) * 16_000, 0.0) as writer:
+        for second in seconds:
+            voices = {f"talker-{word[0]}": SECOND for word in second.split()}
+            speaking = {f"talker-{word[0]}" for word in second.split() if "*" in word}
+            writer.write({"microphone": SECOND, **voices}, speaking)
+        return writer.finish("team meeting")
+
+
+def names(folder):
+    return sorted(path.name for path in folder.iterdir())
+
+
+def test_files_are_as_long_as_the_input_and_numbered_by_the_first_turn(tmp_path):
+    write(tmp_path / "out", ["1 2", "1 2 5*", "1 2 5*", "1 2*", "1 2*"])
+    assert names(tmp_path / "out") == ["talker-1.wav", "talker-2.wav", "turns.rttm"]
+    first = soundfile.read(tmp_path / "out/talker-1.wav")[0]
+    assert first.reshape(5, -1).mean(axis=1).tolist() == [0, 0.25, 0.25, 0, 0]
+    lines = [line.split() for line in (tmp_path / "out/turns.rttm").read_text().splitlines()]
+    assert [(line[1], line[7]) for line in lines] == [
+        ("team_meeting", "talker-1"),
+        ("team_meeting", "talker-2"),
+    ]
+    assert float(lines[1][3]) + float(lines[1][4]) == pytest.approx(5)
+
+
+def test_only_an_earlier_result_is_replaced(tmp_path):
+    write(tmp_path, ["1* 2*"] * 2)
+    write(tmp_path, ["1*"] * 2)
+    assert names(tmp_path) == ["talker-1.wav", "turns.rttm"]
+    (tmp_path / "talker-2.wav").write_text("mine")
+    with pytest.raises(InputError, match=r"other files, such as talker-2\.wav"):
+        write(tmp_path, ["1*"] * 3)
+    assert soundfile.info(tmp_path / "talker-1.wav").duration == 2
+
+
+def test_an_interruption_leaves_no_folder(tmp_path):
+    with (
+        pytest.raises(KeyboardInterrupt),
+        filling(tmp_path / "out") as folder,
+        MeetingWriter(folder, 32_000, 0.0) as writer,
+    ):
+        writer.write({"microphone": SECOND, "talker-1": SECOND}, set())
+        raise KeyboardInterrupt
+    assert names(tmp_path) == []
+
+
+def test_a_turn_loses_its_lags_and_keeps_its_breaths_and_a_blip_is_none():
+    spoken = [(1.0, 3.0), (3.7, 5.0), (7.0, 7.05), (9.0, 11.0)]
+    speaking = [(start + turns.ONSET_LAG, stop + turns.END_LAG) for start, stop in spoken]
+    np.testing.assert_allclose(turns.smooth(speaking, 20), [(1, 5), (9, 11)])
