@@ -15,7 +15,6 @@ from pydantic import BaseModel, Field, FiniteFloat, NonNegativeInt, PositiveInt,
 
 from halfbeam import Aim
 from halfbeam.geometry import check_positions
-from halfbeam.limits import MAX_REFERENCES
 from halfbeam_service.arrays import Array
 from halfbeam_service.errors import InputError
 from halfbeam_service.sources.base import (
@@ -135,7 +134,10 @@ class _SteerEntry(_Entry):
     within: float | None = None
 
     def change(self) -> Change:
-        return Steer(self.target, Aim(**self.model_dump(exclude={"sample", "type", "target"})))
+        return Steer(
+            self.target,
+            Aim(**self.model_dump(exclude={"sample", "type", "target"}, exclude_defaults=True)),
+        )
 
 
 class _RemoveEntry(_Entry):
@@ -193,7 +195,7 @@ class _GapEntry(_Entry):
 class _File(BaseModel):
     sample_rate: PositiveInt
     channels: tuple[PositiveInt, ...]
-    references: Annotated[tuple[PositiveInt, ...], Field(max_length=MAX_REFERENCES)] = ()
+    references: Annotated[tuple[PositiveInt, ...], Field(max_length=4)] = ()
     denoise: bool = False
     positions: list[tuple[float, float, float]]
     changes: list[
