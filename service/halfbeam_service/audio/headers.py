@@ -123,6 +123,13 @@ class PatchedFile(io.FileIO):
                 ]
         return count
 
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+        """A damaged header can send libsndfile anywhere, and its callback must not raise."""
+        try:
+            return super().seek(offset, whence)
+        except (OSError, OverflowError):
+            return self.tell()
+
 
 def _find_audio(file: BinaryIO, container: _Container) -> tuple[int, int] | None:
     """Return where the audio chunk's content starts, and its stated size."""
