@@ -60,13 +60,13 @@ class Watched(Protocol):
 class Surroundings:
     """What a pipeline serves or watches beside its sink. All are used on the processing thread."""
 
-    # Is given each block of the source, and returns the block to use.
-    mend: Callable[[Samples], Samples] | None = None
     recorder: Recorder | None = None
     # Is given the main target's voice.
     tap: Callable[[Samples], None] | None = None
     # Their warnings join the engine's.
     watched: Sequence[Watched] = ()
+    # Is given each block of the source, and returns the block to use.
+    mend: Callable[[Samples], Samples] | None = None
     log_warnings: bool = True
 
 
