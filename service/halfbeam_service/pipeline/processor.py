@@ -29,6 +29,7 @@ from halfbeam_service.sources.base import (
     Samples,
     Steer,
     Turn,
+    frames_to_block_end,
 )
 
 logger = logging.getLogger(__name__)
@@ -113,7 +114,6 @@ class Processor:
         self._position = 0
         self._frames = 0
         self._lost_frames = 0
-        self._report_frames = round(REPORT_SECONDS * sample_rate)
         self._captured_at = time.time()  # of the sample at `_position`
         self._busy_seconds = self._audio_seconds = 0.0
         # Kept apart so that a recording's own unmute cannot lift the user's mute.
@@ -128,7 +128,7 @@ class Processor:
         frames, muted_frames = len(audio.block), self._switch.muted_frames(audio)
         start = 0
         while start < frames:
-            until_report = self._report_frames - self._frames % self._report_frames
+            until_report = frames_to_block_end(self._frames, REPORT_SECONDS, self._sample_rate)
             stop = min(muted_frames if start < muted_frames else frames, start + until_report)
             self._set_silent(start < muted_frames or self._muted_by_source)
             captured_at = audio.captured_at + start / self._sample_rate

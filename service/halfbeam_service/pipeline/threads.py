@@ -13,7 +13,7 @@ from halfbeam_service.pipeline.compiling import compile_kernels
 from halfbeam_service.pipeline.processor import Processor, Surroundings, initial_status
 from halfbeam_service.pipeline.queue import AudioQueue
 from halfbeam_service.pipeline.reports import Sink, State, Status
-from halfbeam_service.sources.base import Audio, Change, End, Everyone, Gap, Source
+from halfbeam_service.sources.base import MAX_DELAY_MS, Audio, Change, End, Everyone, Gap, Source
 
 T = TypeVar("T")
 
@@ -21,8 +21,6 @@ QUEUE_SECONDS = 1.0
 STALL_SECONDS = 2.0
 DRAIN_SECONDS = 0.8
 CLOSE_SOURCE_SECONDS = 0.2
-# Stands for the extractor's own figure until that is compiled.
-MAX_DELAY_MS = 10.0
 # Each block wakes three threads, so it is the longest of these that delays no listener's chunk.
 BLOCKS_MS = (20, 10, 4)
 # A chunk this long does not miss the time of a block.

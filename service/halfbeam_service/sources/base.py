@@ -1,5 +1,6 @@
 """What a source is, and the items that it sends down one ordered queue."""
 
+import math
 import threading
 from dataclasses import dataclass
 from typing import Literal, Protocol
@@ -13,6 +14,9 @@ from halfbeam_service.wire.requests import MAIN_TARGET as MAIN_TARGET
 Samples = NDArray[np.float32]
 GapReason = Literal["capture_overflow", "device_lost"]
 EndReason = Literal["source_ended", "shutdown"]
+
+# The engine's algorithmic delay is no more than this, unless it denoises.
+MAX_DELAY_MS = 10.0
 
 
 @dataclass(slots=True)
@@ -90,6 +94,12 @@ class Alert:
 # Whatever happens between two frames. A recording keeps these so that it replays the same.
 Change = Gap | Steer | Remove | Mute | Lock | Turn | Everyone
 Item = Audio | Change | End
+
+
+def frames_to_block_end(frames_so_far: int, block_seconds: float, sample_rate: int) -> int:
+    """Blocks end where the voice, which is later than its input, completes a listener's chunk."""
+    size = round(block_seconds * sample_rate)
+    return size - (frames_so_far - math.ceil(MAX_DELAY_MS * sample_rate / 1000)) % size
 
 
 class Outlet(Protocol):

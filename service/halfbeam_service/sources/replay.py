@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from halfbeam_service.sources.base import Audio, Change, Outlet, Samples
+from halfbeam_service.sources.base import Audio, Change, Outlet, Samples, frames_to_block_end
 
 READ_SECONDS = 0.1
 SPINNING_SECONDS = 0.01
@@ -90,18 +90,22 @@ class ReplaySource:
             outlet.put(Audio(item, time.time() - lateness - seconds))
 
     def _blocks(self, outlet: Outlet) -> Iterator[Samples | Change]:
-        """Blocks end at multiples of their length, as the listeners' chunks then do."""
-        sent = 0
+        sent, rest = 0, np.zeros((0, self.channels), np.float32)
         for item in self._reads():
             if isinstance(item, Change):
+                if len(rest):
+                    yield rest
+                    sent, rest = sent + len(rest), rest[:0]
                 yield item
                 continue
-            while len(item):
-                frames = round(outlet.block_seconds * self.sample_rate)
-                cut = frames - sent % frames
-                block, item = item[:cut], item[cut:]
-                sent += len(block)
-                yield block
+            rest = np.concatenate([rest, item])
+            while len(rest) >= (
+                cut := frames_to_block_end(sent, outlet.block_seconds, self.sample_rate)
+            ):
+                yield rest[:cut]
+                sent, rest = sent + cut, rest[cut:]
+        if len(rest):
+            yield rest
 
     def _reads(self) -> Iterator[Samples | Change]:
         read_frames = round(READ_SECONDS * self.sample_rate)

@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 
 from halfbeam_service.errors import InputError
-from halfbeam_service.sources.base import Audio, Outlet
+from halfbeam_service.sources.base import Audio, Outlet, frames_to_block_end
 from halfbeam_service.wire.pcm import Encoding, FrameDecoder
 
 logger = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ LOOK_SECONDS = 0.05
 
 
 class StdinSource:
-    """Takes what is there at once. A writer faster than the engine is slowed down by the pipe."""
+    """Joins short writes into blocks. The pipe slows a writer that is faster than the engine."""
 
     name = "standard input"
     paced = False
@@ -45,11 +45,15 @@ class StdinSource:
                 "standard input begins with a WAV header; send bare PCM, as `arecord -t raw` "
                 "does, or give the file's name in place of -"
             )
+        frames = 0
         while data and not stop.is_set():
             block = decoder.feed(data)
             if len(block):
                 outlet.put(Audio(block, self._capture_time(len(block) / self.sample_rate)))
-            data = self._read(max_bytes)
+            frames += len(block)
+            seconds = outlet.block_seconds
+            wanted = frames_to_block_end(frames, seconds, self.sample_rate) * decoder.frame_bytes
+            data = self._gather(wanted - decoder.pending_bytes, max_bytes, seconds)
         if decoder.pending_bytes and not stop.is_set():
             logger.warning(
                 "Standard input ended %d bytes into a frame of %d. If the voice sounded wrong, "
@@ -65,21 +69,33 @@ class StdinSource:
         self._captured_by = began + seconds
         return time.time() - (now - began)
 
-    def _read(self, max_bytes: int) -> bytes:
+    def _gather(self, wanted_bytes: int, max_bytes: int, patience: float) -> bytes:
+        """Read until that much has come, or the writer pauses. Nothing at the end of the input."""
+        data = self._read(max_bytes)
+        while 0 < len(data) < wanted_bytes and sys.platform != "win32" and self._wait(patience):
+            if not (more := self._read(max_bytes - len(data), is_ready=True)):
+                break
+            data += more
+        return data
+
+    def _read(self, max_bytes: int, is_ready: bool = False) -> bytes:
         # Not sys.stdin: a thread blocked there holds a lock that Python needs in order to exit.
         if sys.platform == "win32":  # which cannot select a pipe
             data = os.read(self._descriptor, max_bytes)
             self._captured_by = time.monotonic()
             return data
         while True:
-            self._wait_for_data()
-            with suppress(BlockingIOError):  # the parent process left the pipe non-blocking
-                return os.read(self._descriptor, max_bytes)
+            if is_ready or self._wait(LOOK_SECONDS):
+                with suppress(BlockingIOError):  # the parent process left the pipe non-blocking
+                    return os.read(self._descriptor, max_bytes)
+            is_ready = False
 
-    def _wait_for_data(self) -> None:
-        """Only time in which the pipe was seen to be empty shows that what follows is newer."""
+    def _wait(self, seconds: float) -> bool:
+        """Whether data came. Only a time with the pipe seen empty shows that the data is newer."""
         began = time.monotonic()
-        while not select.select([self._descriptor], [], [], LOOK_SECONDS)[0]:
-            self._captured_by, began = began + LOOK_SECONDS, time.monotonic()
-        if (waited := time.monotonic() - began) < 2 * LOOK_SECONDS:  # or the process was held up
+        if not select.select([self._descriptor], [], [], seconds)[0]:
+            self._captured_by = began + seconds
+            return False
+        if (waited := time.monotonic() - began) < 2 * seconds:  # or the process was held up
             self._captured_by += waited
+        return True

@@ -99,8 +99,9 @@ def test_mute_gives_zeros_everywhere_and_a_source_cannot_lift_it(start):
     recorded = []
     recorder = SimpleNamespace(record=recorded.append, status=None, warnings=[])
     source, pipeline, sink = start(surroundings=Surroundings(recorder))
-    source.send(noise_frames(960))
-    wait_until(lambda: sink.samples)
+    source.send(noise_frames(160), noise_frames(960))
+    wait_until(lambda: len(recorded) == 2)
+    del recorded[0], sink.stamps[:-1], sink.blocks["main"][:-1], sink.blocks["microphone"][:-1]
     pipeline.mute(True).result(WAIT_SECONDS)
     assert pipeline.status().muted
     source.send(Mute(False), noise_frames(960))

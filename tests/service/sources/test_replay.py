@@ -77,7 +77,7 @@ def test_a_replay_that_was_held_up_keeps_its_capture_times():
     assert times[1] - times[0] == pytest.approx(0.01, abs=0.15)
 
 
-def test_blocks_follow_the_outlet_and_end_at_multiples_of_their_length():
+def test_blocks_follow_the_outlet_and_end_10_ms_after_the_chunks():
     lengths, outlet = [], SimpleNamespace(block_seconds=0.004)
 
     def put(audio):
@@ -86,7 +86,7 @@ def test_blocks_follow_the_outlet_and_end_at_multiples_of_their_length():
 
     outlet.put = put
     ReplaySource(CountingReader(480), "take").run(outlet, threading.Event())
-    assert lengths == [32, 32, 96, 160, 160]
+    assert lengths == [16, 32, 32, 160, 160, 80]
 
 
 def test_a_loop_repeats_the_script_and_has_no_gap_at_the_seam():
