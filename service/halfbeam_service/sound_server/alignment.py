@@ -9,6 +9,7 @@ from halfbeam_service.sources.clock import StreamClock
 
 # All in seconds.
 LEAD = 0.006  # how much earlier than by the clocks the reference is put
+WINDOW = 1.0  # on a busy machine, every block of a shorter time can be late
 SETTLING = 0.5
 TOLERANCE = 0.001  # an error that is left alone, so that with one clock nothing is resampled
 STEP = 0.005  # a sudden error over this is lost audio, and is jumped over
@@ -34,17 +35,18 @@ class Aligner:
         self._rate = sample_rate
         self._channels = channels
         self._error = 0.0  # smoothed, in seconds; positive if the reference is read too late
+        self._last_jump = 0
         self.restart_microphones()
         self.restart_reference()
 
     def restart_microphones(self) -> None:
         """After a gap, once all the frames before it have been taken."""
-        self._microphones = StreamClock()
+        self._microphones = StreamClock(WINDOW)
         self._taken = 0.0
         self._settled = 0.0
 
     def restart_reference(self) -> None:
-        self._reference = StreamClock()
+        self._reference = StreamClock(WINDOW)
         self._buffer = np.zeros((self._channels, round(2 * KEPT * self._rate)), np.float32)
         self._first = self._end = 0  # the frames in the buffer
         self._place = 0.0
@@ -69,7 +71,7 @@ class Aligner:
         """Whether waiting would bring no more of the reference for the next frames."""
         if not self._end:
             return True
-        self._place += self._jump()
+        self._jump()
         return self._place + frames * self._speed() + REACH + 1 <= self._end
 
     def take(self, frames: int) -> Samples:
@@ -77,7 +79,7 @@ class Aligner:
         seconds = frames / self._rate
         out = np.zeros((frames, self._channels), np.float32)
         if self._end:
-            self._place += self._jump()
+            self._jump()
             advance = frames * self._speed()
             self._read(self._place, advance - frames, out)
             self._error += (self._error_now() - self._error) * min(seconds / SMOOTHING, 1)
@@ -91,11 +93,16 @@ class Aligner:
         made_at = self._microphones.origin + self._taken
         return made_at + LEAD - self._reference.origin - self._place / self._rate
 
-    def _jump(self) -> int:
-        """In frames. A jump keeps the smoothed error, and so the speed."""
+    def _jump(self) -> None:
+        """A jump keeps the smoothed error, and so the speed."""
         surprise = self._error_now() - self._error
-        is_jump = abs(surprise) > (STEP if self._settled > SETTLING else TOLERANCE / 4)
-        return round(surprise * self._rate) if is_jump else 0
+        if abs(surprise) <= (STEP if self._settled > SETTLING else TOLERANCE / 4):
+            return
+        frames = round(surprise * self._rate)
+        if abs(surprise) > STEP and abs(frames + self._last_jump) < TOLERANCE * self._rate:
+            frames = -self._last_jump  # A false alarm. Undone exactly, the canceller fits again.
+        self._place += frames
+        self._last_jump = frames
 
     def _speed(self) -> float:
         return 1 + math.copysign(max(abs(self._error) - TOLERANCE, 0), self._error) / RESPONSE

@@ -2,8 +2,6 @@
 
 import math
 
-WINDOW_SECONDS = 0.5
-
 
 class StreamClock:
     """The lag is the time of arrival less the length of the audio so far.
@@ -12,7 +10,8 @@ class StreamClock:
     value of late dates the audio, and only a loss lifts that from one window to the next.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, window_seconds: float = 0.5) -> None:
+        self._window_seconds = window_seconds
         self.heard = 0.0
         """Seconds of audio so far."""
         self._window_start: tuple[float, float] | None = None
@@ -29,7 +28,7 @@ class StreamClock:
         lag = now - self.heard
         self._least = min(self._least, lag)
         began, heard_before = self._window_start = self._window_start or (now, self.heard)
-        if min(now - began, self.heard - heard_before) < WINDOW_SECONDS:
+        if min(now - began, self.heard - heard_before) < self._window_seconds:
             return 0.0
         rise = self._least - self._least_before
         self._window_start = (now, self.heard)

@@ -19,8 +19,11 @@ def circle(times, turns=TURNS):
 
 @pytest.fixture
 def simulate(monkeypatch):
-    def simulate(seconds, ppm=0, lost=(0, 0), gap=(0, 0), turns=TURNS):
-        """`lost` and `gap` are the times between which the reference and the microphones fail."""
+    def simulate(seconds, ppm=0, lost=(0, 0), gap=(0, 0), busy=(0, 0), turns=TURNS):
+        """`lost` and `gap` are the times between which the reference and the microphones fail.
+
+        While it is `busy`, the machine delivers all of the microphones' blocks late.
+        """
         random, events = np.random.default_rng(0), []
         for frames, rate, (begin, end) in [
             (BLOCK, RATE, gap),
@@ -30,6 +33,8 @@ def simulate(monkeypatch):
             times = times[(times[:, 0] < begin) | (times[:, 0] >= end)]
             # Mostly prompt, now and then 60 ms late, and never out of order.
             late = random.exponential(0.001, len(times)) + 0.06 * (random.random(len(times)) < 0.01)
+            if frames == BLOCK:
+                late += 0.008 * ((busy[0] < times[:, 0]) & (times[:, 0] < busy[1]))
             events += zip(np.maximum.accumulate(times[:, -1] + late), times, strict=True)
 
         clock, out = SimpleNamespace(now=0.0), []
@@ -90,5 +95,12 @@ def test_resampling_keeps_a_high_tone_clean(simulate):
 @pytest.mark.parametrize("fault", [{"lost": (5, 5.1)}, {"lost": (5, 5.9)}, {"gap": (5, 5.3)}])
 def test_after_lost_audio_the_delay_is_soon_as_before(simulate, fault):
     run = simulate(10, **fault)
-    assert abs(run.lead[run.times > 7.5] - run.lead[200]).max() < 0.001
+    assert abs(run.lead[run.times > 8.5] - run.lead[200]).max() < 0.001
     assert run.waits.max() < 0.3
+
+
+@pytest.mark.parametrize(("busy", "moves"), [((3, 3.9), False), ((3, 6), True)])
+def test_a_busy_spell_leaves_the_delay_exactly_as_it_was(simulate, busy, moves):
+    run = simulate(8, busy=busy)
+    assert (np.ptp(run.lead[100:]) > 0.005) == moves
+    assert run.lead[-1] == pytest.approx(run.lead[100], abs=0.5 / RATE)
