@@ -1,6 +1,7 @@
 """Pairing the frames of the microphones with those of a reference that has another clock."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -35,7 +36,8 @@ class Aligner:
         self._rate = sample_rate
         self._channels = channels
         self._error = 0.0  # smoothed, in seconds; positive if the reference is read too late
-        self._last_jump = 0
+        self._shift = 0  # all jumps together, in frames
+        self._steady_shifts: deque[int] = deque(maxlen=2)  # as before the last two steps
         self.restart_microphones()
         self.restart_reference()
 
@@ -98,11 +100,15 @@ class Aligner:
         surprise = self._error_now() - self._error
         if abs(surprise) <= (STEP if self._settled > SETTLING else TOLERANCE / 4):
             return
-        frames = round(surprise * self._rate)
-        if abs(surprise) > STEP and abs(frames + self._last_jump) < TOLERANCE * self._rate:
-            frames = -self._last_jump  # A false alarm. Undone exactly, the canceller fits again.
-        self._place += frames
-        self._last_jump = frames
+        if self._settled > SETTLING:
+            self._steady_shifts.append(self._shift)
+            self._settled = 0.0
+        shift = self._shift + round(surprise * self._rate)
+        for steady in self._steady_shifts:
+            if abs(shift - steady) < TOLERANCE * self._rate:
+                shift = steady  # A false alarm. Undone exactly, the canceller's filter fits again.
+        self._place += shift - self._shift
+        self._shift = shift
 
     def _speed(self) -> float:
         return 1 + math.copysign(max(abs(self._error) - TOLERANCE, 0), self._error) / RESPONSE
