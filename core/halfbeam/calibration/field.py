@@ -52,7 +52,8 @@ def diffuse(positions: Doubles) -> Floats:
 class Field:
     """The covariance of the last few seconds of sound. Silence does not age it."""
 
-    def __init__(self, mics: int) -> None:
+    def __init__(self, mics: int, memory: int = MEMORY) -> None:
+        self._memory = memory
         self._covariance, self._inverse = matrices(mics), matrices(mics)
         self._counts = np.zeros(WIDTH, np.float32)
         self._scales = np.ones(mics, np.float32)
@@ -73,7 +74,9 @@ class Field:
     def add(self, bands: Bands, has_sound: Mask) -> None:
         """Take in the period's bands that have sound. Each counts alike, however loud."""
         self._counts += has_sound
-        rates = (has_sound / np.minimum(np.maximum(self._counts, 1), MEMORY)).astype(np.float32)
+        rates = (has_sound / np.minimum(np.maximum(self._counts, 1), self._memory)).astype(
+            np.float32
+        )
         blend(bands.coherence, bands.powers, self._scales, rates[None, None], self._covariance)
 
     def separate(self) -> bool:

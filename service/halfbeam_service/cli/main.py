@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from halfbeam_service.cli import arrays, control, demo, devices, extract, listen, locate, serve
+from halfbeam_service.cli import arrays, check, control, demo, devices, extract, listen, locate, serve
 from halfbeam_service.errors import InputError
 
 # With these context settings, a command's parameter `port` can also be set as HALFBEAM_PORT.
@@ -31,6 +31,7 @@ app.command()(locate.locate)
 app.command()(listen.listen)
 for command in (control.status, control.steer, control.lock, control.mute, control.unmute):
     app.command()(command)
+app.command()(check.check)
 app.command()(devices.devices)
 app.command()(arrays.arrays)
 

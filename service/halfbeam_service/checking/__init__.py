@@ -1,0 +1,1 @@
+"""`halfbeam check`: whether an array is set up right, and what would mend it."""

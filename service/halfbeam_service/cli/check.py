@@ -1,0 +1,121 @@
+"""`halfbeam check`: whether an array is set up right."""
+
+import json
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from halfbeam_service.cli.options import ArrayOption, ChannelsOption, build_aim
+from halfbeam_service.cli.progress import progress_bar
+from halfbeam_service.errors import InputError
+
+if TYPE_CHECKING:
+    from halfbeam_service.arrays import Array
+    from halfbeam_service.checking.takes import Take
+
+logger = logging.getLogger(__name__)
+
+
+def check(
+    recording: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[RECORDING]",
+            help="An audio file in which someone speaks, or a folder of mono files.",
+            readable=False,
+        ),
+    ] = None,
+    device: Annotated[
+        str | None,
+        typer.Option(
+            "--device",
+            metavar="NAME|N",
+            help="Listen to this input (see `halfbeam devices`) for ten seconds instead.",
+        ),
+    ] = None,
+    array: ArrayOption = None,
+    channels: ChannelsOption = None,
+    azimuth: Annotated[
+        float | None,
+        typer.Option(
+            "--azimuth",
+            metavar="DEGREES",
+            help="Where the talker really is: 0 is ahead (+x), 90 is to the left (+y).",
+        ),
+    ] = None,
+    input_rate: Annotated[
+        int | None,
+        typer.Option("--input-rate", metavar="HZ", help="The device's rate. Default: as `serve`."),
+    ] = None,
+    input_channels: Annotated[
+        int | None,
+        typer.Option(
+            "--input-channels",
+            metavar="N",
+            help="How many of the device's channels to open. Default: as the array needs.",
+        ),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON object.")] = False,
+) -> None:
+    """Check an array's levels, polarity and channel order.
+
+    With a device, it asks you to speak from the front and then from the left. It exits with 0 if
+    the array is fit for use and with 1 if not, and prints the --channels that mends a wrong order.
+    """
+    from halfbeam_service.checking.examine import examine
+    from halfbeam_service.pipeline.compiling import compile_kernels
+
+    build_aim(azimuth, None, None, False)  # refuses an azimuth that is not a number
+    if device is not None and recording is None:
+        take, microphones = _listen(device, array, channels, azimuth, input_rate, input_channels)
+    elif recording is None or device is not None:
+        raise InputError("give either a RECORDING or --device NAME, from `halfbeam devices`")
+    elif input_rate is not None or input_channels is not None:
+        raise InputError("--input-rate and --input-channels are for --device; a file has its own")
+    else:
+        take, microphones = _read(recording, array, channels, azimuth)
+    compile_kernels()
+    report = examine(take, microphones)
+    typer.echo(json.dumps(report.as_json()) if as_json else report.as_text())
+    raise typer.Exit(0 if report.ok else 1)
+
+
+def _read(
+    path: Path, array: str | None, channels: str | None, azimuth: float | None
+) -> "tuple[Take, Array]":
+    from halfbeam_service.audio.reader import open_recording
+    from halfbeam_service.checking.takes import read_take
+    from halfbeam_service.recording.playback import plan_playback
+
+    with open_recording(path) as reader:
+        microphones = plan_playback(path, reader, array, channels, aim=None).array
+        return read_take(reader, azimuth), microphones
+
+
+def _listen(
+    device: str,
+    array: str | None,
+    channels: str | None,
+    azimuth: float | None,
+    input_rate: int | None,
+    input_channels: int | None,
+) -> "tuple[Take, Array]":
+    from halfbeam_service.checking.takes import LIVE_SECONDS, record_take
+    from halfbeam_service.cli.serve_source import SourceOptions, open_device
+
+    options = SourceOptions(
+        array,
+        channels,
+        reference=None,
+        aim=None,
+        everyone=None,
+        denoise=None,
+        input_rate=input_rate,
+        input_channels=input_channels,
+    )
+    opened = open_device([device], options)
+    typer.echo(opened.introduction, err=True)
+    with progress_bar("Listening", LIVE_SECONDS * opened.source.sample_rate) as advance:
+        return record_take(opened.source, azimuth, logger.info, advance), opened.array
