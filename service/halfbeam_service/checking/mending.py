@@ -22,20 +22,21 @@ def orders(space: Space, hearing: Hearing) -> Orders | None:
 
 
 def shifted(take: Take, space: Space, given: Hearing) -> Hearing | None:
-    """The same run of channels elsewhere in the source, if only there are they all microphones."""
+    """The same run of channels elsewhere in the source, if that fits far better than the rest."""
     count = take.sound.shape[1]
     if not len(given.channels) < count <= MAX_SHIFTED:
         return None
     before = np.inf if given.notices else _misfit(space, given)
     if before < SUSPECT:
         return None
-    better = []
+    found = []
     for shift in range(1, count):
         channels = tuple((channel - 1 + shift) % count + 1 for channel in given.channels)
         hearing = hear(take, space.positions, channels)
-        if not hearing.notices and _misfit(space, hearing) < min(FITS, BETTER * before):
-            better.append(hearing)
-    return better[0] if len(better) == 1 else None
+        found.append((np.inf if hearing.notices else _misfit(space, hearing), hearing))
+    found.sort(key=lambda pair: pair[0])
+    rival = min([before, *(misfit for misfit, _ in found[1:])])
+    return found[0][1] if rival >= SUSPECT and found[0][0] < min(FITS, BETTER * rival) else None
 
 
 def reordered(space: Space, hearing: Hearing) -> tuple[Order, bool]:

@@ -91,6 +91,8 @@ def _common(count: int) -> Iterator[Order]:
 
 def complexity(order: Order) -> int:
     """How much an order departs from the given one: its breaks, or else the channels it moves."""
+    if (order == np.arange(len(order)) ^ 1).all():
+        return 2
     steps = (np.roll(order, -1) - order) % len(order)
     moved = int((order != np.arange(len(order))).sum())
     return min(moved, 1 + int((steps != 1).sum()), 2 + int((steps != len(order) - 1).sum()))

@@ -17,6 +17,7 @@ from halfbeam_service.checking.takes import Place, Take
 ROUGHLY = 0.45  # how well someone judges where they stand
 STILL = 0.3  # a talker who is heard to move less has not moved
 ALIKE = 0.06  # orders whose errors differ by less are told apart by simplicity
+LEVEL = 0.35  # an array is taken to lie on its side only if that puts the talker about level
 ELEVATIONS = range(-25, 50, 5)  # of a mouth, seen from an array
 
 
@@ -49,6 +50,8 @@ def orient(space: Space, before: Order, heard: Sequence[tuple[Place, Doubles]]) 
     """`before` is the order in which `locate` heard the channels. It stays if it will do."""
     options = []
     for symmetry, matrix in symmetries(space):
+        if abs(matrix[2, 2]) < 0.5 and any(abs((u @ matrix)[2]) > LEVEL for _, u in heard):
+            continue
         error = max(_error(space, place, direction @ matrix) for place, direction in heard)
         if not complexity(symmetry) and error <= ROUGHLY:
             return Orientation(symmetry, matrix, error)
@@ -67,7 +70,8 @@ def orient(space: Space, before: Order, heard: Sequence[tuple[Place, Doubles]]) 
 
 
 def azimuth(direction: Doubles) -> int:
-    return round(to_angles(direction)[0])
+    """In whole degrees, from -179 to 180."""
+    return 180 - round(180 - to_angles(direction)[0]) % 360
 
 
 def _error(space: Space, place: Place, direction: Doubles) -> float:

@@ -22,6 +22,8 @@ def role(channel: Samples, microphone: Samples, sample_rate: int, across_seconds
     if channel.std() <= microphone.std() * 10 ** (SILENT_DB / 20):
         return "silent"
     reach = round(LONGEST_LAG_SECONDS * sample_rate)
+    if len(channel) < 2 * reach:
+        return "unknown"
     size = 2 ** int(np.ceil(np.log2(len(channel) + 2 * reach)))
     cross = np.fft.rfft(channel, size) * np.fft.rfft(microphone, size).conj()
     hertz = np.fft.rfftfreq(size, 1 / sample_rate)
