@@ -73,7 +73,7 @@ def test_each_bad_channel_is_named_by_the_sources_number(check):
     ("array", "order", "is_told"),
     [
         pytest.param("uma-16", np.roll(range(16), 2), False, id="rotated"),
-        pytest.param("uma-16", np.arange(16) ^ 1, False, id="left-for-right"),
+        pytest.param("uma-16", np.arange(16) ^ 1, True, id="left-for-right"),
         pytest.param("ring:8:0.05", [0, 1, 5, 3, 4, 2, 6, 7], False, id="swapped"),
         pytest.param("respeaker-usb", [0, 1, 3, 2], True, id="swapped-of-four"),
         pytest.param("ring:8:0.05", np.roll(range(8), 3), True, id="turned-ring"),
