@@ -47,13 +47,13 @@ def gather(frames: Floats, samples: Floats, group_powers: Floats) -> None:
             for t in range(FRAMES):
                 squared += power(load(frames, g, t * d + i))
             group_powers[i, g] = total(squared) / FRAMES
-    for band in range(WIDTH):
-        for n in range(BAND_BINS):
-            g, lane = divmod(FIRST_BINS[band] + n, WIDTH)
-            for t in range(FRAMES):
-                for i in range(d):
-                    samples[i, n * FRAMES + t, band] = frames[g, t * d + i, lane]
-                    samples[i, n * FRAMES + t, WIDTH + band] = frames[g, t * d + i, WIDTH + lane]
+        for t in range(FRAMES):
+            for band in range(WIDTH):
+                for n in range(BAND_BINS):
+                    group, lane = divmod(FIRST_BINS[band] + n, WIDTH)
+                    row, sample = t * d + i, n * FRAMES + t
+                    samples[i, sample, band] = frames[group, row, lane]
+                    samples[i, sample, WIDTH + band] = frames[group, row, WIDTH + lane]
 
 
 @kernel

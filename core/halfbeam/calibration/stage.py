@@ -23,6 +23,7 @@ from halfbeam.state import ChannelHealth, Notice
 LONE = 0.25  # metres to the nearest microphone, beyond which one may well hear something else
 # Once it has looked this often, the survey rests between looks, for this many periods with sound.
 EAGER_LOOKS, REST = 6, 9
+LARGE = 24  # microphones
 FLOOR_DBFS = -120.0
 
 
@@ -66,6 +67,11 @@ class Calibration:
 
     def update(self, frames: Floats, peaks: Peaks, input_frames: float) -> None:
         """Take in a period: its spectra before `gains`, lanes (4 * mics), and `Intake.peaks`."""
+        for _ in self.steps(frames, peaks, input_frames):
+            pass
+
+    def steps(self, frames: Floats, peaks: Peaks, input_frames: float) -> Iterator[None]:
+        """`update`, with a pause before the slow work on a large array."""
         bands, health = self._bands, self._health
         bands.update(frames)
         self._mean_squares += 0.5 * (bands.traits[MEAN_SQUARE] - self._mean_squares)
@@ -77,6 +83,9 @@ class Calibration:
         self.hears_sound = coherent > 0 or self._has_lone or self._is_single
         if sounding:
             self._learn()
+            if len(self.gains) > LARGE:
+                yield
+            next(self._work)
 
     def report(self) -> list[ChannelHealth]:
         levels = np.maximum(10 * np.log10(self._mean_squares + SILENCE), FLOOR_DBFS)
@@ -100,7 +109,6 @@ class Calibration:
             self._response.forget(self._trims.excess_db != before)
             self._restart()
         self._field.add(self._bands, self._activity.has_sound)
-        next(self._work)
 
     def _restart(self) -> None:
         """Begin again with other microphones, or other trims."""
