@@ -63,7 +63,7 @@ def dereverberate(samples: Array) -> Array:
         frame = np.fft.irfft(scale()[BAND, None] * predicted[t + LAG], FRAME, axis=0)
         late[t * HOP : t * HOP + FRAME] += WINDOW[:, None] * frame
 
-        k, batch = t % BATCH == BAND % BATCH, t - np.arange(BATCH)
+        k, batch = np.equal(BAND % BATCH, t % BATCH), t - np.arange(BATCH)
         Z, w = np.stack([regressors(s)[k] for s in batch.tolist()], axis=2), weights[batch][:, k].T
         heard = (w > 0).sum(axis=1)
         keep = 1 - learning.FORGETTING * heard

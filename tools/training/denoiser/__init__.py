@@ -1,0 +1,1 @@
+"""Training the post-filter behind `--denoise`."""

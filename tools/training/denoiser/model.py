@@ -1,0 +1,28 @@
+"""The twin's network, with PyTorch's faster GRU."""
+
+import torch
+
+from halfbeam.denoise.frames import ANALYSIS, FRAME, HOP
+from halfbeam.denoise.network import HIDDEN, SHAPES
+from halfbeam.twin import denoise as twin
+
+
+def new_layers():
+    return {
+        name: ((2 * torch.rand(shape) - 1) / shape[1] ** 0.5).requires_grad_()
+        for name, shape in SHAPES.items()
+    }
+
+
+def gru(layers, inputs):
+    matrices = layers["gates_input"], layers["gates_state"]
+    parts = [m[:, :-1].contiguous() for m in matrices] + [m[:, -1] for m in matrices]
+    state = inputs.new_zeros(1, len(inputs), HIDDEN)
+    return torch.gru(inputs, state, parts, True, 1, 0.0, False, False, True)[0]
+
+
+def denoise(layers, voice, described, presence):
+    """voice (batch, FRAME − HOP + frames * HOP) -> the output for voice[:, FRAME − HOP : −HOP]"""
+    gains = twin.network(layers, described, presence, gru, torch.relu)
+    spectra = torch.fft.rfft(voice.unfold(1, FRAME, HOP) * torch.from_numpy(ANALYSIS))
+    return twin.synthesise(spectra, gains)
