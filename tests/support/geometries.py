@@ -31,6 +31,7 @@ SPELLINGS = {
     "quoted decimal commas": 'x,y\n"0,02","-0,03"\n"-0,015","0,04"\n0,"0,01"',
     "aligned with tabs": "x\t\ty\n0.02\t\t-0.03\n-0.015\t0.04\n0\t\t0.01",
     "title": "Rig 2, 3 mics, x y plane\nDate,2024,5\n\n" + CLEAN,
+    "title with brackets": "origin = [1.5, 2, 1.2, 0]\n" + CLEAN,
     "title and no header": "My array\n0.02,-0.03,0\n\n-0.015,0.04,0\n0,0.01,0",
     "title that names axes": "x y positions\n0.02,-0.03,0\n-0.015,0.04,0\n0,0.01,0",
     "comments": "# rig\nx,y\n0.02,-0.03 # left\n# 0.5,0.5\n-0.015,0.04\n0,0.01\nMeasured by tape",

@@ -8,9 +8,10 @@ import warnings
 import numpy as np
 from numpy.lib import format as npy
 
-from halfbeam_service.arrays.columns import whole_numbers
+from halfbeam_service.arrays.columns import is_header, whole_numbers
 from halfbeam_service.arrays.coordinates import ZERO, Coordinate, check_count, to_positions
 from halfbeam_service.arrays.layout import Parsed
+from halfbeam_service.arrays.rows import MAX_LINE_LENGTH, MAX_LINES, Row
 from halfbeam_service.errors import InputError
 
 _FORM = "give a matrix with a row of x, y and z in metres for each microphone"
@@ -26,7 +27,14 @@ _DTYPE = re.compile(r",\s*dtype=[\w.]+")
 
 
 def is_matrix(text: str) -> bool:
-    return _OPENING.search(_COMMENT.sub("", text)) is not None
+    """Brackets in a JSON object, or in the title of a table that names its axes, are not one."""
+    code = _COMMENT.sub("", text)
+    if code.lstrip().startswith("{") or not _OPENING.search(code):
+        return False
+    lines = code.split("\n")[:MAX_LINES]
+    return not any(
+        is_header(Row(0, re.split(r"[\s,;|]+", line[:MAX_LINE_LENGTH]))) for line in lines
+    )
 
 
 def parse_matrix(text: str) -> Parsed:

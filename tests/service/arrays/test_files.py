@@ -46,6 +46,7 @@ REFUSALS = {
     "PK\x03\x04": "save the table as CSV",
     "RIFF\x24\x08\x01\x00WAVE": "not text",
     '{"positions": [[0, 0, 0],]}': "not valid JSON at line 1",
+    '{"unit": "cm", "positions":\n[[0, 0], [0, 1]],}': "not valid JSON",
     '{"mics": []}': '"positions"',
     "[]": "no microphones",
     "[[0, 1, 2, 3], [0, 0, 0, 0], [0, 0, 0, 0]]": "position 1 has 4 values",
