@@ -33,6 +33,7 @@ from halfbeam_service.sources.replay import Script
 
 VERSION = 2
 MAX_BYTES = 64 * 2**20
+MAX_CAUSE_LENGTH = 200
 
 # The file's last bytes. A recorder writes each new change over them, and then them again.
 CLOSING = b"\n  ]\n}\n"
@@ -91,6 +92,7 @@ def read_sidecar(path: Path) -> Sidecar:
     except ValidationError as error:
         first = error.errors()[0]
         cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}".removeprefix(": ")
+        cause = repr(cause[:MAX_CAUSE_LENGTH])[1:-1]  # it may quote the file
     except ValueError as error:
         cause = str(error)
     raise InputError(f"cannot use the sidecar {path} ({cause}). Give --array to do without it")
