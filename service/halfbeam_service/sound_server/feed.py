@@ -14,6 +14,7 @@ UNREAD = 0.2  # a pipe from which nothing is read for this long has no reader
 WINDOW = 2.0
 LOW, HIGH = 0.01, 0.05  # where the least backlog in a window should be
 MAX_STRETCH = 0.005
+FAR_OFF = 0.1  # a least backlog that stretching would take too long to work off
 PIPE_BYTES = 1 << 18
 
 
@@ -64,6 +65,8 @@ class Feed:
         least = min(self._backlogs) / self._rate
         is_off = is_clocked and not LOW <= least <= HIGH
         self._owed = round(((LOW + HIGH) / 2 - least) * self._rate) if is_off else 0
+        if least > FAR_OFF:
+            self._owed += self._discard(-self._owed)
         self._backlogs, self._in_window = [], 0
 
     def _stretch(self, voice: Samples) -> Samples:

@@ -79,7 +79,7 @@ class VirtualMicrophone:
                 self._stop.wait(LOOK_SECONDS)
 
     def _tend(self, made: "_Input") -> None:
-        """Return, with the input removed, when it has gone or the service stops."""
+        """Return when the server is lost, or with the input removed when the service stops."""
         looked = ticked = time.monotonic()
         with closing(made), suppress(SoundServerError):
             try:
@@ -92,6 +92,7 @@ class VirtualMicrophone:
                     if now - looked > LOOK_SECONDS:
                         looked = now
                         made.check()
+                made.remove()
             finally:
                 with self._lock:
                     self._input = None
@@ -126,6 +127,10 @@ class _Input:
         if self._module not in self._connection.modules(MODULE):
             raise SoundServerError("its module was unloaded")
 
+    def remove(self) -> None:
+        """`close` alone leaves the source, with its programs, to be taken over."""
+        self._connection.unload_module(self._module)
+
     def _claim(self, stack: ExitStack) -> int:
         """Take over the source that a killed service left, which keeps its programs, or make it."""
         socket = self._connection.socket()
@@ -141,7 +146,6 @@ class _Input:
         left = [i for i, used in self._connection.modules(MODULE).items() if used == arguments]
         if pipe is not None and left:
             self._module = left[0]
-            stack.callback(self._remove)
             return pipe
 
         for index in left:
@@ -154,18 +158,14 @@ class _Input:
         with suppress(OSError):
             path.unlink()
         self._module = self._connection.load_module(MODULE, arguments)
-        stack.callback(self._remove)
         pipe = _open_locked(path, stack)
         if pipe is None:
+            self.remove()
             raise SoundServerError(
                 f"the sound server's pipe {path} cannot be opened from here. In a container, "
                 "mount the whole folder of the server's socket, at the path that it has outside"
             )
         return pipe
-
-    def _remove(self) -> None:
-        with suppress(SoundServerError):
-            self._connection.unload_module(self._module)
 
 
 def _open_locked(path: Path, stack: ExitStack) -> int | None:

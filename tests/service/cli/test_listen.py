@@ -139,6 +139,15 @@ def test_a_file_keeps_time_through_a_gap_and_survives_a_lost_service(tmp_path):
     assert "did not come back" in stderr
 
 
+def test_reconnect_inf_waits_for_the_service_and_outlasts_its_restart():
+    scripts = [DROP], [start(), audio(0.3), end("shutdown")], [start(), audio(0.1), end()]
+    with scripted_service(*scripts) as service:
+        url = f"ws://{service.url}/v1/stream?encoding=pcm_f32le"
+        stdout, _ = run(url, "--output", "-", "--reconnect", "inf")
+
+    assert stdout == audio(0.3) + audio(0.1)
+
+
 def test_a_full_disk_keeps_what_was_written(tmp_path):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))

@@ -66,3 +66,12 @@ def test_under_drift_the_delay_stays_and_nothing_is_cut(pipe, ppm):
         feed.write(block)
     assert max(delays) < 0.11
     assert np.ptp(np.diff(np.concatenate(heard))) <= 0.5
+
+
+def test_the_backlog_of_a_burst_is_gone_within_seconds(pipe):
+    feed, voice = Feed(pipe, RATE, follow=True), counting(220)
+    for number, block in enumerate(voice):
+        feed.write(block)
+        if number >= 9:
+            heard = read(pipe, BLOCK)
+    assert voice[-1, -1] - heard[-1] < 0.06 * RATE

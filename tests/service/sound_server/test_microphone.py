@@ -41,8 +41,9 @@ def talking():
 
 def wait_for_tone(recording):
     def is_heard():
-        spectrum = abs(np.fft.rfft(recording.next(1600))) / 800
-        return spectrum[50] == pytest.approx(0.5, abs=0.01)
+        """Its pitch may be off by half a percent, while a backlog is worked off."""
+        heard = recording.next(1600)
+        return abs(np.fft.rfft(heard)).argmax() == 50 and abs(heard.std() * 2**0.5 - 0.5) < 0.01
 
     wait_until(is_heard)
 
