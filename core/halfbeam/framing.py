@@ -20,5 +20,15 @@ GROUPS = -(-BINS // WIDTH)  # a group of bins is a band of 250 Hz
 PADDED_BINS = GROUPS * WIDTH
 HERTZ = np.arange(PADDED_BINS) * OUTPUT_RATE / DFT
 
+# The work on a large array's matrices is cut up, so that no step outlasts a tick.
+LARGE_ARRAY = 24  # microphones
+
+
+def shares_of_work(mics: int, groups: int = GROUPS) -> list[slice]:
+    """The groups of bins that each step takes."""
+    size = -(-groups // (3 if mics > LARGE_ARRAY else 1))
+    return [slice(first, first + size) for first in range(0, groups, size)]
+
+
 # The bands that directions are judged in, 250 to 6000 Hz.
 FIRST_BAND, BANDS = 1, 24

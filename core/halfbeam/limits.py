@@ -4,7 +4,11 @@ OUTPUT_RATE = 16_000
 
 MIN_RATE, MAX_RATE = 8_000, 192_000
 MIN_MICROPHONES, MAX_MICROPHONES = 2, 64
-MAX_TARGETS = 4
+MAX_REFERENCES = 4
+MAX_TALKERS = 8  # who have a filter of their own
+MAX_TARGETS = MAX_TALKERS + 1
+
+DENOISE_DELAY = 160  # samples of the output
 
 # Metres. Sound must cross half the array within the filter's look-ahead.
 MAX_WIDTH = 4.0

@@ -3,13 +3,18 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halfbeam.analysis.intake import Intake
 from halfbeam.analysis.shared import Analysis
-from halfbeam.framing import PERIOD
 from halfbeam.geometry import check_positions
+from halfbeam.spatial.map import Mapper
+from halfbeam.spatial.space import to_angles
 from halfbeam.state import Direction, SoundMap
+from halfbeam.talkers.peaks import Peak, find_peaks
+from halfbeam.talkers.votes import SIGHTING_WIDTH
 
 GRID_SPACING = 0.1
+WEAKEST_PEAK = 0.04  # of the most votes
+FAINTEST_SOURCE = 0.01  # of the most power
+MAX_SOURCES = 8
 
 
 class Locator:
@@ -20,25 +25,45 @@ class Locator:
 
     def __init__(self, positions: ArrayLike, sample_rate: int) -> None:
         """positions (mics, 3), in metres."""
-        checked = check_positions(positions)
-        self._intake = Intake(len(checked), sample_rate)
-        self._analysis = Analysis(checked, GRID_SPACING)
-        self._votes = np.zeros_like(self._analysis.scan.votes)
+        self._analysis = Analysis(check_positions(positions), sample_rate)
+        space = self._analysis.space
+        directions = space.grid(GRID_SPACING)
+        self._mapper, self._points = (
+            Mapper(space, directions, GRID_SPACING),
+            space.heard(directions),
+        )
+        self._votes, self._powers = np.zeros((2, len(directions)))
 
     def process(self, block: ArrayLike) -> None:
         """(frames, mics), of any length."""
-        intake, analysis = self._intake, self._analysis
-        for _ in intake.take(intake.check(block)):
-            if intake.filled >= PERIOD:
-                analysis.listen(intake)
-                if not analysis.is_silent:
-                    for _step in analysis.steps():
-                        pass
-                    self._votes += analysis.scan.votes
+        analysis = self._analysis
+        for _ in analysis.periods(analysis.frontend.intake.check(block)):
+            if not analysis.is_silent:
+                self._count_votes()
+
+    def _count_votes(self) -> None:
+        votes = self._analysis.votes
+        nearest = (2 * votes.points @ self._points.T - (self._points**2).sum(axis=1)).argmax(axis=1)
+        np.add.at(self._votes, nearest, votes.map_weights)
+        np.add.at(self._powers, nearest, votes.map_powers)
 
     def directions(self) -> list[Direction]:
         """The sources, strongest first. Silence has none."""
-        return self._analysis.scan.sources(self._votes)
+        peaks = find_peaks(self._points, self._votes, self._powers, SIGHTING_WIDTH, 0, MAX_SOURCES)
+        peaks = [peak for peak in peaks if self._is_summit(peak, peaks[0].evidence)]
+        peaks.sort(key=lambda peak: -peak.power)
+        return [
+            Direction(*to_angles(self._analysis.space.settle(peak.point)), strength)
+            for peak in peaks
+            if (strength := peak.power / peaks[0].power) > FAINTEST_SOURCE
+        ]
+
+    def _is_summit(self, peak: Peak, most: float) -> bool:
+        """Whether it is high enough, and more than the shoulder of a higher one."""
+        apart = np.linalg.norm(self._points - peak.point, axis=1)
+        density, top = self.sound_map().strengths, apart < GRID_SPACING
+        is_summit = density[apart < 2 * SIGHTING_WIDTH].max() <= density[top].max(initial=0)
+        return is_summit and peak.evidence > WEAKEST_PEAK * most
 
     def sound_map(self) -> SoundMap:
-        return self._analysis.scan.sound_map(self._votes, np.finfo(float).tiny)
+        return self._mapper.sound_map(self._votes, np.finfo(float).tiny)

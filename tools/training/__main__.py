@@ -1,78 +1,86 @@
-"""Train the pilot on simulated scenes, and write its weights into the core. Needs PyTorch.
+"""Train the core's networks from nothing, on simulated scenes, and write their weights into it.
 
-What the pilot sees depends on the filter that it has led to. Each round therefore plays new scenes
-through the real extractor with the network as it stands, and then learns from those.
+Each network learns from what the ones before it give, so they are trained in order. It needs
+PyTorch, and a folder of dry speech with one file for each reader.
 """
 
 import argparse
-import pickle
+import functools
+import itertools
 from pathlib import Path
 
 import numpy as np
 import torch
 
-from halfbeam.online import trained
-from halfbeam.online.pilot import Layers
-from tools.training.episodes import play
+from halfbeam import weights
+from tools.training import activity, pilot
 from tools.training.export import export
-from tools.training.loss import loss
-from tools.training.pilot import Network
-from tools.training.scenes import random_scene
+from tools.training.learning import as_arrays
+from tools.training.scenes import load_scene, noisy_scene, training_voices
 
-SCENES_A_ROUND, PASSES, BATCH = 40, 5, 2
-LARGEST_GRADIENT = 20.0  # of one episode, so that no odd scene throws the rest away
-
-
-def scene(seed, cache):
-    path = cache / f"{seed}.pickle"
-    if not path.exists():
-        path.write_bytes(pickle.dumps(random_scene(seed)))
-    return pickle.loads(path.read_bytes())
+NETWORKS = ("activity", "pilot")
+LIBRISPEECH = "LibriSpeech train-clean-100 (Panayotov et al., CC BY 4.0), one utterance a reader"
 
 
-def learn(network, optimiser, episodes, rng):
-    parameters, log = list(network.parameters()), []
-    order = np.concatenate([rng.permutation(len(episodes)) for _ in range(PASSES)])
-    for count, number in enumerate(order, 1):
-        value, parts = loss(network, episodes[number], rng)
-        gradients = torch.autograd.grad(value, parameters)
-        size = torch.nn.utils.get_total_norm(gradients)
-        if size.isfinite():
-            log.append(parts)
-            for parameter, gradient in zip(parameters, gradients, strict=True):
-                step = gradient * min(1, LARGEST_GRADIENT / size)
-                parameter.grad = step if parameter.grad is None else parameter.grad + step
-        if count % BATCH == 0:
-            optimiser.step()
-            optimiser.zero_grad()
-    return torch.stack(log).mean(0).tolist()
+def save(network, layers, args, progress):
+    about = (
+        f"Trained on {args.scenes} simulated scenes of {args.credit}, for {progress}, by "
+        f"`python -m tools.training SPEECH CACHE --scenes {args.scenes}`."
+    )
+    export(network, as_arrays(layers), about)
+    weights.load.cache_clear()
+
+
+def train_activity(scene, args, rng):
+    networks = {
+        "directness": (activity.fresh_directness(), activity.directness_loss, args.steps // 4),
+        "activity": (activity.fresh_activity(), activity.activity_loss, args.steps),
+    }
+    for name, (
+        layers,
+        _,
+        _,
+    ) in networks.items():  # The engine needs some, and uses none of it here.
+        save(name, layers, args, "no steps")
+    voices = training_voices(args.speech)
+    scenes = itertools.chain(
+        map(scene, range(args.scenes * 2 // 3)),
+        (noisy_scene(seed, voices) for seed in range(args.scenes // 3)),
+    )
+    examples = [example for one in scenes if (example := activity.example(one, rng))]
+    for name, (layers, loss, steps) in networks.items():
+        print(f"{name}: the loss on the training scenes, and on others")
+        for losses in activity.fit(layers, loss, examples, steps):
+            print("".join(f"{value:8.4f}" for value in losses), flush=True)
+            save(name, layers, args, f"{steps} steps")
+
+
+def train_pilot(scene, args, rng):
+    start = pilot.Layers(**weights.load("pilot")) if args.resume else pilot.fresh_layers()
+    print("pilot: round, STOI, SDR, and the errors of level, share and speech")
+    rounds = pilot.train(scene, args.scenes, args.rounds, rng, start, args.resume)
+    for number, (layers, means) in enumerate(rounds, args.resume + 1):
+        print(f"{number:5}" + "".join(f"{mean:8.3f}" for mean in means), flush=True)
+        save("pilot", layers, args, f"{number} rounds")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cache", type=Path, help="a folder for the scenes, 15 MB each")
-    parser.add_argument("--scenes", type=int, default=720)
-    parser.add_argument("--rounds", type=int, default=36)
-    parser.add_argument("--rate", type=float, default=4e-3, help="the first learning rate")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--fresh", action="store_true", help="ignore the weights in the core")
+    parser.add_argument("speech", type=Path, help="a folder of dry speech at 16 kHz")
+    parser.add_argument("cache", type=Path, help="a folder for the scenes, 5 MB each")
+    parser.add_argument("--credit", default=LIBRISPEECH, help="whose speech it is")
+    parser.add_argument("--only", choices=NETWORKS, help="train one, and keep the others")
+    parser.add_argument("--scenes", type=int, default=340)
+    parser.add_argument("--steps", type=int, default=3000, help="of the voice activity network")
+    parser.add_argument("--rounds", type=int, default=60, help="of the pilot")
+    parser.add_argument("--resume", type=int, default=0, help="the pilot's last finished round")
     args = parser.parse_args()
-    args.cache.mkdir(parents=True, exist_ok=True)
 
-    rng, network = np.random.default_rng(args.seed), Network()
-    if not args.fresh:
-        network.load(Layers(*trained.PILOT))
-    optimiser = torch.optim.Adam(network.parameters(), args.rate, betas=(0.9, 0.99))
-    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, args.rounds, args.rate / 30)
-    print("round   STOI    SDR  level  share speech")
-    for number in range(args.rounds):
-        seeds = (args.seed + number * SCENES_A_ROUND + np.arange(SCENES_A_ROUND)) % args.scenes
-        layers = network.layers()
-        episodes = [e for seed in seeds for e in play(scene(seed, args.cache), layers)]
-        means = learn(network, optimiser, episodes, rng)
-        print(f"{number:5}" + "".join(f"{mean:7.3f}" for mean in means), flush=True)
-        schedule.step()
-        export(PILOT=network.layers())
+    torch.manual_seed(0)
+    scene = functools.partial(load_scene, speech_folder=args.speech, cache_folder=args.cache)
+    for name, train in zip(NETWORKS, (train_activity, train_pilot), strict=True):
+        if args.only in (None, name):
+            train(scene, args, np.random.default_rng(args.resume))
 
 
 if __name__ == "__main__":

@@ -1,54 +1,69 @@
-"""The pilot's network in PyTorch. `halfbeam.online.pilot` describes and runs it."""
+"""Trains the pilot through the filter that it leads to.
 
+What the pilot sees depends on that filter. Each round therefore plays new scenes through the real
+extractor with the network as it stands, and then learns from those.
+"""
+
+import numpy as np
 import torch
-from torch import nn
-from torch.nn.functional import relu
 
-from halfbeam.framing import BANDS, FIRST_BAND, GROUPS
-from halfbeam.online.cues import BAND_CUES, BIN_CUES
-from halfbeam.online.pilot import Layers
+from halfbeam.pilot.features import BAND_FEATURES, BIN_FEATURES
+from halfbeam.pilot.network import Layers
+from tools.training.learning import Soap, as_arrays, fresh_layer
+from tools.training.pilot_episodes import play
+from tools.training.pilot_loss import loss
 
-FIRST, CONTEXT, SECOND = 24, 40, 16
-CUE_GAIN = 4.0  # cues are centred and spread for training; `layers` folds that back in
-
-
-class Network(nn.Module):
-    def __init__(self):
-        super().__init__()
-        self.first = nn.Linear(BIN_CUES, FIRST)
-        self.context = nn.Linear(2 * FIRST + BAND_CUES, CONTEXT)
-        self.second, self.steering = nn.Linear(FIRST, SECOND), nn.Linear(CONTEXT, SECOND)
-        self.weights, self.speech = nn.Linear(SECOND, 4), nn.Linear(CONTEXT, 1)
-
-    def forward(self, bins, bands):
-        """Cues (frames, bins or groups, cues) -> weights (4, frames, bins), speech (frames,)."""
-        first = self.first(CUE_GAIN * (bins - 0.5)).relu_().unflatten(1, (GROUPS, -1))
-        band = first.mean(2)
-        frame = band[:, FIRST_BAND:BANDS].mean(1, keepdim=True).expand_as(band)
-        context = relu(self.context(torch.cat([band, frame, CUE_GAIN * bands], 2)))
-        second = (self.second(first) + self.steering(context)[:, :, None]).relu_()
-        z = self.weights(second).flatten(1, 2).permute(2, 0, 1)
-        speech = self.speech(context[:, FIRST_BAND:BANDS].mean(1))[:, 0]
-        return (0.5 + 0.5 * z * torch.rsqrt(1 + z * z)) ** 2, speech
-
-    def layers(self):
-        found = {name: as_array(getattr(self, name)) for name in Layers._fields}
-        found["first"][:, :-1] *= CUE_GAIN
-        found["first"][:, -1] -= 0.5 * found["first"][:, :-1].sum(axis=1)
-        found["context"][:, -1 - BAND_CUES : -1] *= CUE_GAIN
-        return Layers(**found)
-
-    @torch.no_grad()
-    def load(self, layers):
-        """The inverse of `layers`."""
-        found = {name: torch.tensor(layer) for name, layer in layers._asdict().items()}
-        found["first"][:, -1] += 0.5 * found["first"][:, :-1].sum(1)
-        found["first"][:, :-1] /= CUE_GAIN
-        found["context"][:, -1 - BAND_CUES : -1] /= CUE_GAIN
-        for name, layer in found.items():
-            getattr(self, name).weight.copy_(layer[:, :-1])
-            getattr(self, name).bias.copy_(layer[:, -1])
+FIRST, CONTEXT, MEMORY, SECOND = 24, 48, 16, 16
+SCENES_A_ROUND, PASSES, BATCH = 24, 5, 2
+RATE_OF_LEARNING = 8e-3
+LARGEST_GRADIENT = 40.0  # of one episode, so that no odd scene throws the rest away
 
 
-def as_array(layer):
-    return torch.cat([layer.weight, layer.bias[:, None]], 1).detach().numpy()
+def fresh_layers():
+    first = fresh_layer(FIRST, len(BIN_FEATURES), 4)
+    first[:, -1] = -0.5 * first.sum(1)  # The features lie around a half.
+    memory = fresh_layer(2 * MEMORY, CONTEXT, 0.5)
+    memory[:MEMORY, -1] = torch.linspace(-3, 0, MEMORY)  # from a second down to two frames
+    return Layers(
+        first=first,
+        context=fresh_layer(CONTEXT, 2 * FIRST + len(BAND_FEATURES), 1.4),
+        memory=memory,
+        second=fresh_layer(SECOND, FIRST),
+        steering=fresh_layer(SECOND, CONTEXT + MEMORY),
+        weights=fresh_layer(4, SECOND, 0.3),
+        speech=fresh_layer(1, CONTEXT + MEMORY, 0.3),
+    )
+
+
+def learn(layers, optimiser, episodes, rng):
+    log = []
+    for number in np.concatenate([rng.permutation(len(episodes)) for _ in range(PASSES)]):
+        try:
+            value, parts = loss(layers, episodes[number], rng)
+        except torch.linalg.LinAlgError:  # Single precision fails on a few very dry scenes.
+            continue
+        gradients = torch.autograd.grad(value, layers)
+        if not (size := torch.nn.utils.get_total_norm(gradients)).isfinite():
+            continue
+        log.append(parts)
+        for layer, gradient in zip(layers, gradients, strict=True):
+            step = gradient * min(1, LARGEST_GRADIENT / size)
+            layer.grad = step if layer.grad is None else layer.grad + step
+        if len(log) % BATCH == 0:
+            optimiser.step()
+            optimiser.zero_grad()
+    return torch.stack(log).mean(0).tolist()
+
+
+def train(scene, scenes, rounds, rng, start, first_round=0):
+    """Yields the layers after each round, with its mean STOI, SDR and three errors.
+
+    `scene(seed)` gives one of so many scenes, and `start` is the layers to begin from.
+    """
+    layers = Layers(*(torch.as_tensor(layer).clone().requires_grad_() for layer in start))
+    optimiser = Soap(layers, RATE_OF_LEARNING)
+    for number in range(first_round, rounds):
+        optimiser.param_groups[0]["lr"] = RATE_OF_LEARNING * min(1, 1.3 * (1 - number / rounds))
+        seeds = (number * SCENES_A_ROUND + np.arange(SCENES_A_ROUND)) % scenes
+        episodes = [e for seed in seeds for e in play(scene(seed), as_arrays(layers))]
+        yield layers, learn(layers, optimiser, episodes, rng)

@@ -22,6 +22,7 @@ from tools.training.rooms import LENGTH, SECONDS, Setting
 
 TRIAL = 3 * RATE  # the end of a scene, where filters are tried and nobody pauses
 LEVEL = 0.02
+NOISES = 4  # one after another, in a noisy scene
 SHORTEST_VOICE = 4 * RATE
 SIGNALS = ("mix", "centre", "direct")
 
@@ -61,6 +62,31 @@ def random_scene(seed: int, voices: Sequence[Array]) -> Scene:
         heard += image
     others = [voices[n] for n in readers[len(paths) :]] or voices
     _add_noises(rng, heard, setting, others, at_least_one=not len(paths))
+    return _finish(rng, setting, paths, arrival, heard, direct)
+
+
+def noisy_scene(seed: int, voices: Sequence[Array]) -> Scene:
+    """At most one talker, beside a source that makes another noise every few seconds."""
+    rng = np.random.default_rng([seed, 1])
+    setting = Setting(rng)
+    paths, arrival = setting.place_talkers(int(rng.random() < 0.6), has_walker=False)
+    makers = [random_music if rng.random() < 0.55 else noises.random_noise for _ in range(NOISES)]
+    sound = np.concatenate(
+        [gain(rng.normal(0, 4)) * make(rng, LENGTH // NOISES) for make in makers]
+    )
+    heard = setting.hear(sound, setting.place_noise())[0]
+    direct = np.zeros((len(paths), LENGTH), "f4")
+    for path in paths:
+        voice = speech.vary(rng, voices[rng.integers(len(voices))], LENGTH)
+        voice *= speech.gate(LENGTH, _pauses(rng)) * gain(rng.uniform(-10, 12))
+        image, direct[0] = setting.hear(voice, path)
+        heard += image
+    return _finish(rng, setting, paths, arrival, heard, direct)
+
+
+def _finish(
+    rng: Random, setting: Setting, paths: Array, arrival: float, heard: Array, direct: Array
+) -> Scene:
     heard, direct = _record(rng, heard, direct)
     distances = np.linalg.norm(paths, axis=2)
     aims = [_rough_aim(rng, path, setting.positions) for path in paths]

@@ -5,66 +5,129 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from halfbeam.analysis import coherence, spectra
-from halfbeam.analysis.health import Health
-from halfbeam.analysis.intake import Intake
+from halfbeam.analysis import spectra
+from halfbeam.analysis.frontend import Frontend
 from halfbeam.analysis.level import Level
-from halfbeam.framing import FRAMES, GROUPS, PADDED_BINS, PERIOD_SECONDS
+from halfbeam.calibration import Calibration
+from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, PADDED_BINS, PERIOD, PERIOD_SECONDS
+from halfbeam.intake import Intake, Peaks
 from halfbeam.kernels import layout
-from halfbeam.kernels.jit import Doubles
+from halfbeam.kernels.jit import Doubles, Floats
 from halfbeam.spatial.beams import Whitener
+from halfbeam.spatial.salience import Salience
 from halfbeam.spatial.scan import Scan
 from halfbeam.spatial.space import Space
+from halfbeam.talkers.activity import ANYWHERE, VoiceActivity
+from halfbeam.talkers.track import CLEAR, HANGOVER
+from halfbeam.talkers.tracker import Tracker
+from halfbeam.talkers.votes import PITCH_BANDS, Votes
 
 SILENCE = 1e-22  # mean square
-MAP_KEEP = math.exp(-PERIOD_SECONDS / 1.0)
+SOME_ECHO, ONLY_ECHO = 0.4, 0.75  # shares of the voice's bands
+MAP_FORGETTING = math.exp(-PERIOD_SECONDS / 1.0)
 
 
 class Analysis:
-    """Spectra at a steady level, without the faulty microphones, and where their sound is from."""
+    """Spectra at a steady level, without the faulty microphones, and who is speaking where."""
 
-    def __init__(self, positions: Doubles, grid_spacing: float) -> None:
+    def __init__(self, positions: Doubles, sample_rate: int, references: int = 0) -> None:
         self.mics = len(positions)
+        self.frontend = Frontend(Intake(self.mics, sample_rate, references))
         self.space = Space(positions)
-        self.health = Health(positions)
+        self.calibration = Calibration(positions)
         self.whitener = Whitener(positions)
-        self.scan = Scan(self.space, self.whitener, grid_spacing)
-        self.recent_votes = np.zeros_like(self.scan.votes)
+        self.scan = Scan(self.space, self.whitener)
+        self.salience = Salience()
+        self.votes = Votes(self.space, self.scan.directions)
+        self.activity = VoiceActivity(self.scan, self.votes)
+        self.tracker = Tracker(self.space, self.activity)
+        self.recent_votes = np.zeros(len(self.scan.directions))
         self.is_silent = True
 
         self._spectra = spectra.Spectra(self.mics)
         self.frames = self._spectra.frames
         """x: lanes (4 * mics)"""
         self.white = layout.zeros(PADDED_BINS, FRAMES * self.mics)
-        """L⁻¹x at unit length"""
+        """L⁻¹x at unit length, once the microphones' responses are taken out of x"""
         self.powers = layout.zeros(PADDED_BINS, FRAMES, real=True)
         """xᴴx"""
         self.white_powers = layout.zeros(PADDED_BINS, FRAMES, real=True)
         """xᴴΓ⁻¹x"""
+        self.echo_share: Floats | None = None
+        """(4, groups): how much of the sound is the loudspeaker's, if there is a reference"""
+        self.audible = 1.0
+        """From 0, if only the loudspeaker was heard, to 1, if somebody else plainly was."""
         self._level = Level()
-        self._neighbours = coherence.neighbours(positions)
-        self._band_powers, self._coherence = np.zeros((2, self.mics, GROUPS))
+        self._any_voice, self._quiet_periods = self.activity.new_state(), HANGOVER
 
-    def listen(self, intake: Intake) -> None:
-        """Take in a full period, before the intake moves on."""
-        self._spectra.update(intake.samples)
-        coherence.measure(self.frames, self._neighbours, self._band_powers, self._coherence)
-        frames = intake.sample_rate * PERIOD_SECONDS
-        self.health.update(self._band_powers, self._coherence, intake.peaks(), frames)
-        self.is_silent = self.health.power < SILENCE or not self.health.hears_sound
-        self.recent_votes *= MAP_KEEP
+    @property
+    def is_anyone_speaking(self) -> bool:
+        """While the sound does not fit the geometry, this is all that can be told."""
+        return self._quiet_periods < HANGOVER
 
-    def steps(self) -> Iterator[None]:
-        """The rest of the work on a period that is not silent."""
-        if not np.array_equal(self.health.in_use, self.whitener.in_use):
-            self.whitener.use(self.health.in_use)
+    def periods(self, block: Floats) -> Iterator[None]:
+        """With no filter to run: take in a checked block, and stop after each period's analysis."""
+        for start, stop in self.frontend.intake.take(block):
+            if stop > start:
+                self.frontend.run(start, stop)
+            if stop == PERIOD:
+                for _ in self.end_period():
+                    pass
+                yield
+
+    def end_period(self) -> Iterator[None]:
+        """Take in a full period before the intake moves on, and return the steps of its work."""
+        frontend = self.frontend
+        frontend.end_period()
+        if frontend.canceller:
+            self.echo_share = frontend.canceller.residual_share().copy()
+            share = float(self.echo_share[:, FIRST_BAND:PITCH_BANDS].mean(axis=1).min())
+            self.audible = min(max((ONLY_ECHO - share) / (ONLY_ECHO - SOME_ECHO), 0), 1)
+        self._quiet_periods += 1
+        self.recent_votes *= MAP_FORGETTING
+        return self._steps(frontend.intake.peaks())
+
+    def _steps(self, peaks: Peaks) -> Iterator[None]:
+        frontend, calibration = self.frontend, self.calibration
+        self._spectra.update(frontend.last_heard)
+        yield
+        calibration.update(self.frames, peaks, frontend.intake.sample_rate * PERIOD_SECONDS)
+        frontend.trim(calibration.in_use, calibration.gains)
+        self.is_silent = calibration.power < SILENCE or not calibration.hears_sound
+        if self.is_silent:
+            self.tracker.update([], 0)
+            return
+        yield
+        if (frontend.in_use != self.whitener.in_use).any():
+            self.whitener.use(frontend.in_use)
             yield from self.scan.retune()
-        gain = self._level.gain(self.health.power)
-        spectra.scale(self.frames, self.whitener.in_use * np.float32(gain), self.powers)
-        self.white[:] = self.frames
-        spectra.scale(self.white, self.health.trims, self.white_powers)
+        gain = self._transform()
+        yield
+        spectra.equalise(self.frames, calibration.response, self.white)
         self.whitener.whiten(self.white, self.white, self.white_powers)
         yield
-        self.scan.update(self.white, self.powers, gain)
-        self.recent_votes += self.scan.votes
-        yield
+        self.salience.update(self.powers, gain)
+        yield from self.scan.steps(self.white, self.salience.weights)
+        self._find_talkers(gain)
+
+    def _transform(self) -> float:
+        """Make `frames` and `powers`, and return the gain that brought them to a steady level."""
+        self._spectra.update(self.frontend.last_dry)
+        judged, in_use = self.frames[FIRST_BAND:BANDS], self.frontend.in_use
+        gain = self._level.gain(float(np.vdot(judged, judged)) / FRAMES / in_use.sum() + SILENCE)
+        spectra.scale(self.frames, in_use * np.float32(gain), self.powers)
+        return gain
+
+    def _find_talkers(self, gain: float) -> None:
+        votes = self.votes
+        votes.cast(self.scan.matches, self.powers, gain, float(self.frontend.in_use.sum()))
+        votes.weigh(self.echo_share)
+        self.activity.listen(self.white, self.white_powers, gain)
+        self.recent_votes += np.bincount(votes.winners, votes.map_weights, len(self.recent_votes))
+        if self.calibration.fits_geometry:
+            self.tracker.update(votes.sightings(), self.audible)
+            return
+        self.tracker.update([], 0)
+        loudest = self.space.heard(self.scan.directions[self.recent_votes.argmax()])
+        if self.audible * self.activity.judge([loudest], [self._any_voice])[0, ANYWHERE] > CLEAR:
+            self._quiet_periods = 0

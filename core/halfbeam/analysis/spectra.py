@@ -5,8 +5,9 @@ import rocket_fft
 
 from halfbeam.framing import BINS, DFT, FRAMES, HOP, PADDED_BINS
 from halfbeam.kernels import layout
+from halfbeam.kernels.hermitian import TINY
 from halfbeam.kernels.jit import Complexes, Floats, kernel
-from halfbeam.kernels.lanes import WIDTH, load, power, store, zero_real
+from halfbeam.kernels.lanes import WIDTH, conj, load, power, store, zero_real
 
 # A sine window at half overlap weighs every sample equally. It is scaled so that the power of
 # a frame's bins adds up to the mean square of its samples.
@@ -40,6 +41,17 @@ def scale(frames: Floats, gains: Floats, powers: Floats) -> None:
                 store(frames, g, t * d + i, value)
                 squared += power(value)
             store(powers, g, t, squared)
+
+
+@kernel
+def equalise(frames: Floats, response: Floats, out: Floats) -> None:
+    """out = x / response. frames and out are lanes (4 * mics), response lanes (mics)."""
+    d = response.shape[1]
+    for g in range(len(frames)):
+        for i in range(d):
+            inverse = conj(load(response, g, i)) / (power(load(response, g, i)) + TINY)
+            for t in range(FRAMES):
+                store(out, g, t * d + i, inverse * load(frames, g, t * d + i))
 
 
 class Spectra:

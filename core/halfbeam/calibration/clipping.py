@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from halfbeam.analysis.intake import Peaks
 from halfbeam.calibration.matrix import Mask
 from halfbeam.calibration.verdicts import CLIPPING, DEAD, HISSING, NOISY, UNSURE, Verdicts
+from halfbeam.intake import Peaks
 from halfbeam.kernels.jit import Floats
 
 FULL_SHARE = 0.004  # of a period's samples, at full scale

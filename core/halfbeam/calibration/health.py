@@ -4,7 +4,6 @@ from typing import get_args
 
 import numpy as np
 
-from halfbeam.analysis.intake import Peaks
 from halfbeam.calibration.bands import MEAN_SQUARE, Bands
 from halfbeam.calibration.clipping import Clipping
 from halfbeam.calibration.matrix import Mask
@@ -18,6 +17,7 @@ from halfbeam.calibration.verdicts import (
     judge,
     least_kinship,
 )
+from halfbeam.intake import Peaks
 from halfbeam.kernels.jit import Doubles
 from halfbeam.state import ChannelState
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from halfbeam.analysis.intake import Peaks
 from halfbeam.calibration import notices
 from halfbeam.calibration.activity import Activity
 from halfbeam.calibration.bands import MEAN_SQUARE, SILENCE, Bands
@@ -17,6 +16,7 @@ from halfbeam.calibration.response import Response
 from halfbeam.calibration.sameness import Sameness
 from halfbeam.calibration.trims import Trims
 from halfbeam.geometry import spacings
+from halfbeam.intake import Peaks
 from halfbeam.kernels.jit import Doubles, Floats
 from halfbeam.state import ChannelHealth, Notice
 

@@ -1,6 +1,5 @@
 """What is known about one reference: whether it plays, whether it is heard, and how late."""
 
-
 from halfbeam.echo.finder import Finder
 from halfbeam.echo.sizes import BLOCK, HISTORY, LAGS
 

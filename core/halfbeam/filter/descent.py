@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import rocket_fft
 
-from halfbeam.framing import BINS, DFT, PADDED_BINS, TAPS
+from halfbeam.framing import BINS, DFT, PADDED_BINS, TAPS, shares_of_work
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.jit import Complexes, Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, load, store
@@ -59,6 +59,13 @@ def combine(a: float, x: Floats, b: float, y: Floats, out: Floats) -> None:
             store(out, g, i, a * load(x, g, i) + b * load(y, g, i))
 
 
+def factorise(matrix: Floats, loading: Floats, d: int, factor: Floats) -> Iterator[None]:
+    """`hermitian.cholesky`, in steps."""
+    for groups in shares_of_work(d):
+        hermitian.cholesky(matrix[groups], loading[groups], d, factor[groups])
+        yield
+
+
 class Descent:
     """Holds the filter w, which is always on the manifold."""
 
@@ -84,8 +91,7 @@ class Descent:
 
     def steps(self, goal: Floats, metric: Floats, count: int) -> Iterator[None]:
         w, residual, direction, work = self.w, self._residual, self._direction, self._work
-        hermitian.cholesky(metric, self._loading, w.shape[1], self._factor)
-        yield
+        yield from factorise(metric, self._loading, w.shape[1], self._factor)
         combine(1.0, goal, -1.0, w, work)
         hermitian.multiply(metric, work, residual)
         last = np.inf

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from halfbeam.filter.descent import factorise
 from halfbeam.framing import PADDED_BINS, PERIOD_SECONDS
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.hermitian import TINY, inner, row
@@ -23,6 +24,7 @@ PRIOR = 1e-4  # how much of the aim's own steering vector P holds before anyone 
 LEAST_RESPONSE, LOW_GROUPS = 0.6, 8  # towards the aim, up to 2 kHz
 ASTRAY_RESPONSE = 0.2  # a goal that keeps less of the aim has gone to another talker
 ASTRAY_LOADING = 5e-5  # of V's trace, added to its loading each time
+RETURNING_NOISE = 0.3  # of the other microphones' power in V
 METRIC_FLOOR = 1e-3
 EMPTY_BIN = 1e-4  # of the mean power; weaker bins, as resampling leaves them, count less
 
@@ -123,6 +125,20 @@ class Statistics:
             array[:] = 0
         self.unwanted_trace[:] = self._diagonal_loading[:] = self.periods = 0.0
 
+    def forget(self, share: float) -> None:
+        """Keep only this share of all that has been learnt."""
+        for array in (self.unwanted, self.wanted, self._diagonal_loading):
+            array *= np.float32(share)
+        self.periods *= share
+
+    def copy_from(self, other: "Statistics") -> None:
+        self.start_from(other.unwanted, other.periods)
+        self.wanted[:], self._diagonal_loading[:] = other.wanted, other._diagonal_loading
+
+    def start_from(self, unwanted: Floats, periods: float) -> None:
+        """Begin with a V that was learnt elsewhere, over so many periods."""
+        self.unwanted[:], self.periods = unwanted, periods
+
     def add_unwanted(self, frames: Floats, weights: Floats, diagonal_loading: Floats) -> None:
         """V ← FORGETTING · V + Σₜ (weightₜ · xₜxₜᴴ + MOST_LOADING · diagonal_loadingₜ · I)"""
         self._work[:] = FORGETTING
@@ -135,11 +151,19 @@ class Statistics:
         """P ← forgetting · P + Σₜ weightₜ · xₜxₜᴴ"""
         hermitian.accumulate(self.wanted, forgetting, frames, weights)
 
-    def keep_only(self, gains: Floats) -> None:
-        """Scale each microphone's rows and columns. gains (mics,)"""
-        first, second = np.tril_indices(self._mics)
+    def change_microphones(self, before: Floats, now: Floats) -> None:
+        """Each is (mics,): 1 for those in use.
+
+        One that comes back counts as having heard only noise while it was away. The filter then
+        takes it in gradually, where it would leap at one that seemed to have heard nothing.
+        """
+        d, returned = self._mics, np.flatnonzero(now > before)
+        first, second = np.tril_indices(d)
         for matrix in (self.unwanted, self.wanted):
-            matrix *= (gains[first] * gains[second])[:, None]
+            matrix *= (now[first] * now[second])[:, None]
+        hermitian.trace(self.unwanted, d, self._work)
+        noise = RETURNING_NOISE * self._work / before.sum()
+        self.unwanted[:, returned * (returned + 3) // 2, :WIDTH] = noise
 
     def steps(self, w: Floats, delay_and_sum: Floats) -> Iterator[None]:
         """Find `goal` and `metric`, from the current filter and the delay-and-sum filter."""
@@ -150,8 +174,7 @@ class Statistics:
         loading = LOADING + EARLY_LOADING / self.periods**3
         np.multiply(self.unwanted_trace, np.float32(loading), out=self._work)
         self._work += self._diagonal_loading
-        hermitian.cholesky(self.unwanted, self._work, d, self.factor)
-        yield
+        yield from factorise(self.unwanted, self._work, d, self.factor)
         apply_wanted(self.wanted, level, delay_and_sum, w, self.goal)
         parts = self.goal.reshape(len(level), 2 * d, -1)
         parts *= self.unwanted_trace  # keeps the solution within single precision

@@ -4,6 +4,7 @@ Every feature is a ratio or a match between 0 and 1, so none depends on the leve
 same on any array.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,63 @@ from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, GROUPS, HERTZ, PADDED_BI
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.hermitian import TINY, inner
 from halfbeam.kernels.jit import Doubles, Floats, kernel
-from halfbeam.kernels.lanes import WIDTH, load_real, power, sqrt, store, total
+from halfbeam.kernels.lanes import WIDTH, load_real, maximum, power, real, sqrt, store, total
+from halfbeam.spatial.space import SPEED_OF_SOUND
+from halfbeam.talkers import votes
 
-BIN_FEATURES, BAND_FEATURES = 16, 11
+# "Input" is the microphones' mean power, and "output" the filter's. A "novel" match is taken once V
+# has been whitened away, and the "learnt" vector is the talker's as P has it.
+BIN_FEATURES = (
+    "aim_match",
+    "output_over_input",
+    "delay_and_sum_over_input",
+    "removed_over_input",
+    "output_over_its_mean",
+    "input_over_its_mean",
+    "output_over_last_frame",
+    "input_over_last_frame",
+    "output_over_its_band",
+    "input_over_its_band",
+    "mean_output_over_mean_input",
+    "novel_aim_match",
+    "novel_learnt_match",
+    "novelty",
+    "whitened_over_input",
+    "directivity",
+    "blocked_over_input",
+    "mean_aim_match",
+    "novel_learnt_aim_match",
+    "learnt_aim_mismatch",
+)
+# A lead is the aim's match less the best rival's: beyond the near circle, and beyond the far one.
+BAND_FEATURES = (
+    "near_lead",
+    "near_lead_in_three_bands",
+    "near_lead_in_all_bands",
+    "far_lead",
+    "far_lead_in_three_bands",
+    "far_lead_in_all_bands",
+    "aim_match",
+    "aim_match_in_all_bands",
+    "over_floor",
+    "over_echo",
+    "frequency",
+    "aperture",
+    "fewness",
+    "youth",
+)
+LEADS = 6
+AIM_MATCH, AIM_MATCH_IN_ALL_BANDS, OVER_FLOOR, OVER_ECHO = range(LEADS, LEADS + 4)
+FREQUENCY, APERTURE, FEWNESS, YOUTH = range(LEADS + 4, len(BAND_FEATURES))
+BIN_COUNT = len(BIN_FEATURES)
+
 RIVALS_BEYOND = (0.25, 0.5)  # two circles round the aim, outside which a direction is a rival
-MEAN_RATE = 0.03  # of the running mean powers, a period
+NEAREST_SCANNED = np.minimum(np.arange(GROUPS), BANDS - 1)
+MEAN_RATE = 0.03  # of the running means, a period
+LEAST_SHARE = 1e-4  # keeps a difference of powers above its rounding error
 
 # Rows of the memory that `bin_features` keeps.
-LAST_OUTPUT, LAST_INPUT, MEAN_OUTPUT, MEAN_INPUT = range(4)
+LAST_OUTPUT, LAST_INPUT, MEAN_OUTPUT, MEAN_INPUT, MEAN_MATCH = MEMORY = range(5)
 
 
 @kernel
@@ -34,29 +84,39 @@ def share(a: Any, b: Any) -> Any:
 def bin_features(
     frames: tuple[Floats, Floats, Floats, Floats],
     filters: tuple[Floats, Floats, Floats, Floats],
-    adapted: tuple[Floats, Floats, Floats],
+    adapted: tuple[Floats, Floats, Floats, Floats],
     mics: float,
     mean_rate: float,
     memory: Floats,
     out: Floats,
 ) -> None:
-    """out: real lanes (4 * BIN_FEATURES). The tuples are laid out in `Features.update`."""
+    """out: real lanes (4 * BIN_COUNT). The tuples are laid out in `Features.steps`."""
     x, white, powers, white_powers = frames
     w, delay_and_sum, beams, directivity = filters
-    novel, novel_powers, rest = adapted
+    novel, novel_powers, rest, mixing = adapted
     d = w.shape[1]
     for g in range(len(x)):
         mean_output, mean_input = (
             load_real(memory, g, MEAN_OUTPUT),
             load_real(memory, g, MEAN_INPUT),
         )
+        mean_match, aimed, learnt = load_real(memory, g, MEAN_MATCH), FRAMES * d, FRAMES * d + d
+        agreement = sqrt(power(inner(novel, aimed, novel, learnt, d, g)))
+        both = real(inner(mixing, 0, mixing, 0, d, g)) * real(
+            inner(delay_and_sum, 0, delay_and_sum, 0, d, g)
+        )
+        mismatch = maximum(
+            both - power(inner(mixing, 0, delay_and_sum, 0, d, g)), LEAST_SHARE * both
+        )
         for t in range(FRAMES):
             y, plain = inner(w, 0, x, t * d, d, g), inner(delay_and_sum, 0, x, t * d, d, g)
             output, heard = power(y), load_real(powers, g, t) / mics
             mean_output += (output - mean_output) * (mean_rate / FRAMES)
             mean_input += (heard - mean_input) * (mean_rate / FRAMES)
+            match = power(inner(beams, 0, white, t * d, d, g))
+            mean_match += (match - mean_match) * (mean_rate / FRAMES)
             features = (
-                power(inner(beams, 0, white, t * d, d, g)),
+                match,
                 share(output, heard),
                 share(power(plain), heard),
                 share(power(plain - y), heard),
@@ -67,18 +127,23 @@ def bin_features(
                 share(output, total(output) / WIDTH),
                 share(heard, total(heard) / WIDTH),
                 share(mean_output, mean_input),
-                sqrt(power(inner(novel, FRAMES * d, novel, t * d, d, g))),
-                sqrt(power(inner(novel, FRAMES * d + d, novel, t * d, d, g))),
+                sqrt(power(inner(novel, aimed, novel, t * d, d, g))),
+                sqrt(power(inner(novel, learnt, novel, t * d, d, g))),
                 share(load_real(novel_powers, g, t) * load_real(rest, g, 0), heard * mics * mics),
                 share(load_real(white_powers, g, t), heard * mics),
                 share(load_real(directivity, g, 0), 4),
+                share(maximum(heard - power(plain), LEAST_SHARE * heard), heard),
+                mean_match,
+                agreement,
+                share(mismatch, both),
             )
             for n, feature in enumerate(features):
-                store(out, g, t * BIN_FEATURES + n, feature)
+                store(out, g, t * BIN_COUNT + n, feature)
             store(memory, g, LAST_OUTPUT, output)
             store(memory, g, LAST_INPUT, heard)
         store(memory, g, MEAN_OUTPUT, mean_output)
         store(memory, g, MEAN_INPUT, mean_input)
+        store(memory, g, MEAN_MATCH, mean_match)
 
 
 @kernel
@@ -86,7 +151,7 @@ def band_features(own: Floats, matches: Floats, apart: Doubles, work: Floats, ou
     """The aim's match, and its lead over the best rival in a band, in three bands and in all.
 
     own (4, bands), matches (directions, 4, bands), apart (directions,): their distance from the
-    aim. out (8 or more, 4, groups); bands above those scanned repeat the last. work is scratch.
+    aim. out (features, 4, groups); bands above those scanned repeat the last. work is scratch.
     """
     for t in range(FRAMES):
         work[:] = 1  # the lead is the smallest over the rivals
@@ -106,44 +171,48 @@ def band_features(own: Floats, matches: Floats, apart: Doubles, work: Floats, ou
                     work[3 * circle, band] = min(work[3 * circle, band], lead)
                     work[3 * circle + 1, band] = min(work[3 * circle + 1, band], wide / 3)
                     work[3 * circle + 2, band] = min(work[3 * circle + 2, band], whole)
+        mean_match = own[t, FIRST_BAND:].mean()
         for g in range(GROUPS):
             band = min(g, BANDS - 1)
-            for n in range(6):
+            for n in range(LEADS):
                 out[n, t, g] = 2 * work[n, band]
-            out[6, t, g], out[7, t, g] = own[t, band], own[t, FIRST_BAND:].mean()
+            out[AIM_MATCH, t, g], out[AIM_MATCH_IN_ALL_BANDS, t, g] = own[t, band], mean_match
 
 
 class Features:
-    def __init__(self, mics: int) -> None:
-        self.bins = layout.zeros(PADDED_BINS, FRAMES * BIN_FEATURES, real=True)
-        self.bands = np.zeros((BAND_FEATURES, FRAMES, GROUPS), np.float32)
-        self.bands[8] = np.sqrt(HERTZ[WIDTH // 2 :: WIDTH] / HERTZ[-1])
-        self.memory = layout.zeros(PADDED_BINS, 4, real=True)
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis, mics = analysis, analysis.mics
+        self.bins = layout.zeros(PADDED_BINS, FRAMES * BIN_COUNT, real=True)
+        self.bands = np.zeros((len(BAND_FEATURES), FRAMES, GROUPS), np.float32)
+        hertz = HERTZ[WIDTH // 2 :: WIDTH]
+        self.bands[FREQUENCY] = np.sqrt(hertz / HERTZ[-1])
+        self.bands[APERTURE] = 1 / (1 + SPEED_OF_SOUND / (hertz * analysis.space.width))
+        self.memory = layout.zeros(PADDED_BINS, len(MEMORY), real=True)
         self._novel = layout.zeros(PADDED_BINS, (FRAMES + 2) * mics)
         self._novel_powers = layout.zeros(PADDED_BINS, FRAMES + 2, real=True)
-        self._work = np.zeros((6, BANDS), np.float32)
+        self._work = np.zeros((LEADS, BANDS), np.float32)
 
-    def update(
+    def steps(
         self,
-        analysis: Analysis,
         statistics: Statistics,
         filters: tuple[Floats, Floats, Floats, Floats],
         own_match: Floats,
         direction: Doubles,
-    ) -> None:
+    ) -> Iterator[None]:
         """filters: w, delay-and-sum, the aim's whitened beam, and that beam's directivity."""
+        analysis = self._analysis
         d, novel = analysis.mics, self._novel
         # The frames, the aim and the learnt mixing vector, with what is unwanted whitened away.
         novel[:, : -2 * d], novel[:, -2 * d : -d] = analysis.frames, filters[1]
         novel[:, -d:] = statistics.mixing
         hermitian.whiten(statistics.factor, novel, d, novel)
         hermitian.normalise(novel, d, self._novel_powers)
-
+        yield
         mics = float(analysis.whitener.in_use.sum())
         bin_features(
             (analysis.frames, analysis.white, analysis.powers, analysis.white_powers),
             filters,
-            (novel, self._novel_powers, statistics.unwanted_trace),
+            (novel, self._novel_powers, statistics.unwanted_trace, statistics.mixing),
             mics,
             max(MEAN_RATE, 1 / (statistics.periods + 1)),
             self.memory,
@@ -151,4 +220,6 @@ class Features:
         )
         apart = analysis.space.apart(analysis.scan.directions, direction)
         band_features(own_match, analysis.scan.matches, apart, self._work, self.bands)
-        self.bands[9], self.bands[10] = mics**-0.5, 1 / (1 + statistics.periods / 4)
+        rises = analysis.votes.features[:, NEAREST_SCANNED, votes.OVER_FLOOR : votes.OVER_ECHO + 1]
+        self.bands[OVER_FLOOR : OVER_ECHO + 1] = rises.transpose(2, 0, 1)
+        self.bands[FEWNESS], self.bands[YOUTH] = mics**-0.5, 1 / (1 + statistics.periods / 4)

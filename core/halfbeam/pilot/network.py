@@ -3,10 +3,11 @@
 Blind extraction goes to whichever talker dominates. A small network, the same for every bin,
 turns the features into weights that tie it to the aim instead. Its layers are:
 
-    first   = relu(A · bin features)                                     each bin
-    context = relu(B · [band's mean of first, frame's mean of first, band features])   each band
-    second  = relu(C · first + D · context)                          each bin
-    weights = sigmoid(E · second),  speech = F · frame's mean of context
+    first   = relu(A · bin features)                                        each bin
+    context = relu(B · [band's and frame's means of first, band features])  each band
+    memory += sigmoid(G · context) · (H · context − memory)                 each band
+    second  = relu(C · first + D · [context, memory])                       each bin
+    weights = sigmoid(E · second),  speech = F · frame's mean of [context, memory]
 """
 
 from typing import NamedTuple
@@ -19,12 +20,16 @@ from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, load_real, maximum, sqrt, store, total, zero_real
 from halfbeam.pilot.features import BAND_FEATURES, Features
 
+ECHO_DOUBT = 10.0  # log odds against speech while only the loudspeaker is heard
+
 
 class Layers(NamedTuple):
-    """A to F above, each (outputs, inputs + 1) with the bias last."""
+    """Each is (outputs, inputs + 1) with the bias last."""
 
     first: Floats
     context: Floats
+    memory: Floats
+    """G, then H."""
     second: Floats
     steering: Floats
     weights: Floats
@@ -49,17 +54,17 @@ def bin_layer(layer: Floats, inputs: Floats, bias: Floats, floor: float, out: Fl
 
 @kernel
 def band_layer(layer: Floats, inputs: Floats, floor: float, out: Floats) -> None:
-    """max(layer · inputs, floor), on (n, 4, groups)."""
+    """max(layer · inputs, floor), on (n, 4, groups) with n even."""
     xs, ys = inputs.reshape(len(inputs), -1), out.reshape(len(out), -1)
     for j in range(len(layer)):
-        for k in range(ys.shape[1]):
-            ys[j, k] = layer[j, -1]
-        for i in range(len(xs)):
-            weight = layer[j, i]
-            for k in range(ys.shape[1]):
-                ys[j, k] += weight * xs[i, k]
-        for k in range(ys.shape[1]):
-            ys[j, k] = max(ys[j, k], np.float32(floor))
+        row, y = layer[j], ys[j]
+        y[:] = row[-1]
+        for i in range(0, len(xs), 2):  # Two inputs at a time halve the traffic of the sums.
+            a, b = row[i], row[i + 1]
+            for k in range(len(y)):
+                y[k] += a * xs[i, k] + b * xs[i + 1, k]
+        for k in range(len(y)):
+            y[k] = max(y[k], np.float32(floor))
 
 
 @kernel
@@ -71,6 +76,19 @@ def pool(hidden: Floats, out: Floats) -> None:
             for g in range(len(hidden)):
                 out[j, t, g] = total(load_real(hidden, g, t * n + j)) / WIDTH
             out[n + j, t] = out[j, t, FIRST_BAND:BANDS].mean()
+
+
+@kernel
+def recall(gates: Floats, memory: Floats, out: Floats) -> None:
+    """Carry memory (n, groups) through gates (2 * n, 4, groups), into out (n, 4, groups)."""
+    n = len(memory)
+    for j in range(n):
+        for t in range(FRAMES):
+            for g in range(GROUPS):
+                z = gates[j, t, g]
+                update = np.float32(0.5) * (np.float32(1) + z / np.sqrt(np.float32(1) + z * z))
+                memory[j, g] += update * (gates[n + j, t, g] - memory[j, g])
+                out[j, t, g] = memory[j, g]
 
 
 @kernel
@@ -100,11 +118,13 @@ class Pilot:
             layout.zeros(PADDED_BINS, FRAMES * len(layer), real=True)
             for layer in (layers.first, layers.second, layers.weights)
         )
-        self._pooled, self._context, self._steering, self._speech, self._no_bias = (
+        self.memory = np.zeros((len(layers.memory) // 2, GROUPS), np.float32)
+        self._pooled, self._context, self._gates, self._steering, self._speech, self._no_bias = (
             np.zeros((rows, FRAMES, GROUPS), np.float32)
             for rows in (
-                2 * len(layers.first) + BAND_FEATURES,
-                len(layers.context),
+                2 * len(layers.first) + len(BAND_FEATURES),
+                len(layers.context) + len(self.memory),
+                len(layers.memory),
                 len(layers.steering),
                 1,
                 len(layers.first),
@@ -115,8 +135,14 @@ class Pilot:
         layers = self._layers
         bin_layer(layers.first, features.bins, self._no_bias, 0.0, self._first)
         pool(self._first, self._pooled)
-        self._pooled[-BAND_FEATURES:] = features.bands
-        band_layer(layers.context, self._pooled, 0.0, self._context)
+        self._pooled[-len(BAND_FEATURES) :] = features.bands
+        context, recalled = (
+            self._context[: len(layers.context)],
+            self._context[len(layers.context) :],
+        )
+        band_layer(layers.context, self._pooled, 0.0, context)
+        band_layer(layers.memory, context, -np.inf, self._gates)
+        recall(self._gates, self.memory, recalled)
         band_layer(layers.steering, self._context, -np.inf, self._steering)
         bin_layer(layers.second, self._first, self._steering, 0.0, self._second)
         bin_layer(layers.weights, self._second, self._no_bias, -np.inf, self._logits)
@@ -126,3 +152,11 @@ class Pilot:
             squash(self._logits, which, out)
         band_layer(layers.speech, self._context, -np.inf, self._speech)
         self._speech[0, :, FIRST_BAND:BANDS].mean(axis=1, out=self.speech)
+
+    def rule_out(self, echo_share: Floats, audible: float) -> None:
+        """What is left of the loudspeaker, (4, groups), is never the target, even from the aim."""
+        share = echo_share.T[..., None]
+        self.wanted *= 1 - share
+        self.direct *= 1 - share
+        np.maximum(self.unwanted, share, out=self.unwanted)
+        self.speech -= ECHO_DOUBT * (1 - audible)

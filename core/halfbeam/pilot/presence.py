@@ -25,6 +25,9 @@ class Presence:
         is_heard = speech > SPEAKING and self._unclear_periods < PATIENCE
         self._quiet_periods = 0 if is_heard else self._quiet_periods + 1
 
+    def fall_silent(self) -> None:
+        self._quiet_periods = HANGOVER
+
     @property
     def is_heard(self) -> bool:
         """In the last period."""

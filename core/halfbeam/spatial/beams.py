@@ -41,18 +41,28 @@ def steer(delays: Doubles, gains: Floats, out: Floats) -> None:
 
 
 @kernel
-def match_bands(beams: Floats, frames: Floats, weights: Floats, out: Floats) -> None:
+def colour(vector: Floats, response: Floats) -> None:
+    """Multiply lanes (mics) by the microphones' responses, lanes (mics)."""
+    for g in range(len(vector)):
+        for i in range(vector.shape[1]):
+            store(vector, g, i, load(response, g, i) * load(vector, g, i))
+
+
+@kernel
+def match_bands(
+    beams: Floats, frames: Floats, weights: Floats, first_band: int, out: Floats
+) -> None:
     """out[n, t, band] = the mean over the band's bins of weightₜ · |beamₙᴴ frameₜ|².
 
-    beams lanes (count * mics), frames lanes (4 * mics), weights real lanes (4).
+    beams lanes (count * mics), from `first_band`; frames lanes (4 * mics); weights real lanes (4).
     """
     d = frames.shape[1] // FRAMES
-    for g in range(len(beams)):
+    for g in range(first_band, first_band + len(beams)):
         for n in range(len(out)):
             for t in range(0, FRAMES, 2):
                 first = second = zero()
                 for i in range(d):
-                    beam = conj(load(beams, g, n * d + i))
+                    beam = conj(load(beams, g - first_band, n * d + i))
                     first += beam * load(frames, g, t * d + i)
                     second += beam * load(frames, g, t * d + d + i)
                 out[n, t, g] = total(load_real(weights, g, t) * power(first)) / WIDTH
@@ -66,7 +76,8 @@ class Whitener:
         self.mics = len(positions)
         self._pairs = np.tril_indices(self.mics)
         apart = spacings(positions)[self._pairs]
-        self._coherence = layout.to_lanes(np.sinc(2 * HERTZ[:, None] * apart / SPEED_OF_SOUND))
+        self.coherence = layout.to_lanes(np.sinc(2 * HERTZ[:, None] * apart / SPEED_OF_SOUND))
+        """Γ, as real lanes (row(mics))"""
         self._factor = layout.zeros(PADDED_BINS, len(apart))
         self.in_use = np.ones(self.mics, np.float32)
         self.use(self.in_use)
@@ -75,7 +86,7 @@ class Whitener:
         """in_use (mics,): 1 or 0."""
         self.in_use = in_use
         both = in_use[self._pairs[0]] * in_use[self._pairs[1]]
-        self._factor[..., :WIDTH], self._factor[..., WIDTH:] = self._coherence * both[:, None], 0
+        self._factor[..., :WIDTH], self._factor[..., WIDTH:] = self.coherence * both[:, None], 0
         loading = layout.zeros(PADDED_BINS, 1, real=True) + SENSOR_NOISE
         hermitian.cholesky(self._factor, loading, self.mics, self._factor)
 

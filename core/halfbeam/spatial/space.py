@@ -28,6 +28,12 @@ def to_angles(direction: Doubles) -> tuple[float, float]:
     return math.degrees(math.atan2(y, x)), math.degrees(math.atan2(z, math.hypot(x, y)))
 
 
+def turned(vectors: Doubles, degrees: float) -> Doubles:
+    """Rotated about the z axis, from +x towards +y."""
+    cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    return np.asarray(vectors @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]))
+
+
 def rows_norm(vectors: Doubles) -> Doubles:
     return np.asarray(np.sqrt((vectors * vectors).sum(axis=-1, keepdims=True)))
 
@@ -46,6 +52,10 @@ class Space:
         order = (FRONT, LEFT, UP) if len(self.axes) == 1 else (FRONT, UP, LEFT)
         sides = [side - side @ self._heard for side in order]
         self._usual_side = next((s / rows_norm(s) for s in sides if s @ s > 0.3), np.zeros(3))
+
+    def heard(self, vectors: Doubles) -> Doubles:
+        """Their parts within the array's line or plane."""
+        return np.asarray(vectors @ self._heard)
 
     def side_of(self, direction: Doubles) -> Doubles:
         """The way in which a direction leaves the array's line or plane."""

@@ -1,5 +1,6 @@
-"""One target's update, from the shared analysis of a period to new taps."""
+"""One filter's update, from the shared analysis of a period to new taps."""
 
+import math
 from collections.abc import Generator
 
 import numpy as np
@@ -8,23 +9,27 @@ from halfbeam import weights
 from halfbeam.analysis.shared import Analysis
 from halfbeam.filter import descent
 from halfbeam.filter.statistics import FORGETTING, Statistics
-from halfbeam.framing import GROUPS, HERTZ
+from halfbeam.framing import FRAMES, GROUPS, HERTZ, PADDED_BINS
+from halfbeam.kernels import layout
+from halfbeam.kernels.jit import Doubles
 from halfbeam.pilot.features import Features
 from halfbeam.pilot.network import Layers, Pilot
 from halfbeam.pilot.presence import Presence
-from halfbeam.spatial.scan import PEAKS_APART
 from halfbeam.spatial.space import SPEED_OF_SOUND
-from halfbeam.talkers.passer import Passer
 from halfbeam.targets.steering import Steering
+from halfbeam.targets.tether import Tether, is_in_the_way
 
-STILL = 0.03  # radians of drift that are only the steering's jitter
+STILL = 0.03  # radians of drift that are only the aim's jitter
 HASTE = 1.0  # how fast P forgets, for each wavelength of drift across the array
-RETURNING = 0.3  # scales the statistics when a microphone comes back, since they lack it
-SURE_SPEECH, SURE_SHARE = 4.0, 0.2  # log odds, and share of the last second's votes
-FEW_VOTES = 0.1  # so that the first few make no share
+# Once a talker is off the aim, V learns them as a rival. So a leap forgets V and P alike, by e for
+# every so many radians.
+LEAP_MEMORY = 0.05
+SURE_SPEECH = 4.0  # log odds
 RECOVERY_STEPS = 8
 SETTLING_PERIODS = 20
-RETUNE_PERIODS = 4  # beams that stand still also follow the microphones' sensitivities
+RETUNE_PERIODS = 4  # beams that stand still also follow the microphones' responses
+DOZING_STRIDE = 2, 16  # periods between updates of V, and of the filter, while the talker is silent
+DOZING_LOADING = np.float32(0.02)
 
 
 def is_due(updates: int, drift: float) -> bool:
@@ -36,8 +41,8 @@ class Adaptation:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
         self.steering = Steering(analysis)
-        self._passer = Passer(analysis)
-        self.features = Features(analysis.mics)
+        self.tether: Tether | None = None
+        self.features = Features(analysis)
         self.pilot = Pilot(Layers(**weights.load("pilot")))
         self.statistics = Statistics(analysis.mics)
         self.descent = descent.Descent(analysis.mics)
@@ -45,43 +50,60 @@ class Adaptation:
         self.is_confirmed = False
         """Whether anyone has surely spoken from the aim. Until then echoes can pass for them."""
         self._updates = 0
-        self._in_use = analysis.whitener.in_use
+        self._in_use, self._gains = analysis.whitener.in_use, analysis.frontend.gains
         wavelengths = HERTZ * analysis.space.width / SPEED_OF_SOUND
         self._wavelengths = wavelengths.reshape(GROUPS, 1, -1).astype(np.float32)
         self._forgetting = np.zeros_like(self._wavelengths)
+        self._wholly = layout.zeros(PADDED_BINS, FRAMES, real=True) + 1
 
     def restart(self) -> None:
         """Forget everything, and start again from delay-and-sum."""
         self.statistics.reset()
-        self.features.memory[:] = 0
-        self._passer.forget()
+        self.features.memory[:] = self.pilot.memory[:] = 0
         self.descent.start_from(self.steering.delay_and_sum)
-        self.presence, self.is_confirmed, self._updates = Presence(), False, 0
+        self.presence, self._updates = Presence(), 0
+        self._in_use, self._gains = self._analysis.whitener.in_use, self._analysis.frontend.gains
+
+    def leap(self, direction: Doubles) -> None:
+        """Move the aim, and forget as much as no longer holds from there."""
+        course = self.steering.course
+        way = float(self._analysis.space.apart(direction, course.direction))
+        self.steering.point(direction, course.distance)
+        self.statistics.forget(max(math.exp(-way / LEAP_MEMORY), 1e-3))
+        self._updates = 0
 
     def steps(self, track: bool) -> Generator[None, None, bool]:
         """Take in the last period, and return whether the filter has moved."""
         analysis, steering, statistics = self._analysis, self.steering, self.statistics
         has_changed = self._follow_microphones()
+        if (
+            track
+            and self.tether
+            and (goal := self.tether.pull(steering.course.direction)) is not None
+        ):
+            self.leap(analysis.space.settle(goal, steering.course.side))
 
         filters = (self.descent.w, steering.delay_and_sum, steering.beam, steering.directivity)
-        self.features.update(
-            analysis, statistics, filters, steering.match(), steering.course.direction
+        yield from self.features.steps(
+            statistics, filters, steering.match(), steering.course.direction
         )
-        yield
         self.pilot.update(self.features)
+        if analysis.echo_share is not None:
+            self.pilot.rule_out(analysis.echo_share, analysis.audible)
         speech = float(self.pilot.speech.max())
         self.presence.hear(speech)
-        self.is_confirmed = self.is_confirmed or self._is_surely_heard(speech)
-        is_shadowed = track and self._passer.is_in_the_way(steering.course.direction)
-        if track and self.presence.may_follow and not is_shadowed:
+        is_sure = speech > SURE_SPEECH or bool(self.tether and self.tether.talker.speaking)
+        self.is_confirmed = self.is_confirmed or (self.presence.is_heard and is_sure)
+        if track and self.presence.may_follow and not self._is_shadowed():
             steering.follow(self.pilot.direct, speech)
         elif self._updates % RETUNE_PERIODS == 0:
             steering.make_beams()
         self._updates += 1
         drift = max(steering.course.pass_period() - STILL, 0)
         yield
-        diagonal_loading = self.pilot.diagonal_loading * analysis.powers
-        statistics.add_unwanted(analysis.frames, self.pilot.unwanted, diagonal_loading)
+        loading = self.pilot.diagonal_loading * analysis.powers
+        statistics.add_unwanted(analysis.frames, self.pilot.unwanted, loading)
+        yield
         # P stands still in a pause, or what little the pilot lets through would become the target.
         if self.presence.is_heard:
             np.exp(np.float32(-HASTE * drift) * self._wavelengths, out=self._forgetting)
@@ -90,24 +112,47 @@ class Adaptation:
         if not has_changed and not is_due(self._updates, drift):
             return False
         yield
-        yield from statistics.steps(self.descent.w, steering.delay_and_sum)
-        count = RECOVERY_STEPS if has_changed else descent.STEPS
-        yield from self.descent.steps(statistics.goal, statistics.metric, count)
+        yield from self._step(RECOVERY_STEPS if has_changed else descent.STEPS)
         return True
 
-    def _is_surely_heard(self, speech: float) -> bool:
-        analysis, votes = self._analysis, self._analysis.recent_votes[0]
-        apart = analysis.space.apart(analysis.scan.directions, self.steering.course.direction)
-        share = float(votes @ (apart < PEAKS_APART) / (votes.sum() + FEW_VOTES))
-        return self.presence.is_heard and (speech > SURE_SPEECH or share > SURE_SHARE)
+    def doze(self) -> Generator[None, None, bool]:
+        """In place of `steps` while the talker is known to be silent: all sound is unwanted."""
+        has_changed = self._follow_microphones()
+        self.presence.hear(-np.inf)
+        self._updates += 1
+        if self._updates % DOZING_STRIDE[0] == 0 or has_changed:
+            loading = DOZING_LOADING * self._analysis.powers
+            self.statistics.add_unwanted(self._analysis.frames, self._wholly, loading)
+        if not has_changed and self._updates % DOZING_STRIDE[1]:
+            return False
+        yield
+        yield from self._step(descent.STEPS)
+        return True
+
+    def _step(self, count: int) -> Generator[None, None, None]:
+        statistics = self.statistics
+        yield from statistics.steps(self.descent.w, self.steering.delay_and_sum)
+        yield from self.descent.steps(statistics.goal, statistics.metric, count)
+
+    def _is_shadowed(self) -> bool:
+        if self.tether is None:
+            return False
+        point = self._analysis.space.heard(self.steering.course.direction)
+        others = (
+            other for other in self._analysis.tracker.talkers if other is not self.tether.talker
+        )
+        return any(is_in_the_way(other, point) for other in others)
 
     def _follow_microphones(self) -> bool:
-        """Take in a change to the microphones in use, if there was one."""
-        in_use = self._analysis.whitener.in_use
-        if in_use is self._in_use:
+        """Take in a change to the microphones in use or to their gains, if there was one."""
+        in_use, gains = self._analysis.whitener.in_use, self._analysis.frontend.gains
+        if in_use is self._in_use and gains is self._gains:
             return False
-        self.statistics.keep_only(in_use * (RETURNING if (in_use > self._in_use).any() else 1))
+        self.steering.make_beams()
+        if gains is not self._gains:  # A channel that was inverted or too loud misled the pilot.
+            self.restart()
+            return True
+        self.statistics.change_microphones(self._in_use, in_use)
         self.descent.w *= in_use[:, None]
         self._in_use = in_use
-        self.steering.make_beams()
         return True

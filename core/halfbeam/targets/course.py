@@ -1,4 +1,4 @@
-"""Following a talker by small steps, so that the aim cannot jump to another."""
+"""The fine aim: small steps towards the direct sound, so that it cannot jump to another talker."""
 
 import math
 
@@ -14,17 +14,17 @@ REACH = 0.25  # radians; up to twice that after a pause in a walk
 FOUND = 0.5  # share of the added reach that a period of clear speech takes back
 DOUBT = 2.0  # evidence that the talker has not moved
 MOMENTUM, ACCELERATION = 0.95, 0.15
-ANCHOR_RATE, SPEED_KEEP = 0.1, 0.98
+ANCHOR_RATE, SPEED_FORGETTING = 0.1, 0.98
 
 
 class Course:
     """Where a talker is, and how they are moving."""
 
     def __init__(self, space: Space, direction: Doubles, distance: float | None) -> None:
-        self._space, self._distance = space, distance
+        self._space, self.distance = space, distance
         self._probe = float(np.clip(PROBE_PATH / space.width, *PROBE_ANGLES))
         self.direction = self._anchor = direction
-        self._side = space.side_of(direction)
+        self.side = space.side_of(direction)
         self._axes = _axes_to_move_along(space, direction)
         self._velocity = np.zeros(3)
         self._speed = self._unseen = 0.0
@@ -34,7 +34,7 @@ class Course:
         """(probes, mics): the direction itself, then a step along each axis, then a step back."""
         # Probes may be longer than 1, so that they also flank a talker in the array's plane.
         offsets = self._probe * np.concatenate([np.zeros((1, 3)), self._axes, -self._axes])
-        return self._space.delays(self.direction + offsets, self._distance)
+        return self._space.delays(self.direction + offsets, self.distance)
 
     def follow(self, scores: Doubles, speech: float) -> None:
         """A Newton step up the scores, (probes, bands): the match with the target's direct sound.
@@ -52,7 +52,7 @@ class Course:
         correction = self._probe * (slope @ say) / (self._evidence + doubt) @ self._axes
         self._velocity = MOMENTUM * self._velocity + ACCELERATION * correction
         moved = self.direction + correction + self._velocity
-        self.direction = self._space.settle(moved, self._side)
+        self.direction = self._space.settle(moved, self.side)
         self._axes = _axes_to_move_along(self._space, self.direction)
         self._unseen *= 1 - FOUND / (1 + math.exp(1 - speech))
 
@@ -61,7 +61,7 @@ class Course:
         drift = float(self._space.apart(self.direction, self._anchor))
         self._anchor = self._anchor + ANCHOR_RATE * (self.direction - self._anchor)
         # Someone who was walking may have walked on in a pause, so the reach grows.
-        self._speed = max(ANCHOR_RATE * drift, SPEED_KEEP * self._speed)
+        self._speed = max(ANCHOR_RATE * drift, SPEED_FORGETTING * self._speed)
         self._unseen += 2 * self._speed
         return drift
 

@@ -23,11 +23,10 @@ class Steering:
         self.directivity = layout.zeros(PADDED_BINS, 1, real=True)
         """aᴴΓ⁻¹a"""
         self.delay_and_sum = layout.zeros(PADDED_BINS, analysis.mics)
-        """a / mics, with each microphone's sensitivity: delay-and-sum, late by the look-ahead."""
+        """a / mics, with each microphone's response: delay-and-sum, late by the look-ahead."""
         self._probes = layout.zeros(BANDS * WIDTH, (probes - 1) * analysis.mics)
         self._probe_directivity = layout.zeros(BANDS * WIDTH, probes - 1, real=True)
         self._matches = np.zeros((probes, FRAMES, BANDS), np.float32)
-        self._evenly = layout.zeros(PADDED_BINS, FRAMES, real=True) + 1
 
     def point(self, direction: Doubles, distance: float | None) -> None:
         self.course = Course(self._analysis.space, direction, distance)
@@ -37,19 +36,21 @@ class Steering:
         whitener, delays = self._analysis.whitener, self.course.delays()
         whitener.beams(delays[:1], self.beam, self.directivity)
         whitener.beams(delays[1:], self._probes, self._probe_directivity)
-        gains = whitener.in_use / (whitener.in_use.sum() * self._analysis.health.trims)
+        gains = whitener.in_use / whitener.in_use.sum()
         beams.steer(delays[:1] - LOOK_AHEAD / OUTPUT_RATE, gains, self.delay_and_sum)
+        beams.colour(self.delay_and_sum, self._analysis.calibration.response)
 
     def match(self) -> Floats:
         """How well each band of each frame fits the direction, (4, bands)."""
-        beams.match_bands(self.beam[:BANDS], self._analysis.white, self._evenly, self._matches[:1])
+        white, weights = self._analysis.white, self._analysis.salience.weights
+        beams.match_bands(self.beam[:BANDS], white, weights, 0, self._matches[:1])
         return self._matches[0, :, :]
 
     def follow(self, direct: Floats, speech: float) -> None:
         """direct, real lanes (4): the share of each bin that is the target's direct sound."""
         white, matches = self._analysis.white, self._matches
-        beams.match_bands(self.beam[:BANDS], white, direct, matches[:1])
-        beams.match_bands(self._probes, white, direct, matches[1:])
+        beams.match_bands(self.beam[:BANDS], white, direct, 0, matches[:1])
+        beams.match_bands(self._probes, white, direct, 0, matches[1:])
         self.course.follow(
             matches[:, :, FIRST_BAND:].reshape(len(matches), -1).astype(float), speech
         )

@@ -1,9 +1,9 @@
 """Twin of `halfbeam.analysis` and `halfbeam.spatial`."""
 
 import numpy as np
+from array_api_compat import array_namespace
 from numpy.lib.stride_tricks import sliding_window_view
 
-from halfbeam.analysis.coherence import SILENCE
 from halfbeam.analysis.spectra import WINDOW
 from halfbeam.framing import BINS, DFT, HERTZ, HOP, PADDED_BINS
 from halfbeam.geometry import spacings
@@ -12,44 +12,38 @@ from halfbeam.kernels.lanes import WIDTH
 from halfbeam.manifold import Array
 from halfbeam.spatial.beams import SENSOR_NOISE
 from halfbeam.spatial.space import SPEED_OF_SOUND
+from halfbeam.twin.layers import Tensor
 
 
-def power(values: Array) -> Array:
-    return np.asarray(values.real**2 + values.imag**2)
+def power(values: Tensor) -> Tensor:
+    return values.real**2 + values.imag**2
 
 
-def inner(a: Array, b: Array) -> Array:
+def inner(a: Tensor, b: Tensor) -> Tensor:
     """aᴴb along the last axis."""
-    return np.asarray(np.vecdot(a, b))
+    return (a.conj() * b).sum(axis=-1)
 
 
-def times(matrix: Array, vectors: Array) -> Array:
+def times(matrix: Tensor, vectors: Tensor) -> Tensor:
     """(bins, mics, mics) times (..., bins, mics)"""
-    return np.asarray(matrix @ vectors[..., None])[..., 0]
+    return (matrix * vectors[..., None, :]).sum(axis=-1)
 
 
-def by_band(values: Array) -> Array:
+def by_band(values: Tensor) -> Tensor:
     """(n, bins, ...) -> (n, bands, bins of the band, ...)"""
     return values.reshape(len(values), -1, WIDTH, *values.shape[2:])
 
 
-def pad_bins(spectra: Array) -> Array:
+def pad_bins(spectra: Tensor) -> Tensor:
     """Add empty bins along the last axis but one, so that the last band is whole."""
-    return np.pad(spectra, [(0, 0)] * (spectra.ndim - 2) + [(0, PADDED_BINS - BINS), (0, 0)])
+    xp = array_namespace(spectra)
+    return xp.concat([spectra, xp.zeros_like(spectra[..., : PADDED_BINS - BINS, :])], axis=-2)
 
 
 def transform(samples: Array) -> Array:
     """(time, mics) -> (frames, bins, mics)"""
     frames = sliding_window_view(samples, DFT, axis=0)[::HOP]
-    return pad_bins(np.fft.rfft(frames * WINDOW).swapaxes(1, 2))
-
-
-def measure(x: Array, neighbours: Array) -> tuple[Array, Array]:
-    """Each microphone's power, and its squared coherence with its best neighbour: (mics, bands)."""
-    powers = by_band(power(x)).sum(axis=(0, 2)) + SILENCE
-    cross = by_band(x[..., None] * x[..., neighbours].conj()).sum(axis=(0, 2))
-    coherence = power(cross) / (powers[..., None] * powers[:, neighbours])
-    return powers.T, coherence.max(axis=2).T
+    return np.asarray(pad_bins(np.fft.rfft(frames * WINDOW).swapaxes(1, 2)))
 
 
 def steer(delays: Array) -> Array:
@@ -57,21 +51,22 @@ def steer(delays: Array) -> Array:
     return np.asarray(np.exp(-2j * np.pi * HERTZ[:, None] * delays[:, None]))
 
 
-def whitener(covariance: Array, loading: Array | float) -> Array:
-    """L⁻¹, where L Lᴴ = covariance + loading · I"""
-    added = np.multiply.outer(loading, np.eye(covariance.shape[1]))
-    return np.linalg.inv(np.linalg.cholesky(covariance + added))
+def whitener(covariance: Tensor, loading: Tensor) -> Tensor:
+    """L⁻¹, where L Lᴴ = covariance + loading · I. loading (bins,)"""
+    xp = array_namespace(covariance)
+    added = loading[:, None, None] * xp.eye(covariance.shape[1])
+    return xp.linalg.inv(xp.linalg.cholesky(covariance + added))
 
 
 def diffuse_whitener(positions: Array) -> Array:
     coherence = np.sinc(2 * HERTZ[:, None, None] * spacings(positions) / SPEED_OF_SOUND)
-    return whitener(coherence, SENSOR_NOISE)
+    return np.asarray(whitener(coherence, np.full(PADDED_BINS, SENSOR_NOISE)))
 
 
-def normalise(vectors: Array) -> tuple[Array, Array]:
+def normalise(vectors: Tensor) -> tuple[Tensor, Tensor]:
     """The vectors at unit length, and their squared lengths."""
     squared = power(vectors).sum(axis=-1) + TINY
-    return vectors / np.sqrt(squared)[..., None], squared
+    return vectors * squared[..., None] ** -0.5, squared
 
 
 def match_bands(beams: Array, white: Array, weights: Array | float = 1.0) -> Array:

@@ -1,12 +1,14 @@
-"""Twin of `halfbeam.filter.fir` and `halfbeam.filter.ducking`."""
+"""Twin of what each sample passes through: the DC filter, the FIR filter, ducking and mixing."""
 
 import numpy as np
 from scipy.signal import fftconvolve, lfilter
 
+from halfbeam.analysis.frontend import DC_RATE
 from halfbeam.filter import ducking
 from halfbeam.filter.fir import FADE
 from halfbeam.framing import TICK
 from halfbeam.manifold import Array
+from halfbeam.targets import mixer
 
 
 def convolve(samples: Array, taps: Array) -> Array:
@@ -34,8 +36,23 @@ def duck(voice: Array, samples: Array, speaking: Array) -> Array:
     mics = samples.shape[1]
     ticks = np.pad(samples, ((TICK, 0), (0, 0))).reshape(-1, TICK, mics)[:-1]
     median = np.sort((ticks**2).mean(axis=1))[:, mics // 2]
-    heard = hold(median, ducking.HEARD_KEEP).repeat(TICK)
+    heard = hold(median, ducking.HEARD_FORGETTING).repeat(TICK)
     share = hold(smooth(voice**2, ducking.ATTACK), 1 - ducking.RELEASE) / heard
     too_loud = np.minimum(ducking.HEADROOM / share, 1) ** 2
     leaking = np.where(speaking, 1, np.clip(share / ducking.LEAK, ducking.DEEPEST, 1))
     return np.asarray(voice * smooth(too_loud * leaking, ducking.GLIDE))
+
+
+def remove_dc(samples: Array, offsets: Array) -> Array:
+    """(time, channels), and each channel's offset before the first sample."""
+    return np.asarray(lfilter([1, -1], [1, DC_RATE - 1], samples - offsets, axis=0))
+
+
+def mix(voices: Array, floors: Array, contends: Array) -> Array:
+    """(filters, time) -> (time,)"""
+    powers = smooth(contends[:, None] * voices**2, mixer.ATTACK)
+    envelopes = np.array([hold(power, 1 - mixer.RELEASE) for power in powers])
+    wanted = np.maximum(
+        floors[:, None], contends[:, None] * (envelopes / envelopes.max(axis=0)) ** 2
+    )
+    return np.asarray((smooth(wanted, mixer.GLIDE) * voices).sum(axis=0))

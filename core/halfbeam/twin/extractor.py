@@ -2,67 +2,78 @@
 
 import numpy as np
 
-from halfbeam import manifold, weights
-from halfbeam.analysis.coherence import neighbours
-from halfbeam.analysis.health import Health
-from halfbeam.analysis.intake import PAST
-from halfbeam.analysis.level import Level
-from halfbeam.extractor import GRID_SPACING
-from halfbeam.filter import descent
+from halfbeam import weights
+from halfbeam.analysis.shared import Analysis
 from halfbeam.filter.statistics import FORGETTING
-from halfbeam.framing import BANDS, BINS, FIRST_BAND, HERTZ, LOOK_AHEAD, PERIOD, TAPS, TICK
+from halfbeam.framing import (
+    BANDS,
+    FIRST_BAND,
+    FRAMES,
+    GROUPS,
+    HERTZ,
+    LOOK_AHEAD,
+    PADDED_BINS,
+    PERIOD,
+    TAPS,
+    TICK,
+)
+from halfbeam.intake import PAST
+from halfbeam.kernels.lanes import WIDTH
+from halfbeam.kernels.layout import from_lanes
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam.manifold import Array
 from halfbeam.pilot.network import Layers
 from halfbeam.pilot.presence import Presence
-from halfbeam.spatial.space import SPEED_OF_SOUND, Space, to_vector
+from halfbeam.spatial.space import SPEED_OF_SOUND, to_vector
+from halfbeam.talkers.votes import OVER_ECHO, OVER_FLOOR
 from halfbeam.targets import adaptation
 from halfbeam.targets.course import Course
-from halfbeam.twin import analysis, audio, pilot
-from halfbeam.twin.analysis import match_bands, normalise, steer, times
-from halfbeam.twin.update import Update
+from halfbeam.twin import audio, pilot
+from halfbeam.twin.analysis import diffuse_whitener, match_bands, normalise, steer, times
+from halfbeam.twin.update import Update, to_taps
 
 # The extractor spreads an update over the next period, and has these results this far into it.
-SPEAKING_KNOWN, TAPS_KNOWN = 5 * TICK, (10 + descent.STEPS) * TICK
+SPEAKING_KNOWN, TAPS_KNOWN = 2 * TICK, 4 * TICK
 
 
 class Adaptation:
-    def __init__(self, positions: Array, direction: Array, distance: float | None) -> None:
-        self._space, self._health, self._level = Space(positions), Health(positions), Level()
-        self._neighbours = neighbours(positions)
-        self._whitener = analysis.diffuse_whitener(positions)
-        self._grid = self._space.grid(GRID_SPACING)
-        self._rivals, _ = normalise(
-            times(self._whitener, steer(self._space.delays(self._grid, None)))
-        )
+    def __init__(self, analysis: Analysis, direction: Array, distance: float | None) -> None:
+        self._analysis, self._space = analysis, analysis.space
+        self._whitener = diffuse_whitener(self._space.positions)
         self._course = Course(self._space, direction, distance)
         self._make_beams()
         self._update, self._bin_features = Update(self._delay_and_sum), pilot.BinFeatures()
+        self._layers = Layers(**weights.load("pilot"))
+        self._memory = np.zeros((GROUPS, len(self._layers.memory) // 2))
         self.presence, self._updates = Presence(), 0
 
     def taps(self) -> Array:
-        return manifold.to_taps(self._update.w[:BINS], TAPS)
+        return np.asarray(to_taps(self._update.w))
 
-    def learn(self, samples: Array, track: bool) -> None:
-        """samples (PAST + PERIOD, mics)"""
-        update, course, mics = self._update, self._course, samples.shape[1]
-        x = analysis.transform(samples)
-        unclipped = np.zeros(mics, np.float32)
-        self._health.update(*analysis.measure(x, self._neighbours), (unclipped,) * 3, PERIOD)
-        if not self._health.hears_sound:
+    def learn(self, track: bool) -> None:
+        """Take in the period that has just been analysed."""
+        analysis, update, course, space = self._analysis, self._update, self._course, self._space
+        if analysis.is_silent:
             self.presence.hear(-np.inf)
             return
-        x *= self._level.gain(self._health.power)
-        white = times(self._whitener, x * self._health.trims)
+        x = from_lanes(analysis.frames, PADDED_BINS).reshape(PADDED_BINS, FRAMES, -1).swapaxes(0, 1)
+        white = times(self._whitener, x / self._response())
 
         # 1. The pilot weighs each bin of each frame.
         unit, probes = normalise(white)[0], normalise(self._beams)[0]
-        own, rivals = (match_bands(beams, unit)[..., :BANDS] for beams in (probes, self._rivals))
-        apart = self._space.apart(self._grid, course.direction)
-        (wanted, unwanted, direct, diagonal_loading), speech = pilot.network(
-            Layers(**weights.load("pilot")),
+        salience = from_lanes(analysis.salience.weights, BANDS * WIDTH).T
+        own = match_bands(probes[:1, : BANDS * WIDTH], unit[:, : BANDS * WIDTH], salience)[0]
+        matches = (
+            own,
+            analysis.scan.matches,
+            space.apart(analysis.scan.directions, course.direction),
+        )
+        rises = analysis.votes.features[..., OVER_FLOOR], analysis.votes.features[..., OVER_ECHO]
+        (wanted, unwanted, direct, loading), speech, self._memory = pilot.network(
+            self._layers,
             self._bin_features(x, white, self._beams[0], self._delay_and_sum, update),
-            pilot.band_features(own[0], rivals, apart, mics, update.periods),
+            pilot.band_features(matches, rises, space.width, analysis.mics, update.periods),
+            self._memory,
         )
         self.presence.hear(speech.max())
 
@@ -77,19 +88,23 @@ class Adaptation:
         drift = max(course.pass_period() - adaptation.STILL, 0)
 
         # 3. The statistics take in the frames, and the filter steps towards what they ask for.
-        update.add_unwanted(x, unwanted, diagonal_loading)
+        update.add_unwanted(x, unwanted, loading)
         if self.presence.is_heard:
-            wavelengths = HERTZ * self._space.width / SPEED_OF_SOUND
+            wavelengths = HERTZ * space.width / SPEED_OF_SOUND
             update.add_wanted(
                 x, wanted, FORGETTING * np.exp(-adaptation.HASTE * drift * wavelengths)
             )
         if adaptation.is_due(self._updates, drift):
             update.step(self._delay_and_sum)
 
+    def _response(self) -> Array:
+        return from_lanes(self._analysis.calibration.response, PADDED_BINS)
+
     def _make_beams(self) -> None:
-        delays, trims = self._course.delays(), self._health.trims
+        delays = self._course.delays()
         self._beams = times(self._whitener, steer(delays))
-        self._delay_and_sum = steer(delays[:1] - LOOK_AHEAD / OUTPUT_RATE)[0] / (len(trims) * trims)
+        late = steer(delays[:1] - LOOK_AHEAD / OUTPUT_RATE)[0]
+        self._delay_and_sum = late * self._response() / self._analysis.mics
 
 
 def extract(
@@ -101,16 +116,18 @@ def extract(
     track: bool = True,
 ) -> Array:
     """(samples, mics) at 16 kHz -> the voice, (samples,)"""
-    target = Adaptation(positions, to_vector(azimuth, elevation), distance)
+    analysis = Analysis(positions, OUTPUT_RATE)
+    target = Adaptation(analysis, to_vector(azimuth, elevation), distance)
     length = -(-(len(mix) + LOOK_AHEAD) // PERIOD) * PERIOD
-    samples = np.pad(mix.astype(float), ((PAST, length - len(mix)), (0, 0)))
-    voice, speaking = np.zeros(length), np.zeros(length, bool)
+    padded = np.pad(mix.astype(np.float32), ((0, length - len(mix)), (0, 0)))
+    dry, voice, speaking = np.zeros(padded.shape), np.zeros(length), np.zeros(length, bool)
     old = new = target.taps()
-    for start in range(0, length, PERIOD):
-        period = samples[start : start + PAST + PERIOD]
+    for number, _ in enumerate(analysis.periods(padded)):
+        start, period = number * PERIOD, analysis.frontend.last_dry[: PAST + PERIOD].astype(float)
+        dry[start : start + PERIOD] = period[PAST:]
         before, after = (audio.convolve(period[PAST - TAPS + 1 :], taps) for taps in (old, new))
         voice[start : start + PERIOD] = audio.cross_fade(before, after, TAPS_KNOWN)
-        target.learn(period, track)
+        target.learn(track)
         old, new = new, target.taps()
         speaking[start + PERIOD + SPEAKING_KNOWN :] = target.presence.speaking
-    return audio.duck(voice, samples[PAST:], speaking)[LOOK_AHEAD : LOOK_AHEAD + len(mix)]
+    return audio.duck(voice, dry, speaking)[LOOK_AHEAD : LOOK_AHEAD + len(mix)]

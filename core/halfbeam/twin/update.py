@@ -1,40 +1,53 @@
-"""Twin of `halfbeam.filter.statistics` and `halfbeam.filter.descent`."""
+"""Twin of `halfbeam.filter.statistics` and `halfbeam.filter.descent`.
 
-import numpy as np
+Training runs it on PyTorch, so that gradients reach the pilot from the filter that it leads to.
+"""
 
-from halfbeam import manifold
+from array_api_compat import array_namespace
+
 from halfbeam.filter import descent, statistics
 from halfbeam.filter.statistics import FORGETTING
-from halfbeam.framing import BINS, PADDED_BINS, TAPS
+from halfbeam.framing import BINS, DFT, PADDED_BINS, TAPS
 from halfbeam.kernels.hermitian import TINY
 from halfbeam.kernels.lanes import WIDTH
-from halfbeam.manifold import Array
 from halfbeam.twin.analysis import inner, normalise, pad_bins, power, times, whitener
+from halfbeam.twin.layers import Tensor, relu
 
 
-def covariance(x: Array, weights: Array) -> Array:
+def covariance(x: Tensor, weights: Tensor) -> Tensor:
     """Σₜ weightₜ · xₜxₜᴴ, (bins, mics, mics)"""
-    return np.asarray((weights[..., None] * x).transpose(1, 2, 0) @ x.conj().swapaxes(0, 1))
+    by_bin = x.swapaxes(0, 1)
+    return (weights.T[..., None] * by_bin).mT @ by_bin.conj()
 
 
-def trace(matrix: Array) -> Array:
-    return np.asarray(np.einsum("kii->k", matrix).real + TINY)
+def trace(matrix: Tensor) -> Tensor:
+    return array_namespace(matrix).linalg.diagonal(matrix).real.sum(axis=-1) + TINY
 
 
-def project(w: Array) -> Array:
-    return pad_bins(manifold.project(w[:BINS], TAPS))
+def to_taps(w: Tensor) -> Tensor:
+    """(bins, mics) -> (TAPS, mics)"""
+    return array_namespace(w).fft.irfft(w[:BINS].conj(), axis=0)[:TAPS]
 
 
-def dot(a: Array, b: Array) -> float:
+def project(w: Tensor) -> Tensor:
+    """The nearest half-length filter."""
+    return pad_bins(array_namespace(w).fft.rfft(to_taps(w), n=DFT, axis=0).conj())
+
+
+def dot(a: Tensor, b: Tensor) -> Tensor:
     """Re Σ a*b over the whole spectrum, halved."""
     products = inner(a, b).real
-    return float(products.sum() - (products[0] + products[BINS - 1]) / 2)
+    return products.sum() - (products[0] + products[BINS - 1]) / 2
 
 
-def descend(w: Array, goal: Array, metric: Array, steps: int) -> Array:
+def precondition(metric: Tensor) -> Tensor:
+    xp = array_namespace(metric)
+    return xp.linalg.inv(metric + descent.PRECONDITIONER_LOADING * xp.eye(metric.shape[1]))
+
+
+def descend(w: Tensor, goal: Tensor, metric: Tensor, preconditioner: Tensor, steps: int) -> Tensor:
     """Lower Σ (goal − w)ᴴ M (goal − w) over half-length filters, by conjugate gradients."""
-    preconditioner = np.linalg.inv(metric + descent.PRECONDITIONER_LOADING * np.eye(w.shape[1]))
-    residual, direction, last = project(times(metric, goal - w)), np.zeros_like(w), np.inf
+    residual, direction, last = project(times(metric, goal - w)), 0 * w, 1.0
     for _ in range(steps):
         step = project(times(preconditioner, residual))
         size = dot(residual, step)
@@ -48,60 +61,72 @@ def descend(w: Array, goal: Array, metric: Array, steps: int) -> Array:
 class Update:
     """The statistics V and P, and the filter w that they lead to."""
 
-    def __init__(self, delay_and_sum: Array) -> None:
-        d = delay_and_sum.shape[1]
-        self.w, self.mixing = project(delay_and_sum), np.zeros_like(delay_and_sum)
-        self.unwanted = self.wanted = self.whitener = np.zeros((PADDED_BINS, d, d), complex)
-        self.unwanted_trace = self._diagonal_loading = np.zeros(PADDED_BINS)
+    def __init__(self, w: Tensor) -> None:
+        xp = self._xp = array_namespace(w)
+        self.w, self.mixing = project(w), xp.zeros_like(w)
+        self.unwanted = self.wanted = self.whitener = xp.zeros(
+            (*w.shape, w.shape[1]), dtype=w.dtype
+        )
+        self.unwanted_trace = self.diagonal_loading = xp.zeros_like(w.real[:, 0])
         self.periods = 0.0
 
-    def add_unwanted(self, x: Array, weights: Array, diagonal_loading: Array) -> None:
+    def add_unwanted(self, x: Tensor, weights: Tensor, diagonal_loading: Tensor) -> None:
         self.unwanted = FORGETTING * self.unwanted + covariance(x, weights)
-        added = (diagonal_loading * power(x).sum(axis=2)).sum(axis=0)
-        self._diagonal_loading = (
-            FORGETTING * self._diagonal_loading + statistics.MOST_LOADING * added + TINY
-        )
+        added = statistics.MOST_LOADING * (diagonal_loading * power(x).sum(axis=2)).sum(axis=0)
+        self.diagonal_loading = FORGETTING * self.diagonal_loading + added + TINY
         self.periods = FORGETTING * self.periods + 1
 
-    def add_wanted(self, x: Array, weights: Array, forgetting: Array) -> None:
+    def add_wanted(self, x: Tensor, weights: Tensor, forgetting: Tensor) -> None:
         self.wanted = forgetting[:, None, None] * self.wanted + covariance(x, weights)
 
-    def goal(self, delay_and_sum: Array) -> Array:
-        """V⁻¹Pw, scaled so that the target comes out as it would from delay-and-sum."""
-        d = delay_and_sum.shape[1]
+    def factorise(self) -> None:
         self.unwanted_trace = trace(self.unwanted)
         loading = statistics.LOADING + statistics.EARLY_LOADING / self.periods**3
         self.whitener = whitener(
-            self.unwanted, loading * self.unwanted_trace + self._diagonal_loading
+            self.unwanted, loading * self.unwanted_trace + self.diagonal_loading
         )
-        inverse = self.whitener.conj().swapaxes(1, 2) @ self.whitener
-        wanted = self.wanted / (self.unwanted_trace + trace(self.wanted))[:, None, None]
-        wanted += statistics.PRIOR * d * delay_and_sum[:, :, None] * delay_and_sum.conj()[:, None]
 
-        goal, _ = normalise(self.unwanted_trace[:, None] * times(inverse, times(wanted, self.w)))
-        self.mixing = times(wanted, goal)
-        goal *= (inner(self.mixing, delay_and_sum) / (inner(goal, self.mixing).real + TINY))[
-            :, None
-        ]
+    def goal(self, delay_and_sum: Tensor) -> Tensor:
+        """V⁻¹Pw, scaled so that the target comes out as it would from delay-and-sum."""
+        d, level = delay_and_sum.shape[1], self.unwanted_trace + trace(self.wanted)
+
+        def wanted(w: Tensor) -> Tensor:
+            prior = statistics.PRIOR * d * inner(delay_and_sum, w)[:, None] * delay_and_sum
+            return times(self.wanted, w) / level[:, None] + prior
+
+        def solve(vector: Tensor) -> Tensor:
+            """V⁻¹x, times V's trace."""
+            white = times(self.whitener, vector * self.unwanted_trace[:, None])
+            return times(self.whitener.conj().mT, white)
+
+        goal, _ = normalise(solve(wanted(self.w)))
+        self.mixing = wanted(goal)
+        scale = inner(self.mixing, delay_and_sum) / (inner(goal, self.mixing).real + TINY)
+        goal = scale[:, None] * goal
 
         # At low frequencies, load V more from now on if the goal rejects the aim,
-        is_low = np.arange(PADDED_BINS) < statistics.LOW_GROUPS * WIDTH
+        is_low = self._xp.arange(PADDED_BINS) < statistics.LOW_GROUPS * WIDTH
         response = d * inner(delay_and_sum, goal).real
-        astray = is_low * np.clip(1 - response / statistics.ASTRAY_RESPONSE, 0, 1)
-        self._diagonal_loading += statistics.ASTRAY_LOADING * astray**2 * self.unwanted_trace
+        astray = is_low * relu(1 - relu(response) / statistics.ASTRAY_RESPONSE)
+        added = statistics.ASTRAY_LOADING * astray**2 * self.unwanted_trace
+        self.diagonal_loading = self.diagonal_loading + added
         # and add V⁻¹a until the response towards the aim is enough.
-        quietest = times(inverse, delay_and_sum)
-        missing = is_low * np.maximum(statistics.LEAST_RESPONSE - response, 0) / d
-        return np.asarray(
-            goal + (missing / inner(delay_and_sum, quietest).real)[:, None] * quietest
-        )
+        quietest = solve(delay_and_sum)
+        missing = is_low * relu(statistics.LEAST_RESPONSE - response) / d
+        return goal + (missing / (inner(delay_and_sum, quietest).real + TINY))[:, None] * quietest
 
-    def metric(self) -> Array:
+    def metric(self) -> Tensor:
         """V + P, at the same level in every bin that is not empty, and with a floor."""
         both = self.unwanted + self.wanted
         d, level = both.shape[1], trace(both)
-        level += statistics.EMPTY_BIN * level[WIDTH:].sum() / PADDED_BINS
-        return np.asarray(d * both / level[:, None, None] + statistics.METRIC_FLOOR * np.eye(d))
+        level = level + statistics.EMPTY_BIN * level[WIDTH:].sum() / PADDED_BINS
+        return both * (d / level)[:, None, None] + statistics.METRIC_FLOOR * self._xp.eye(d)
 
-    def step(self, delay_and_sum: Array) -> None:
-        self.w = descend(self.w, self.goal(delay_and_sum), self.metric(), descent.STEPS)
+    def step(self, delay_and_sum: Tensor, repeats: int = 1) -> None:
+        self.factorise()
+        metric = self.metric()
+        preconditioner = precondition(metric)
+        for _ in range(repeats):
+            self.w = descend(
+                self.w, self.goal(delay_and_sum), metric, preconditioner, descent.STEPS
+            )

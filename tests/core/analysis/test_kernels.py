@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from halfbeam.analysis import coherence
-from halfbeam.analysis.intake import PAST, Intake
-from halfbeam.analysis.spectra import Spectra, scale
-from halfbeam.framing import BANDS, GROUPS, PADDED_BINS, PERIOD
+from halfbeam.analysis.frontend import remove_dc
+from halfbeam.analysis.spectra import Spectra, equalise, scale
+from halfbeam.framing import PADDED_BINS, PERIOD
+from halfbeam.intake import PAST, Intake
 from halfbeam.kernels import layout
-from halfbeam.twin import analysis
+from halfbeam.twin import analysis, audio
 from tests.support.lanes import MICS, assert_near, pack, spectra, unpack
 
 pytestmark = pytest.mark.parametrize("mics", MICS)
@@ -41,11 +41,17 @@ def test_scale(rng, mics):
     assert_near(unpack(powers, 4)[..., 0], analysis.power(gains * x).sum(axis=2))
 
 
-def test_measure(rng, mics):
-    x = spectra(rng, 4, mics) + spectra(rng, 4, 1)
-    neighbours = coherence.neighbours(rng.random((mics, 3)))
-    found = np.zeros((2, mics, GROUPS))
-    coherence.measure(pack(x), neighbours, *found)
-    powers, shared = analysis.measure(x, neighbours)
-    assert_near(found[0], powers)
-    assert_near(found[1, :, :BANDS], shared[:, :BANDS])
+def test_equalise(rng, mics):
+    x, response = spectra(rng, 4, mics), 1 + 0.1 * spectra(rng, 1, mics)
+    out = pack(x)
+    equalise(pack(x), pack(response), out)
+    assert_near(unpack(out, 4), x / response)
+
+
+def test_remove_dc(rng, mics):
+    samples, offsets = 1 + rng.standard_normal((9000, mics + 1), np.float32), rng.random(mics + 1)
+    expected, out = audio.remove_dc(samples, offsets)[:, 1:], np.zeros((9000, mics), np.float32)
+    for part in slice(0, 77), slice(77, None):
+        remove_dc(samples[part], 1, offsets, out[part])
+    assert_near(out, expected)
+    assert abs(out[3000:].mean()) < 0.01

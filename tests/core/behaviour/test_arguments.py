@@ -66,6 +66,25 @@ def test_a_bad_aim(field, value):
         halfbeam.Extractor(SMALL, RATE, **{field: value})
 
 
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"anyone": True, "within": 30}, "within needs an azimuth"),
+        ({"azimuth": 0, "within": 30}, "within needs anyone"),
+        ({"azimuth": 0, "anyone": True, "within": np.nan}, "within must be"),
+        *(({"references": count}, "references must be") for count in (-1, 5, 1.5, "7,8")),
+    ],
+)
+def test_a_bad_sector_or_count_of_references(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        halfbeam.Extractor(SMALL, RATE, **arguments)
+
+
+def test_a_bad_turn():
+    with pytest.raises(ValueError, match="finite"):
+        halfbeam.Extractor(SMALL, RATE).turn(np.nan)
+
+
 def test_a_misspelt_aim():
     with pytest.raises(TypeError, match="azimut"):
         halfbeam.Extractor(SMALL, RATE, azimut=30)
@@ -92,16 +111,16 @@ def test_nothing_follows_a_flush():
         extractor.process(np.zeros((1000, 4)))
 
 
-def test_a_fifth_target_needs_another_to_go():
+def test_a_tenth_target_needs_another_to_go():
     extractor = halfbeam.MultiExtractor(SMALL, RATE)
-    for name in "abcd":
+    for name in "abcdfghij":
         extractor.steer(name)
-    with pytest.raises(ValueError, match="4 targets"):
+    with pytest.raises(ValueError, match="9 targets"):
         extractor.steer("e")
     extractor.steer("a", azimuth=10)
     extractor.remove("b")
     extractor.steer("e")
-    assert set(extractor.targets) == set("acde")
+    assert set(extractor.targets) == set("acdefghij")
 
 
 def test_bad_target_names():

@@ -27,9 +27,10 @@ def test_goal_and_metric(rng, mics):
             pack(x), layout.to_lanes(weights.T), layout.to_lanes(diagonal_loading.T)
         )
     list(statistics.steps(pack([twin.w]), pack(delay_and_sum)))
+    twin.factorise()
     assert_near(unpack(statistics.goal, 1)[0, :BINS], twin.goal(delay_and_sum[0])[:BINS])
     assert_near(unpack(statistics.mixing, 1)[0, :BINS], twin.mixing[:BINS])
-    assert_near(statistics._diagonal_loading.ravel()[:BINS], twin._diagonal_loading[:BINS])
+    assert_near(statistics._diagonal_loading.ravel()[:BINS], twin.diagonal_loading[:BINS])
     assert_near(statistics.metric, pack_matrices(twin.metric()))
 
 
@@ -54,7 +55,9 @@ def test_the_step_nears_the_goal_as_the_twin_s_does(rng, mics):
     found.start_from(pack([start]))
     list(found.steps(pack([goal]), pack_matrices(metric), 3))
     w = unpack(found.w, 1)[0]
-    assert_near(w, update.descend(update.project(start), goal, metric, 3))
+    assert_near(
+        w, update.descend(update.project(start), goal, metric, update.precondition(metric), 3)
+    )
 
     def cost(w):
         return update.dot(goal - w, analysis.times(metric, goal - w))

@@ -14,12 +14,19 @@ from halfbeam.weights import load
 from tests.support.lanes import MICS, assert_near, covariances, pack, spectra, unpack
 
 
+def features_for(mics):
+    return features.Features(SimpleNamespace(mics=mics, space=SimpleNamespace(width=0.1)))
+
+
 @pytest.mark.parametrize("mics", MICS)
 def test_bin_features(rng, mics):
     w, delay_and_sum, beam, mixing = spectra(rng, 4, mics)
-    whitener, trace = analysis.whitener(covariances(rng, mics), 1.0), rng.random(PADDED_BINS)
+    whitener, trace = (
+        analysis.whitener(covariances(rng, mics), np.ones(PADDED_BINS)),
+        rng.random(PADDED_BINS),
+    )
     update = SimpleNamespace(w=w, mixing=mixing, whitener=whitener, unwanted_trace=trace, periods=3)
-    twin, found = pilot.BinFeatures(), features.Features(mics)
+    twin, found = pilot.BinFeatures(), features_for(mics)
 
     def units_and_powers(vectors):
         units, powers = analysis.normalise(vectors)
@@ -33,7 +40,7 @@ def test_bin_features(rng, mics):
         features.bin_features(
             (pack(x), unit, powers, white_powers),
             (pack([w]), pack([delay_and_sum]), *units_and_powers(beam[None])),
-            (*novel, layout.to_lanes(trace[:, None])),
+            (*novel, layout.to_lanes(trace[:, None]), pack([mixing])),
             float(mics),
             1 / 4,
             found.memory,
@@ -45,20 +52,23 @@ def test_bin_features(rng, mics):
 @pytest.mark.parametrize("farthest", [0.4, 2.0])
 def test_band_features(rng, farthest):
     matches, apart = rng.random((20, 4, BANDS), np.float32), rng.uniform(0, farthest, 19)
-    out, work = np.zeros((8, 4, GROUPS), np.float32), np.zeros((6, BANDS), np.float32)
-    features.band_features(matches[0], matches[1:], apart, work, out)
-    assert_near(
-        out.transpose(1, 2, 0), pilot.band_features(matches[0], matches[1:], apart, 4, 0)[..., :8]
-    )
+    out = np.zeros((features.OVER_FLOOR, 4, GROUPS), np.float32)
+    features.band_features(matches[0], matches[1:], apart, np.zeros((6, BANDS), np.float32), out)
+    expected = pilot.band_features((matches[0], matches[1:], apart), (0, 0), 0.1, 4, 0)
+    assert_near(out.transpose(1, 2, 0), expected[..., : len(out)])
 
 
 def test_network(rng):
-    bins, given = rng.random((4, PADDED_BINS, features.BIN_FEATURES)), features.Features(2)
-    given.bins[:], given.bands[:] = pack(bins), rng.random(given.bands.shape)
-    layers = Layers(**load("pilot"))
+    layers, given = Layers(**load("pilot")), features_for(2)
     found = Pilot(layers)
-    found.update(given)
-    weights, speech = pilot.network(layers, bins, given.bands.transpose(1, 2, 0))
-    outputs = found.wanted, found.unwanted, found.direct, found.diagonal_loading
-    assert_near(np.array([unpack(output, 4)[..., 0] for output in outputs]), weights)
-    assert_near(found.speech, speech)
+    memory = found.memory.T.copy()
+    for _ in range(2):
+        bins = rng.random((4, PADDED_BINS, features.BIN_COUNT))
+        given.bins[:], given.bands[:] = pack(bins), rng.random(given.bands.shape)
+        found.update(given)
+        weights, speech, memory = pilot.network(
+            layers, bins, given.bands.transpose(1, 2, 0), memory
+        )
+        outputs = found.wanted, found.unwanted, found.direct, found.diagonal_loading
+        assert_near(np.array([unpack(output, 4)[..., 0] for output in outputs]), weights)
+        assert_near(found.speech, speech)

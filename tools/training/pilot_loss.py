@@ -3,15 +3,17 @@
 import torch
 from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_logits, relu
 
-from halfbeam.framing import BINS, FRAMES, LOOK_AHEAD, TAPS
-from halfbeam.online.statistics import KEEP
-from tools.training import update
-from tools.training.episodes import PERIODS
-from tools.training.sounds import RATE
+from halfbeam.filter.statistics import FORGETTING
+from halfbeam.framing import BINS, FRAMES, GROUPS, LOOK_AHEAD, PADDED_BINS, TAPS
+from halfbeam.pilot.features import BIN_FEATURES
+from halfbeam.twin import pilot
+from halfbeam.twin.update import Update, to_taps
+from tools.training.scenes import RATE
 
 BLOCK = 2048
-LOUDNESS_CUE = 4
-LEVEL_DB, LEVEL_LEEWAY_DB = -0.25, 1.25  # of each octave, against the direct sound
+UPDATES = 2  # with the same statistics; the real extractor has had many more
+LOUDNESS = BIN_FEATURES.index("output_over_its_mean")
+LEVEL_DB, LEVEL_LEEWAY_DB = 0.0, 1.25  # of each octave, against the direct sound
 SHARE_WEIGHT, SPEECH_WEIGHT, LEVEL_WEIGHT = 30, 20, 2.0  # a point of STOI or a dB of SDR counts 1
 
 
@@ -60,34 +62,44 @@ def sdr_and_levels(voice, direct):
     return sdr, 10 * (OCTAVES @ kept / (OCTAVES @ wanted)).log10()
 
 
-def loss(network, episode, rng):
+def surviving(kept):
+    """How much of each frame is left at the end, (frames, n), from what each period kept."""
+    later = torch.cat([kept[1:], torch.ones_like(kept[:1])])
+    return later.flip(0).cumprod(0).flip(0).clamp(min=1e-6).repeat_interleave(FRAMES, 0)
+
+
+def loss(layers, episode, rng):
     """The loss, and (STOI, SDR, level error, share error, speech error) for the log."""
-    stop = int(PERIODS * rng.uniform(0.06, 1) ** 0.8)
+    periods = len(episode.numbers)
+    stop = max(int(periods * rng.uniform(0.04, 1) ** 0.8), 2)
     if stop < episode.earliest:
-        stop = min(int(episode.earliest + rng.integers(10)), PERIODS)
+        stop = min(int(episode.earliest + rng.integers(10)), periods)
     known = {name: torch.from_numpy(value) for name, value in vars(episode).items()}
     frames = slice(stop * FRAMES)
-    cues = known["bin_cues"][frames].float()
-    weights, speech = network(cues, known["band_cues"][frames])
-    wanted, unwanted, share, caution = weights[:, :, :BINS]
-
-    spectra = known["spectra"][frames].permute(1, 2, 0).contiguous()
-    heard = known["heard"][:stop, None].repeat_interleave(FRAMES, 0)
-    taps = update.adapt(
-        update.covariance(known["unwanted"], spectra, unwanted, torch.full((stop, 1), KEEP)),
-        update.covariance(known["wanted"], spectra, wanted * heard, known["keep"][:stop]),
-        KEEP**stop * known["caution"][:, None, None] + update.caution(spectra, caution),
-        KEEP**stop * float(episode.periods) + (1 - KEEP**stop) / (1 - KEEP),
-        known["w"][stop - 1],
-        known["fixed"][stop - 1],
+    features, memory = (
+        known["bin_features"][frames].float(),
+        torch.zeros(GROUPS, len(layers.memory) // 2),
     )
+    weights, speech, _ = pilot.network(layers, features, known["band_features"][frames], memory)
+    wanted, unwanted, share, loading = weights
+    share = share[:, :BINS]
+
+    # All the periods go into the statistics at once, each as forgetting has left it.
+    update, spectra = Update(known["w"][stop - 1]), known["spectra"][frames]
+    left, heard = surviving(known["unwanted_kept"][:stop]), known["heard"][:stop, None]
+    update.add_unwanted(spectra, left * unwanted, left * loading)
+    update.periods = float(left.sum()) / FRAMES
+    left = surviving(known["wanted_kept"][:stop]) * heard.repeat_interleave(FRAMES, 0)
+    update.add_wanted(spectra, left * wanted, torch.full((PADDED_BINS,), FORGETTING))
+    update.step(known["delay_and_sum"][stop - 1], UPDATES)
+    taps = to_taps(update.w)
     voice = convolve(known["trial_mix"], taps)
     direct = known["trial_direct"][TAPS - LOOK_AHEAD :][: len(voice)]
     stoi, (sdr, levels) = intelligibility(voice, direct), sdr_and_levels(voice, direct)
     level_error = relu((levels - LEVEL_DB).abs() - LEVEL_LEEWAY_DB).mean()
 
     # A wrong share costs more in a loud bin and in a low one.
-    loud = cues[:, :BINS, LOUDNESS_CUE]
+    loud = features[:, :BINS, LOUDNESS]
     cost = ((loud / (1.001 - loud)) ** 2).clamp(0.1, 4) / torch.linspace(0.5, 2, BINS)
     truth = known["share"][frames].float()
     share_error = binary_cross_entropy(share.clamp(1e-6, 1 - 1e-6), truth, cost / cost.mean())

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from halfbeam.framing import DFT, HOP, PERIOD, TAPS
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Floats, kernel
-from halfbeam.limits import MAX_RATE, MIN_RATE, OUTPUT_RATE
+from halfbeam.limits import MAX_RATE, MAX_REFERENCES, MIN_RATE, OUTPUT_RATE
 from halfbeam.resample import CHUNK_FRAMES, Resampler
 
 PAST = max(TAPS, DFT - HOP)  # samples kept from the period before
@@ -45,32 +45,37 @@ def clean(block: Floats, tallies: Floats) -> None:
 class Intake:
     """Checks, cleans and resamples the input into `samples`, one period at a time."""
 
-    def __init__(self, mics: int, sample_rate: int) -> None:
+    def __init__(self, mics: int, sample_rate: int, references: int = 0) -> None:
         if not MIN_RATE <= sample_rate <= MAX_RATE or sample_rate != int(sample_rate):
             raise ValueError(
                 f"the sample rate must be a whole number from {MIN_RATE} to {MAX_RATE} Hz, "
                 f"not {sample_rate}"
             )
-        self.mics, self.sample_rate = mics, int(sample_rate)
-        self.resampler = Resampler(self.sample_rate, OUTPUT_RATE, mics)
-        self.samples = layout.aligned((PAST + PERIOD + OVERREAD, mics))
+        if references not in range(MAX_REFERENCES + 1):
+            raise ValueError(
+                f"references must be a count from 0 to {MAX_REFERENCES}, not {references!r}"
+            )
+        self.mics, self.references, self.sample_rate = mics, int(references), int(sample_rate)
+        self.channels = mics + self.references
+        self.resampler = Resampler(self.sample_rate, OUTPUT_RATE, self.channels)
+        self.samples = layout.aligned((PAST + PERIOD + OVERREAD, self.channels))
         """The end of the last period, then the current one as far as `filled`."""
         self.filled = 0
-        self._tallies = np.zeros((3, TALLIES * mics), np.float32)
+        self._tallies = np.zeros((3, TALLIES * self.channels), np.float32)
         self.frames = 0
         self._periods = 0
         self._period_end = self.resampler.frames_needed(PERIOD)
-        self._clean = np.zeros((CHUNK_FRAMES, mics), np.float32)
+        self._clean = np.zeros((CHUNK_FRAMES, self.channels), np.float32)
 
     def check(self, block: ArrayLike) -> Floats:
         """The block as (frames, mics) float32. Integer PCM is scaled to ±1."""
         block = np.asarray(block)
-        if block.ndim != 2 or block.shape[1] != self.mics:
+        if block.ndim != 2 or block.shape[1] != self.channels:
             if block.shape == (0,):
                 return self._clean[:0]
             raise ValueError(
-                f"a block must have the shape (frames, {self.mics}), one column for each "
-                f"microphone, not {block.shape}"
+                f"a block must have the shape (frames, {self.channels}), one column for each "
+                f"microphone{' and then each reference' * bool(self.references)}, not {block.shape}"
             )
         if block.dtype == np.float32:
             return block
@@ -80,15 +85,13 @@ class Intake:
         with np.errstate(over="ignore", invalid="ignore"):
             return block.astype(np.float32) / (2 ** (8 * block.itemsize - 1) if is_pcm else 1)
 
-    def take(self, block: Floats) -> Iterator[int]:
-        """Take a checked block piece by piece, yielding `filled` as it was before each.
+    def take(self, block: Floats) -> Iterator[tuple[int, int]]:
+        """Take a checked block piece by piece, yielding where in the period each starts and stops.
 
         No piece crosses the end of a period, so a caller sees every period once it is full.
         """
         start = 0
         while start < len(block):
-            if self.filled >= PERIOD:
-                self._start_period()
             count = min(len(block) - start, CHUNK_FRAMES, self._period_end - self.frames)
             piece, before = self._clean[:count], self.filled
             piece[:] = block[start : start + count]
@@ -96,11 +99,14 @@ class Intake:
             self.filled += self.resampler.process_into(piece, self.samples[PAST + before :])
             self.frames += count
             start += count
-            yield before
+            yield before, min(self.filled, PERIOD)
+            if self.filled >= PERIOD:
+                self._start_period()
+                yield 0, self.filled
 
     def peaks(self) -> Peaks:
-        """Each channel's peak in this period, its samples at that peak, and those at full scale."""
-        peaks, at_peak, at_full_scale = self._tallies.reshape(3, TALLIES, self.mics)
+        """Each microphone's peak in this period, its samples there, and those at full scale."""
+        peaks, at_peak, at_full_scale = self._tallies.reshape(3, TALLIES, -1)[..., : self.mics]
         peak = peaks.max(axis=0)
         return peak, (at_peak * (peaks == peak)).sum(axis=0), at_full_scale.sum(axis=0)
 

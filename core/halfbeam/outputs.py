@@ -1,0 +1,76 @@
+"""The voices that one call returns, filled in span by span."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from halfbeam.analysis.shared import Analysis
+from halfbeam.denoise import Denoiser
+from halfbeam.filter.feed import Feed
+from halfbeam.framing import LOOK_AHEAD
+from halfbeam.kernels.jit import Floats
+from halfbeam.limits import DENOISE_DELAY
+from halfbeam.targets.cast import Cast
+
+MICROPHONE = "microphone"
+DENOISED = ":denoised"
+
+
+class Outputs:
+    def __init__(self, analysis: Analysis, cast: Cast, denoise: bool) -> None:
+        self._analysis, self._cast, self._denoises_all = analysis, cast, denoise
+        self.delay = LOOK_AHEAD + DENOISE_DELAY * bool(denoise)
+        """In samples."""
+        self.voices: dict[str, Floats] = {}
+        self._count = self._done = 0
+        self._also_denoised: frozenset[str] = frozenset()
+        self._denoisers: dict[str, Denoiser] = {}
+
+    def also_denoise(self, names: Iterable[str]) -> None:
+        self._also_denoised = frozenset(names)
+
+    def rewind(self) -> None:
+        for denoiser in self._denoisers.values():
+            denoiser.rewind()
+
+    def open(self, count: int) -> None:
+        """Begin a call that gives so many samples."""
+        names = self._cast.targets.keys()
+        also = [name + DENOISED for name in names & self._also_denoised]
+        self.voices = {name: np.zeros(count, np.float32) for name in (*names, *also, MICROPHONE)}
+        self._count, self._done = count, 0
+        if self._denoisers:
+            wanted = names if self._denoises_all else names & self._also_denoised
+            self._denoisers = {
+                n: denoiser for n, denoiser in self._denoisers.items() if n in wanted
+            }
+
+    def add(self, feed: Feed, count: int) -> None:
+        """Filter the feed's latest span."""
+        span = slice(self._done, self._done + count)
+        self._cast.prepare(feed, count)
+        for name, target in self._cast.targets.items():
+            voice = self._voice(name)[span]
+            target.run(feed, voice)
+            if self._denoises_all:
+                self._denoise(name, feed, voice.copy(), voice)
+                if name in self._also_denoised:
+                    self._voice(name + DENOISED)[span] = voice
+            elif name in self._also_denoised:
+                self._denoise(name, feed, voice, self._voice(name + DENOISED)[span])
+        analysis, late = self._analysis, feed.start - self.delay
+        raw = analysis.frontend.intake.samples
+        self.voices[MICROPHONE][span] = raw[late : late + count, analysis.calibration.microphone]
+        self._done += count
+
+    def _voice(self, name: str) -> Floats:
+        if name not in self.voices:  # a talker who has just been found
+            self.voices[name] = np.zeros(self._count, np.float32)
+        return self.voices[name]
+
+    def _denoise(self, name: str, feed: Feed, voice: Floats, out: Floats) -> None:
+        if name not in self._denoisers:
+            self._denoisers[name] = Denoiser(self._analysis.mics)
+        aligned = feed.samples[feed.start - LOOK_AHEAD :][: len(voice)]
+        presence = float(self._cast.targets[name].is_present)
+        self._denoisers[name].process(voice, aligned, self._analysis.frontend.in_use, presence, out)

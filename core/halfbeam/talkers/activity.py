@@ -1,0 +1,115 @@
+"""Voice activity detection for each direction: is a person speaking from there?
+
+It tells a talker from a fan, clatter or music, and from their own echo off a wall. A recurrent
+network reads the timbre of what a beam picks up, frame by frame:
+
+    summary = relu(A · timbre),   state = GRU(summary, state),   log odds = B · state
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from halfbeam import weights
+from halfbeam.framing import BANDS, FRAMES
+from halfbeam.kernels.jit import Doubles, Floats, kernel
+from halfbeam.kernels.lanes import WIDTH
+from halfbeam.spatial.scan import Scan
+from halfbeam.talkers import timbre, votes
+
+THERE, ANYWHERE = range(2)  # the outputs: speech from this direction, and from any
+SOME_BAND = 4  # whose aperture stands for the array's
+
+
+class Layers(NamedTuple):
+    """Each is (outputs, inputs + 1), with the bias last."""
+
+    summary: Floats
+    gates: Floats
+    """The GRU's reset, update and candidate rows, on the summary."""
+    recurrent: Floats
+    """The same, on the state."""
+    speech: Floats
+
+
+@kernel
+def dense(layer: Floats, inputs: Floats, floor: float, out: Floats) -> None:
+    """out = max(layer · [inputs, 1], floor)"""
+    for j in range(len(layer)):
+        value = layer[j, len(inputs)]
+        for i in range(len(inputs)):
+            value += layer[j, i] * inputs[i]
+        out[j] = max(value, np.float32(floor))
+
+
+@kernel
+def soft_sign(z: float) -> float:
+    """z / √(1 + z²): a tanh that needs no exponential."""
+    return z / np.sqrt(np.float32(1) + z * z)  # type: ignore[no-any-return]
+
+
+@kernel
+def recur(gates: Floats, recurrent: Floats, state: Floats) -> None:
+    """One step of a GRU, from its layers' outputs."""
+    size, half = len(state), np.float32(0.5)
+    for j in range(size):
+        reset = half + half * soft_sign(gates[j] + recurrent[j])
+        update = half + half * soft_sign(gates[size + j] + recurrent[size + j])
+        candidate = soft_sign(gates[2 * size + j] + reset * recurrent[2 * size + j])
+        state[j] += update * (candidate - state[j])
+
+
+@kernel
+def detect(layers: tuple[Floats, ...], timbres: Floats, state: Floats, out: Floats) -> None:
+    """out (2,) gets each output's mean chance over timbres (4, features). layers: as `Layers`."""
+    first, on_summary, on_state, last = layers[0], layers[1], layers[2], layers[3]
+    summary, log_odds = np.empty(len(first), np.float32), np.empty(len(last), np.float32)
+    gates, recurrent = np.empty(3 * len(state), np.float32), np.empty(3 * len(state), np.float32)
+    for t in range(FRAMES):
+        dense(first, timbres[t], 0.0, summary)
+        dense(on_summary, summary, -np.inf, gates)
+        dense(on_state, state, -np.inf, recurrent)
+        recur(gates, recurrent, state)
+        dense(last, state, -np.inf, log_odds)
+        for n in range(len(out)):
+            out[n] += 1 / (1 + np.exp(-log_odds[n])) / FRAMES
+
+
+class VoiceActivity:
+    def __init__(self, scan: Scan, cast: votes.Votes) -> None:
+        self._scan, self._votes = scan, cast
+        self._layers = Layers(**weights.load("activity"))
+        self._periods: list[tuple[Floats, Floats, float]] = []
+
+    def new_state(self) -> Floats:
+        return np.zeros(self._layers.speech.shape[1] - 1, np.float32)
+
+    def listen(self, white: Floats, white_powers: Floats, gain: float) -> None:
+        """Take in a period that the scan and the votes have seen."""
+        latest = white[:BANDS].copy(), white_powers[:BANDS].copy(), gain
+        self._periods = [self._periods[-1] if self._periods else latest, latest]
+
+    def timbres(self, directions: list[int]) -> Floats:
+        """(directions, 4, features), for these of the scan's directions."""
+        spectra = np.empty((len(directions), 2, FRAMES, BANDS, WIDTH), np.float32)
+        features, latest_gain = self._votes.features, self._periods[1][2]
+        for age, (white, powers, gain) in enumerate(self._periods):
+            for spectrum, n in zip(spectra[:, age], directions, strict=True):
+                timbre.beam_powers(self._scan.beams, n, white, powers, spectrum)
+            spectra[:, age] *= np.float32(
+                (latest_gain / gain) ** 2 * features[0, 0, votes.FEWNESS] ** 2
+            )
+        return timbre.describe(
+            spectra.reshape(len(directions), 2 * FRAMES, -1),
+            self._scan.matches[directions],
+            features.transpose(2, 0, 1)[[votes.MATCH, votes.OVER_FLOOR]],
+            features[0, SOME_BAND, [votes.FEWNESS, votes.APERTURE]],
+        )
+
+    def judge(self, points: list[Doubles], states: list[Floats]) -> Floats:
+        """The chances of speech in the last period, (points, 2). The states are carried on."""
+        chances = np.zeros((len(points), 2), np.float32)
+        if directions := [self._scan.nearest(point) for point in points]:
+            for timbres, state, out in zip(self.timbres(directions), states, chances, strict=True):
+                detect(tuple(self._layers), timbres, state, out)
+        return chances

@@ -1,0 +1,114 @@
+"""The list of talkers: each period's sightings go to the sources that are known, or start new ones.
+
+Fans and loudspeakers are followed too, so that what they have sounded like so far counts against
+the moments in which they sound like a voice.
+"""
+
+import itertools
+import math
+
+from halfbeam.framing import PERIOD_SECONDS
+from halfbeam.spatial.space import Space
+from halfbeam.talkers.activity import THERE, VoiceActivity
+from halfbeam.talkers.peaks import Peak
+from halfbeam.talkers.track import LEAST_WALK, Track
+
+MAX_TALKERS, MAX_OTHERS = 16, 8  # Past these, whoever has been silent longest is forgotten.
+CONVINCING, REFUTED = 1.0, -2.0  # beliefs at which a source becomes a talker, and ceases to be one
+LIKELY = 0.3  # chance at which a source that is not yet a talker may be speaking
+LISTEN_ON = 4  # periods after a talker was last heard, with or without a sighting
+FEW_VOTES = 0.08  # of the best sighting's evidence; fewer start no track
+SILENCE_PENALTY = 0.3  # on the misfit, so that a passer keeps their sightings from a silent talker
+SAME_PLACE = 0.15  # radians
+BESIDE = 4  # periods heard together, which prove two people
+# A talker is remembered for so many times as long as they have spoken, and at most ten minutes.
+MEMORY, LONGEST_MEMORY = 40, round(600 / PERIOD_SECONDS)
+PROVEN = 24  # periods of speech, after which no noise from a talker's place refutes them
+
+
+class Tracker:
+    def __init__(self, space: Space, activity: VoiceActivity) -> None:
+        self._space, self._activity = space, activity
+        self._tracks: list[Track] = []
+        self.talkers: list[Track] = []
+        """The tracks that are sure to be voices, oldest first."""
+        self.strangers: list[Track] = []
+        """Those that may be, and are being heard."""
+        self.now = self._last_id = 0
+
+    def update(self, sightings: list[Peak], audible: float) -> None:
+        """Call it once a period, with the strongest sighting first.
+
+        audible scales every chance of speech: 0 in silence, or while only a loudspeaker is heard.
+        """
+        self.now += 1
+        for track in self._tracks:
+            track.predict()
+        seen = self._assign(sightings)
+        if audible:
+            seen |= {t: None for t in self.talkers if t not in seen and t.unheard <= LISTEN_ON}
+        points = [sighting.point if sighting else track.point for track, sighting in seen.items()]
+        chances = self._activity.judge(points, [track.memory for track in seen])[:, THERE].tolist()
+        for (track, sighting), chance in zip(seen.items(), chances, strict=True):
+            track.update(sighting, audible * chance, self.now)
+            track.note_sweep()
+            if not track.id and track.belief > CONVINCING:
+                track.id = self._last_id = self._last_id + 1
+        heard = [track for track in seen if track.id and track.unheard == 0]
+        for track, other in itertools.permutations(heard, 2):
+            track.heard_beside[other.id] += 1
+        self._forget()
+
+    def _assign(self, sightings: list[Peak]) -> dict[Track, Peak | None]:
+        seen: dict[Track, Peak | None] = {}
+        for sighting in sightings:
+            near = [track for track in self._tracks if track.misfit(sighting) < 1]
+            if free := [track for track in near if track not in seen]:
+                seen[min(free, key=lambda track: _cost(track, sighting))] = sighting
+            elif not near and sighting.evidence > FEW_VOTES * sightings[0].evidence:
+                self._tracks.append(Track(self._space, sighting, self._activity.new_state()))
+                seen[self._tracks[-1]] = sighting
+        return seen
+
+    def _forget(self) -> None:
+        kept = [track for track in self._tracks if self._is_worth_keeping(track)]
+        talkers = sorted((t for t in kept if t.id), key=lambda t: t.unheard)[:MAX_TALKERS]
+        others = sorted((t for t in kept if not t.id), key=lambda t: t.unseen)[:MAX_OTHERS]
+        self._tracks, self.talkers = talkers + others, sorted(talkers, key=lambda t: t.id)
+        self.strangers = [
+            t for t in others if t.belief > 0 or (t.chance > LIKELY and t.belief > -1)
+        ]
+
+    def _is_worth_keeping(self, track: Track) -> bool:
+        if not track.id:
+            return track.unseen < LISTEN_ON - MEMORY * min(track.belief, 0)
+        if track.belief < REFUTED and track.heard_periods < PROVEN:
+            return False
+        is_double = track.speaking and any(_is_double(track, other) for other in self.talkers)
+        return not is_double and track.unheard < min(MEMORY * track.heard_periods, LONGEST_MEMORY)
+
+    def turn(self, degrees: float) -> dict[Track | None, float]:
+        """Rotate every track about the z axis, and return by how much each went."""
+        return {track: track.turn(degrees) for track in self._tracks}
+
+    def rewind(self) -> None:
+        """Put everybody back, silent, where they were first heard."""
+        self._tracks, self.strangers = list(self.talkers), []
+        for track in self.talkers:
+            if math.dist(track.origin, track.home) > 2 * LEAST_WALK:
+                track.stand_at(track.origin)
+            track.unheard = track.unseen = MEMORY
+
+
+def are_known_apart(track: Track, other: Track) -> bool:
+    return track.heard_beside[other.id] >= BESIDE
+
+
+def _cost(track: Track, sighting: Peak) -> float:
+    return track.misfit(sighting) + SILENCE_PENALTY * ((not track.speaking) + (not track.id))
+
+
+def _is_double(track: Track, other: Track) -> bool:
+    """Whether it has come to rest where a better known talker stands."""
+    is_lesser = track.heard_periods < other.heard_periods and not track.is_moving
+    return is_lesser and math.dist(track.home, other.home) < SAME_PLACE

@@ -1,0 +1,43 @@
+"""What the list of talkers tells a fine aim: when to leap, and when to hold still."""
+
+import math
+
+import numpy as np
+
+from halfbeam.kernels.jit import Doubles
+from halfbeam.spatial.space import Space
+from halfbeam.talkers.track import Track
+
+# Radians by which the aim may lag a talker who is on the move, and any talker.
+SLACK, MOST_SLACK = 0.08, 0.2
+LEAD = 0.5  # periods by which the aim runs ahead of a walker
+BIAS_RATE, MOST_BIAS = 0.05, 0.15
+IN_THE_WAY = 0.35  # radians
+
+
+class Tether:
+    def __init__(self, space: Space, talker: Track) -> None:
+        self._space, self.talker = space, talker
+        # Echoes and the near field make the votes differ a little from the fine aim.
+        self._bias = np.zeros(3)
+
+    def pull(self, direction: Doubles) -> Doubles | None:
+        """The point that the aim must leap to, if the talker has left it behind."""
+        talker = self.talker
+        if talker.unheard > 1:
+            return None
+        goal = (
+            talker.point + LEAD * talker.velocity if talker.is_moving else talker.place
+        ) + self._bias
+        lag = self._space.heard(direction) - goal
+        if math.hypot(*lag) > (SLACK if talker.is_moving else MOST_SLACK):
+            return goal
+        if not talker.is_moving:
+            self._bias += BIAS_RATE * lag
+            self._bias /= max(math.hypot(*self._bias) / MOST_BIAS, 1)
+        return None
+
+
+def is_in_the_way(other: Track, point: Doubles) -> bool:
+    """Whether another talker speaks from so near the aim that they sound just like the target."""
+    return other.speaking and math.dist(other.point, point) < IN_THE_WAY
