@@ -53,7 +53,7 @@ class Outputs:
             voice = self._voice(name)[span]
             target.run(feed, voice)
             if self._denoises_all:
-                self._denoise(name, feed, voice.copy(), voice)
+                self._denoise(name, feed, voice, voice)
                 if name in self._also_denoised:
                     self._voice(name + DENOISED)[span] = voice
             elif name in self._also_denoised:

@@ -125,7 +125,7 @@ class Analysis:
         self.activity.listen(self.white, self.white_powers, gain)
         self.recent_votes += np.bincount(votes.winners, votes.map_weights, len(self.recent_votes))
         if self.calibration.fits_geometry:
-            self.tracker.update(votes.sightings(), self.audible)
+            self.tracker.update(votes.sightings(self.scan.matches), self.audible)
             return
         self.tracker.update([], 0)
         loudest = self.space.heard(self.scan.directions[self.recent_votes.argmax()])

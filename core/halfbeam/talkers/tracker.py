@@ -46,7 +46,7 @@ class Tracker:
             track.predict()
         seen = self._assign(sightings)
         if audible:
-            seen |= {t: None for t in self.talkers if t not in seen and t.unheard <= LISTEN_ON}
+            seen |= {t: None for t in self._tracks if t not in seen and t.unheard <= LISTEN_ON}
         points = [sighting.point if sighting else track.point for track, sighting in seen.items()]
         chances = self._activity.judge(points, [track.memory for track in seen])[:, THERE].tolist()
         for (track, sighting), chance in zip(seen.items(), chances, strict=True):
@@ -75,13 +75,11 @@ class Tracker:
         talkers = sorted((t for t in kept if t.id), key=lambda t: t.unheard)[:MAX_TALKERS]
         others = sorted((t for t in kept if not t.id), key=lambda t: t.unseen)[:MAX_OTHERS]
         self._tracks, self.talkers = talkers + others, sorted(talkers, key=lambda t: t.id)
-        self.strangers = [
-            t for t in others if t.belief > 0 or (t.chance > LIKELY and t.belief > -1)
-        ]
+        self.strangers = [t for t in others if (t.chance > LIKELY or t.speaking) and t.belief > -1]
 
     def _is_worth_keeping(self, track: Track) -> bool:
         if not track.id:
-            return track.unseen < LISTEN_ON - MEMORY * min(track.belief, 0)
+            return track.unseen < LISTEN_ON + MEMORY * abs(track.belief)
         if track.belief < REFUTED and track.heard_periods < PROVEN:
             return False
         is_double = track.speaking and any(_is_double(track, other) for other in self.talkers)

@@ -3,6 +3,8 @@
 Votes are flat arrays of 4 frames × 24 bands. A vote's point lies between the grid's directions.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -44,6 +46,7 @@ STEADY_VOTE = 0.03  # what a steady source, such as a fan, gets on the map of a 
 MAX_SIGHTINGS = 4
 SIGHTING_WIDTH = 0.14  # radians
 LEAST_EVIDENCE = 0.3
+LEAST_RISE, HUNCH_APART, HUNCH_EVIDENCE = 0.04, 0.6, 0.15  # of the match; radians; votes
 
 
 @kernel
@@ -196,8 +199,16 @@ class Votes:
         """The power of any sound in each vote."""
         return np.asarray(self._has_pitch * np.sqrt(self.map_weights) * self._levels.ravel())
 
-    def sightings(self) -> list[Peak]:
+    def sightings(self, matches: Floats) -> list[Peak]:
         """Where fresh, direct sound came from."""
-        return find_peaks(
+        found = find_peaks(
             self.points, self.weights, self.powers, SIGHTING_WIDTH, LEAST_EVIDENCE, MAX_SIGHTINGS
         )
+        # Someone under a loud fan wins few votes, but their direction matches better than usual.
+        voiced = np.s_[..., FIRST_BAND:PITCH_BANDS]
+        rise = matches[voiced].sum(axis=(1, 2)) / FRAMES - self._past_matches[1][voiced].sum(axis=1)
+        if rise[best := rise.argmax()] > LEAST_RISE * (PITCH_BANDS - FIRST_BAND):
+            point = self._grid[0][best]
+            if all(math.dist(point, peak.point) > HUNCH_APART for peak in found):
+                found.append(Peak(point, HUNCH_EVIDENCE, float(self.powers.sum())))
+        return found
