@@ -26,18 +26,19 @@ def response(positions, mix):
 
 
 def rough_degrees(positions, values):
-    """The phase that no plane wave would explain, as a root mean square."""
-    slopes = np.column_stack([np.ones(len(positions)), positions])
-    phases = np.angle(values[LONG_WAVES] / values[LONG_WAVES, :1], deg=True)
-    return (phases - phases @ slopes @ np.linalg.pinv(slopes)).std()
+    """The phase that is no quadratic function of position, as a root mean square."""
+    terms = np.column_stack([np.ones(len(positions)), positions])
+    smooth = (terms[:, None] * terms[..., None]).reshape(len(terms), -1)
+    phases = np.angle(values / values[:, :1], deg=True)
+    return (phases - phases @ smooth @ np.linalg.pinv(smooth)).std()
 
 
 def test_unmatched_capsules_are_found(rng):
     capsules = microphones.unmatched_capsules(rng, len(RING))
-    found = response(RING, microphones.through(simulate(TABLE, 8).mix, capsules))
-    true = capsules.T[:: microphones.TAPS // DFT]
-    assert rough_degrees(RING, true) > 2
-    assert rough_degrees(RING, found / true) < rough_degrees(RING, true) / 3
+    found = response(RING, microphones.through(simulate(TABLE, 8).mix, capsules))[LONG_WAVES]
+    true = capsules.T[:: microphones.TAPS // DFT][LONG_WAVES]
+    assert rough_degrees(RING, true) > 1
+    assert rough_degrees(RING, found / true) < rough_degrees(RING, true) / 4
     assert abs(found).mean() == pytest.approx(1, abs=0.05)
 
 
