@@ -20,8 +20,6 @@ from halfbeam_service.errors import InputError
 
 logger = logging.getLogger(__name__)
 
-MAX_REFERENCES = 4
-
 
 @dataclass(frozen=True, eq=False)
 class Array:
@@ -209,10 +207,10 @@ def _parse_references(text: str) -> tuple[int, ...]:
     if text.strip().lower() == "none":
         return ()
     references = parse_channels(text, "--reference")
-    if len(references) > MAX_REFERENCES:
+    if len(references) > limits.MAX_REFERENCES:
         raise InputError(
             f"--reference names {len(references)} channels and the limit is "
-            f"{MAX_REFERENCES}; name one for each loudspeaker"
+            f"{limits.MAX_REFERENCES}; name one for each loudspeaker"
         )
     return references
 
