@@ -12,11 +12,12 @@ from halfbeam.echo.errors import Errors
 from halfbeam.echo.finder import STEADY
 from halfbeam.echo.hold import Hold
 from halfbeam.echo.kalman import Kalman
-from halfbeam.echo.loudspeaker import ONSET, Loudspeaker
+from halfbeam.echo.loudspeaker import ONSET, SUSPECT, Loudspeaker
 from halfbeam.echo.path import Paths
 from halfbeam.echo.playback import KEPT, REACH, Playback, shift
 from halfbeam.echo.residual import Residual
 from halfbeam.echo.sizes import BLOCK, FRAME, HISTORY, LEAD, MAX_DELAY, PARTITIONS
+from halfbeam.echo.suppressor import Suppressor, Verdicts
 from halfbeam.echo.transform import SINE, analyse, new_spectra
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Floats
@@ -28,6 +29,7 @@ REMEMBER_EVERY = 40  # blocks; longer than it takes to notice that the delay has
 FADED = 0.35  # the old peak against the new one, when the delay counts as changed
 LEAST_LEAD = 20  # taps worth keeping before the arrival, rather than following a drift
 WELL_LEARNT = 10.0  # dB
+FIRST_STEPS = 12  # blocks until a new filter's prediction means anything
 REPLAYED = 2 * BLOCK
 
 UNHEARD = (
@@ -61,6 +63,7 @@ class EchoCanceller:
     def __init__(self, mics: int, references: int, may_hold: bool = False) -> None:
         """may_hold: if a reference trails its own echo, delay the microphones by up to 32 ms."""
         self._mics, self._may_hold, self._hold = mics, may_hold, Hold(mics)
+        self._verdicts = Verdicts()
         self._memories: deque[Memory] = deque(maxlen=2)
         self._loudspeakers = [Loudspeaker() for _ in range(references)]
         self._distortion = Distortion(references)
@@ -95,12 +98,17 @@ class EchoCanceller:
         self._filled = self._blocks = 0
         self._memories.clear()
         self._hold.rewind()
+        self._verdicts.rewind()
         for loudspeaker in self._loudspeakers:
             loudspeaker.rewind()
 
     def residual_share(self) -> Floats:
         """The share of the output's power that is still echo: (4 last blocks, 33 bands)."""
         return self._residual.shares.copy()
+
+    def suppressor(self) -> Suppressor:
+        """A gate for one voice that is made from the output. Make a new one after `rewind`."""
+        return Suppressor(self._verdicts)
 
     @property
     def held(self) -> int:
@@ -154,6 +162,7 @@ class EchoCanceller:
             self._frames[: self._mics, BLOCK + start : BLOCK + stop] = microphones.T
             out[:] = microphones
         self._filled = stop
+        self._verdicts.samples += len(microphones)
 
     def _finish_block(self) -> None:
         self._filled, self._blocks = 0, self._blocks + 1
@@ -171,6 +180,7 @@ class EchoCanceller:
             self._errors.powers if has_echo and not is_muted else None,
             any(each.is_suspect for each in loudspeakers),
         )
+        self._verdicts.add(self._residual.is_only_echo)
         shift(heard)
         if is_ringing:
             self._playback.advance()
@@ -204,6 +214,8 @@ class EchoCanceller:
         errors, source, paths = self._errors, self._playback, self._paths
         self._slide(self._drift.follow(errors, can_slide=source.delays.max() >= REACH))
         if self._drift.has_stepped:
+            if self._drift.has_collapsed:
+                self._residual.distrust(SUSPECT)
             paths.settle()
             paths.taps *= 1 + self._drift.steps[:, None, None]
         self._distortion.learn(source.delayed, self._paths.leads, paths.taps[errors.probe], errors)
@@ -256,6 +268,7 @@ class EchoCanceller:
         self._place(r, lag, self._paths.taps[:, r], lag)
         self._kalman.expect(r, loudspeaker.finder.coupling)
         self._memories.clear()
+        self._residual.distrust(FIRST_STEPS)
         loudspeaker.found_at, self._is_cancelling = loudspeaker.peak, True
 
     def _remember(self) -> None:
@@ -299,6 +312,7 @@ class EchoCanceller:
             self._memories.clear()
             if self._recall(present, 0) >= self._recall(past, lag - past.lags[r]):
                 self._drift.doubt()
+                self._residual.distrust(FIRST_STEPS)
                 for loudspeaker in self._loudspeakers:
                     loudspeaker.finder.forget()
                 return

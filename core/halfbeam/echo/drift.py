@@ -14,6 +14,7 @@ from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, conj, imag, load, power, real, store, total, zero_real
 
 LEAST_STEP, SURE = 0.2, 6.0  # a change of volume must be this large, and this many deviations
+COLLAPSE, VOLUME_KEEP = 0.2, 0.97  # the product of recent steps
 BELIEF = 0.25  # as the bins are not independent
 
 # Standard deviations in samples, and samples a block: at first, and what each block adds.
@@ -72,11 +73,14 @@ class Drift:
         """Samples a block by which the echo falls behind."""
         self.steps = np.zeros(mics, np.float32)
         """By what share each microphone's echo has just grown."""
+        self.has_stepped = False
+        self._volume = 1.0
         self._delay, self._both, self._slip = DELAY_PRIOR**2, 0.0, SLIP_PRIOR**2  # the covariance
 
     @property
-    def has_stepped(self) -> bool:
-        return bool(np.count_nonzero(self.steps))
+    def has_collapsed(self) -> bool:
+        """Whether the predicted echo has just turned out not to be there at all."""
+        return self._volume < COLLAPSE
 
     def doubt(self) -> None:
         """The delay has been set anew, to the nearest sample."""
@@ -87,6 +91,10 @@ class Drift:
         score, information, agility = regress(
             errors.spectra, errors.weights, errors.powers, self.steps
         )
+        self.has_stepped = bool(np.count_nonzero(self.steps))
+        self._volume **= VOLUME_KEEP
+        if self.has_stepped:
+            self._volume *= max(abs(1 + float(errors.weights @ self.steps)), COLLAPSE / 2)
         late = faster = 0.0
         if can_slide and information > 1e-9:
             variance = self._delay + 1 / information

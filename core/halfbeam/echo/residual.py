@@ -1,105 +1,131 @@
-"""How much of the output is still echo, band by band."""
+"""How much of the output is still echo, band by band.
+
+The residual is what the Kalman filter expects, and two leaks for what no such filter removes: one
+of the echo itself (distortion, a moving room), and one of the echo a filter's length ago (the
+tail). Each leak is a low quantile of the error over its cause, which a voice hardly moves.
+"""
 
 import math
 
 import numpy as np
 
 from halfbeam.echo.errors import CROSS, ECHO, ERROR, EXPECTED
-from halfbeam.echo.sizes import BLOCK
+from halfbeam.echo.sizes import BLOCK, PARTITIONS
 from halfbeam.echo.transform import HERTZ
 from halfbeam.framing import FRAMES, GROUPS
 from halfbeam.kernels.jit import Doubles, Floats, kernel
 
 BANDS = GROUPS - 1  # of 250 Hz; the engine's last band is the one bin at 8 kHz
-BAND = (HERTZ // 250).astype(np.int64)
+BAND = (HERTZ // 250).astype(np.uint8)
 
-TAIL_KEEP = 0.6  # of the echo's envelope, a block
+ENVELOPE_KEEP = 0.6
 SPREAD = 0.01  # of the mean band's echo, which distortion carries into every band
-LEAST_LEAK, MOST_LEAK = 1e-5, 0.03
-LEAK_UP, LEAK_DOWN = 1.04, 0.85  # the leak settles where a fifth of the frames are under it
+LEAST_LEAK, MOST_LEAKS = 1e-5, (0.03, 0.005)
+LEAK_UP, LEAK_DOWN = 1.1, 0.85  # a leak settles where a third of the frames are under it
+LEAK_CREEP = 1.005  # in place of LEAK_UP, while there is evidence of another sound
+MARGINS, EXPECTED_MARGIN = (3.0, 5.0), 2.0  # from that quantile to nearly all frames
+EVIDENCE, EVIDENCE_KEEP = 0.1, 0.9
 NOISE_UP = 1.02
-MARGIN = 4.0  # from that quantile to nearly all frames
 OPPOSED, WHOLLY_OPPOSED = 0.15, 0.3
 ALARM_KEEP = 0.9
-
 REDUCTION_KEEP = 0.98
+TINY = 1e-60
 
-ENVELOPE, LEAK, NOISE, BEFORE, AFTER = range(5)  # the rows of `Residual.bands`
+# The rows of `Residual.bands`. ENVELOPE and LEAK have two each; PAST is a ring of PARTITIONS.
+ENVELOPE, LEAK, NOISE, BEFORE, AFTER, PAST = 0, 2, 4, 5, 6, 7
 
 
 @kernel
-def estimate(powers: Floats, alarm: float, bands: Doubles, share: Floats) -> float:
-    """The share of the last frame's error that is echo. Returns the new alarm.
+def pool(powers: Floats, sums: Doubles) -> float:
+    """Sum the first rows of powers into bands, and return how much the error opposes the echo.
 
-    The residual is what the Kalman filter expects, and a leak of the echo's envelope for what no
-    filter of this length removes. The leak is a low quantile of error over envelope. The alarm is
-    for a path that has just changed: the error then holds the prediction itself, inverted.
+    When a path has just changed, the error holds the prediction itself, inverted. A voice does not.
     """
-    sums = np.zeros((4, BANDS))
+    sums[:] = TINY
     opposed, count = 0.0, 8.0
     for k in range(BLOCK):
-        error, echo = float(powers[ERROR, k]) + 1e-60, float(powers[ECHO, k]) + 1e-60
-        sums[0, BAND[k]] += error
-        sums[1, BAND[k]] += echo
-        sums[2, BAND[k]] += powers[EXPECTED, k]
-        sums[3, BAND[k]] += powers[CROSS, k]
-        opposed -= powers[CROSS, k] * np.sqrt(echo / error) / (echo + error)
+        for row in range(len(sums)):
+            sums[row, BAND[k]] += powers[row, k]
+        error, echo = powers[ERROR, k] + TINY, powers[ECHO, k] + TINY
+        opposed += powers[CROSS, k] * np.sqrt(echo / error) / (echo + error)
         count += echo / (echo + error)
-    sign = (abs(opposed) / count - OPPOSED) / (WHOLLY_OPPOSED - OPPOSED)
-    alarm = max(ALARM_KEEP * alarm - 0.01, min(sign, 1.0), 0.0)
-    spread = mean = 0.0
+    return abs(opposed) / count
+
+
+@kernel
+def estimate(sums: Doubles, alarm: float, rise: float, turn: int, bands: Doubles, share: Floats) -> float:
+    """Fill in the share of the error that is echo, and return the evidence of any other sound.
+
+    That is the mean log of the error over residual and noise, where it is larger.
+    """
+    all_echo = all_error = evidence = 0.0
     for b in range(BANDS):
-        spread += SPREAD * sums[1, b] / BANDS
-        mean += sums[0, b] / BANDS
-    is_playing = spread > SPREAD * mean / 100
+        all_echo += sums[ECHO, b]
+        all_error += sums[ERROR, b]
     for b in range(BANDS):
-        error, envelope = sums[0, b], max(sums[1, b] + spread, TAIL_KEEP * bands[ENVELOPE, b])
-        noise = min(error, NOISE_UP * bands[NOISE, b]) if bands[NOISE, b] > 1e-50 else error
-        leak, excess = bands[LEAK, b], error - 2 * noise
-        if MOST_LEAK * envelope > error:  # otherwise this frame says nothing about the leak
-            leak *= (
-                LEAK_UP
-                if excess > leak * envelope
-                else LEAK_DOWN
-                if leak * envelope > noise
-                else 1.0
-            )
-        leak = min(max(leak, LEAST_LEAK), MOST_LEAK)
-        residual = sums[2, b] + (MARGIN * leak + 2 * alarm**2) * envelope
-        bands[ENVELOPE, b], bands[LEAK, b], bands[NOISE, b] = envelope, leak, noise
-        if is_playing:
-            heard = error + 2 * sums[3, b] + sums[1, b]
+        error, now = sums[ERROR, b], sums[ECHO, b] + SPREAD * all_echo / BANDS
+        then, bands[PAST + turn, b] = bands[PAST + turn, b], now
+        noise = min(error, NOISE_UP * bands[NOISE, b]) if bands[NOISE, b] > 2 * TINY else error
+        bands[NOISE, b] = noise
+        residual = EXPECTED_MARGIN * sums[EXPECTED, b]
+        for kind in range(2):
+            envelope = max(then if kind else now, ENVELOPE_KEEP * bands[ENVELOPE + kind, b])
+            leak = bands[LEAK + kind, b]
+            if leak * envelope > error:
+                leak *= LEAK_DOWN
+            elif 3 * noise < error < MOST_LEAKS[kind] * envelope:  # or else it says nothing
+                leak *= rise
+            leak = max(leak, LEAST_LEAK, 0 if kind else alarm**2 * min(error / envelope, 1.0))
+            bands[ENVELOPE + kind, b], bands[LEAK + kind, b] = envelope, leak
+            residual += MARGINS[kind] * leak * envelope
+        share[b] = min(residual / (error + 1e-40), 1.0)
+        evidence += max(np.log(error / (residual + 4 * noise)), 0.0) / BANDS
+        if all_echo > all_error / 100:
+            heard = error + 2 * sums[CROSS, b] + sums[ECHO, b]
             bands[BEFORE, b] = REDUCTION_KEEP * bands[BEFORE, b] + heard
             bands[AFTER, b] = REDUCTION_KEEP * bands[AFTER, b] + error
-        share[b] = min(residual / (error + 1e-40), 1.0)
     share[BANDS] = share[BANDS - 1]
-    return alarm
+    return evidence
 
 
 class Residual:
     def __init__(self) -> None:
         self.shares = np.zeros((FRAMES, GROUPS), np.float32)
         """The oldest frame first."""
-        self.bands = np.zeros((AFTER + 1, BANDS))
-        self.bands[LEAK] = MOST_LEAK
-        self._alarm = 0.0
+        self.is_only_echo = False
+        """Whether an echo is being cancelled, and the last frame held nothing else."""
+        self._bands = np.zeros((PAST + PARTITIONS, BANDS))
+        self._bands[LEAK], self._bands[LEAK + 1] = np.divide(MOST_LEAKS, 3)
+        self._sums = np.zeros((EXPECTED + 1, BANDS))
+        self._alarm = self._lately = 0.0
+        self._turn = self._blind = 0
 
     @property
     def reduction_db(self) -> float:
         """The microphones' power over the output's, while there was echo in the last seconds."""
-        before, after = self.bands[BEFORE:].sum(axis=1)
+        before, after = self._bands[BEFORE : AFTER + 1].sum(axis=1)
         return 10 * math.log10(before / after) if before > after > 0 else 0.0
 
     def forget(self) -> None:
-        self.bands[BEFORE:] = 0
+        self._bands[BEFORE : AFTER + 1] = 0
+
+    def distrust(self, blocks: int) -> None:
+        """The prediction says nothing about the echo for now, so everything may be echo."""
+        self._blind = blocks
 
     def hear(self, powers: Floats | None, is_unknown: bool) -> None:
         """powers is None with no echo to cancel. is_unknown: one may be there, not yet found."""
         self.shares[:-1] = self.shares[1:]
         if powers is None:
-            self.shares[-1] = self._alarm = 0
-            self.bands[ENVELOPE] = 0
+            self.shares[-1] = self._bands[ENVELOPE:LEAK] = self._alarm = self._blind = 0
+            self.is_only_echo = False
         else:
-            self._alarm = estimate(powers, self._alarm, self.bands, self.shares[-1])
-        if is_unknown:
-            self.shares[-1] = 1
+            opposed = (pool(powers, self._sums) - OPPOSED) / (WHOLLY_OPPOSED - OPPOSED)
+            self._alarm = max(ALARM_KEEP * self._alarm - 0.01, min(opposed, 1.0), 0.0)
+            self._turn = (self._turn + 1) % PARTITIONS
+            rise, share = LEAK_CREEP if self._lately > EVIDENCE else LEAK_UP, self.shares[-1]
+            evidence = estimate(self._sums, self._alarm, rise, self._turn, self._bands, share)
+            self._lately = max(evidence, EVIDENCE_KEEP * self._lately)
+            self.is_only_echo = evidence < EVIDENCE
+        if is_unknown or self._blind:
+            self.shares[-1], self._blind, self.is_only_echo = 1, max(self._blind - 1, 0), False
