@@ -53,7 +53,9 @@ def pool(powers: Floats, sums: Doubles) -> float:
 
 
 @kernel
-def estimate(sums: Doubles, alarm: float, rise: float, turn: int, bands: Doubles, share: Floats) -> float:
+def estimate(
+    sums: Doubles, alarm: float, rise: float, turn: int, bands: Doubles, share: Floats
+) -> float:
     """Fill in the share of the error that is echo, and return the evidence of any other sound.
 
     That is the mean log of the error over residual and noise, where it is larger.

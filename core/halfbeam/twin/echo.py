@@ -37,7 +37,7 @@ def delayed(reference: Array, times: Array) -> Array:
     nearby = np.ceil(times).astype(int)[:, None] + np.arange(-playback.REACH, playback.REACH)
     offsets = nearby - times[:, None]
     window = np.i0(6 * np.sqrt(1 - (offsets / playback.REACH) ** 2)) / np.i0(6)
-    return np.asarray((reference[nearby] * np.sinc(offsets) * window).sum(axis=1))
+    return np.asarray((reference.take(nearby, mode="clip") * np.sinc(offsets) * window).sum(axis=1))
 
 
 def echo(taps: Array, played: Array) -> Array:
@@ -140,14 +140,22 @@ def opposition(error: Array, predicted: Array, cross: Array) -> float:
 
 
 def residual_share(
-    sums: Array, alarm: float, rise: float, then: Array, envelopes: Array, leaks: Array, noise: Array
+    sums: Array,
+    alarm: float,
+    rise: float,
+    then: Array,
+    envelopes: Array,
+    leaks: Array,
+    noise: Array,
 ) -> tuple[Array, float]:
     """The share in each band, and the evidence of another sound. envelopes, leaks (2, BANDS)."""
     error, now = sums[errors.ERROR], sums[errors.ECHO] + residual.SPREAD * sums[errors.ECHO].mean()
     noise = np.minimum(error, residual.NOISE_UP * noise)
     envelopes = np.maximum([now, then], residual.ENVELOPE_KEEP * envelopes)
     is_telling = (3 * noise < error) & (error < np.c_[list(residual.MOST_LEAKS)] * envelopes)
-    leaks = leaks * np.select([leaks * envelopes > error, is_telling], [residual.LEAK_DOWN, rise], 1)
+    leaks = leaks * np.select(
+        [leaks * envelopes > error, is_telling], [residual.LEAK_DOWN, rise], 1
+    )
     leaks = np.maximum(leaks, residual.LEAST_LEAK)
     leaks[0] = np.maximum(leaks[0], alarm**2 * np.minimum(error / envelopes[0], 1))
     left = residual.EXPECTED_MARGIN * sums[errors.EXPECTED] + residual.MARGINS @ (leaks * envelopes)
