@@ -20,7 +20,7 @@ BELIEF = 0.25  # as the bins are not independent
 # Standard deviations in samples, and samples a block: at first, and what each block adds.
 DELAY_PRIOR, SLIP_PRIOR = 0.1, 100e-6 * BLOCK
 DELAY_WANDER, SLIP_WANDER = 5e-4, 0.1e-6 * BLOCK
-MAX_SLIP = 1000e-6 * BLOCK
+ONE_CLOCK, MAX_SLIP = 3e-6 * BLOCK, 1000e-6 * BLOCK
 
 _OMEGA = np.array([OMEGA], np.float32)
 
@@ -73,27 +73,30 @@ class Drift:
         """Samples a block by which the echo falls behind."""
         self.steps = np.zeros(mics, np.float32)
         """By what share each microphone's echo has just grown."""
-        self.has_stepped = False
+        self.jolt = 0.0
+        """The mean square of those steps, up to 1."""
         self._volume = 1.0
         self._delay, self._both, self._slip = DELAY_PRIOR**2, 0.0, SLIP_PRIOR**2  # the covariance
 
     @property
     def has_collapsed(self) -> bool:
         """Whether the predicted echo has just turned out not to be there at all."""
-        return self._volume < COLLAPSE
+        return self.jolt > 0 and self._volume < COLLAPSE
 
     def doubt(self) -> None:
         """The delay has been set anew, to the nearest sample."""
         self._delay += 0.5**2
 
-    def follow(self, errors: Errors, can_slide: bool) -> float:
+    def follow(self, errors: Errors, can_slide: bool, is_fresh: bool) -> float:
         """Take both changes out of the errors, and return what to add to the delay."""
         score, information, agility = regress(
             errors.spectra, errors.weights, errors.powers, self.steps
         )
-        self.has_stepped = bool(np.count_nonzero(self.steps))
+        if not is_fresh:  # the filter's tail is its least exact part, and no guide to the rest
+            self.steps[:] = 0
+        self.jolt = min(float(errors.weights @ self.steps**2), 1.0)
         self._volume **= VOLUME_KEEP
-        if self.has_stepped:
+        if self.jolt:
             self._volume *= max(abs(1 + float(errors.weights @ self.steps)), COLLAPSE / 2)
         late = faster = 0.0
         if can_slide and information > 1e-9:
@@ -114,6 +117,8 @@ class Drift:
 
     def advance(self) -> float:
         """What a block adds to the delay, whether or not anything was played."""
+        if self._delay > DELAY_PRIOR**2 and self.slip**2 < ONE_CLOCK**2 + 9 * self._slip:
+            self.slip = 0.0  # or, over a long silence, the error of the estimate would add up
         if self._delay < 1:  # after a long silence, more doubt would only make the fit overshoot
             self._delay += 2 * self._both + self._slip + DELAY_WANDER**2
             self._both += self._slip

@@ -6,7 +6,7 @@ import numpy as np
 
 from halfbeam.echo.sizes import BLOCK, GROUPS, LAGS
 from halfbeam.echo.transform import SINE, analyse, inverse, new_spectra
-from halfbeam.echo.vectors import write
+from halfbeam.echo.vectors import pair, write
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import (
     WIDTH,
@@ -44,11 +44,12 @@ def whiten(spectra: Floats, row: int, usual: float) -> float:
 @kernel
 def accumulate(heard: Floats, row: int, played: Floats, newest: int, cross: Floats) -> None:
     """crossₖ ← KEEP · crossₖ + heard · (played k blocks ago)*. played is a ring."""
+    tiny = pair(zero_real() + 1e-20, zero_real() + 1e-20)  # keeps out slow denormal numbers
     for lag in range(LAGS):
         old = (newest + LAGS - lag) % LAGS
         for g in range(GROUPS):
             product = load(heard, row, g) * conj(load(played, old, g))
-            store(cross, lag, g, KEEP * load(cross, lag, g) + product + 1e-20)
+            store(cross, lag, g, KEEP * load(cross, lag, g) + product + tiny)
 
 
 @kernel
@@ -77,7 +78,7 @@ class Finder:
     @property
     def coupling(self) -> float:
         """The microphone's power over the reference's: the most that the path's gain can be."""
-        return self._heard_power / (self._played_power + 1e-60)
+        return min(self._heard_power / (self._played_power + 1e-60), 1e26)
 
     def hear(self, heard: Floats, played: Floats, start: int) -> None:
         """heard (1, FRAME); played (1, time), whose last frame begins at `start`.

@@ -25,6 +25,8 @@ class Hold:
         return True
 
     def delay(self, microphones: Floats) -> Floats:
+        if not len(self._held):
+            return microphones
         joined = np.concatenate([self._held, microphones])
         self._held[:] = joined[len(microphones) :]
         return joined[: len(microphones)]

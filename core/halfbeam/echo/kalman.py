@@ -36,9 +36,12 @@ DECAY = np.r_[2, 0.5 ** np.arange(1, PARTITIONS)]  # the prior: direct sound, th
 OUTLINE_EVERY = 4  # blocks
 PATH_KEEP, PATH_FLOOR = 0.92, 0.005  # a path that has gone may come back
 SCORE_KEEP = 0.8
+CEILING = 0.1  # errors count as at least this share of the echo, or a quiet past drowns a change
+JOLT = 0.1  # ρ for a step of volume, over its square: a loudspeaker that is moved looks like one
 # A small move changes the direct sound a little and the reverberation wholly: each has its own ρ.
 PARTS, PART = 3, np.minimum((np.arange(PARTITIONS) + 1) // 2, 2)
-DOUBT, HASTE = 1.5, 4.0  # standard deviations of misalignment to pass over; the gain on the rest
+DOUBT, RELAX = 3.0, 2.5  # standard deviations of ρ to pass over, and fewer while there is an alarm
+HASTE = 4.0
 _CENTRES = (100, 300, 600, 1000, 1500, 2200, 3200, 4500, 6000, 8000)
 BANDS = np.array([np.interp(HERTZ, _CENTRES, row) for row in np.eye(len(_CENTRES))], np.float32)
 MEANS = BANDS / BANDS.sum(axis=1, keepdims=True)
@@ -78,6 +81,7 @@ def misalign(
     scores: Floats,
     information: Floats,
     change: Floats,
+    doubt: float,
 ) -> None:
     """Estimate ρ in |Δᵢ|² = ρ · shapeᵢ, band by band, into change[:PARTS]. The rest is scratch.
 
@@ -88,33 +92,36 @@ def misalign(
     """
     n = len(x)
     change[:] = 0
+    tiny = pair(zero_real() + 1e-32, zero_real() + 1e-32)  # keeps out slow denormal numbers
     for g in range(GROUPS):
         k, e = g * WIDTH, zero()
         for m in range(len(weights)):
             e += np.sqrt(weights[m]) * load(phases, m, g) * load(errors, m, g)
-        trust = read(powers, TRUST, k)
+        echo = zero_real()
+        for i in range(n):
+            echo += read(shape, i, k) * power(load(x, i, g))
+        trust = read(powers, TRUST, k) / (1 + CEILING * echo * read(powers, TRUST, k))
         for i in range(n):
             z, told = conj(load(x, i, g)) * (e * trust), power(load(x, i, g)) * trust
             past, known, q = load(scores, i, g), read(information, i, k), read(shape, i, k)
-            agreement, evidence = PARTS + PART[i % PARTITIONS], 2 * PARTS + PART[i % PARTITIONS]
-            write(change, agreement, k, read(change, agreement, k) + real(conj(past) * q * z))
-            write(change, evidence, k, read(change, evidence, k) + (q * known) * (q * told))
-            store(scores, i, g, SCORE_KEEP * past + load(scores, n + i, g))
+            product, row = conj(past) * q * z, PARTS + 3 * PART[i % PARTITIONS]
+            write(change, row, k, read(change, row, k) + real(product))
+            write(change, row + 1, k, read(change, row + 1, k) + power(product))
+            write(change, row + 2, k, read(change, row + 2, k) + (q * known) * (q * told))
+            store(scores, i, g, SCORE_KEEP * past + load(scores, n + i, g) + tiny)
             store(scores, n + i, g, z)
-            write(information, i, k, SCORE_KEEP * known + read(information, n + i, k))
+            write(information, i, k, SCORE_KEEP * known + read(information, n + i, k) + 1e-32)
             write(information, n + i, k, told)
     for part in range(PARTS):
         for band in range(len(BANDS)):
-            weight = pool(change, 2 * PARTS + part, BANDS, band) + 1e-9
-            rho = (pool(change, PARTS + part, BANDS, band) - DOUBT * np.sqrt(weight)) / weight
+            row = PARTS + 3 * part
+            chance = doubt * np.sqrt(pool(change, row + 1, BANDS, band) / 2)
+            weight = pool(change, row + 2, BANDS, band) + 1e-9
+            rho = (pool(change, row, BANDS, band) - chance) / weight
             if rho > 0:
                 for k in range(0, BLOCK, WIDTH):
-                    write(
-                        change,
-                        part,
-                        k,
-                        read(change, part, k) + min(rho, 1.0) * read(BANDS, band, k),
-                    )
+                    spread = min(rho, 1.0) * read(BANDS, band, k)
+                    write(change, part, k, read(change, part, k) + spread)
 
 
 @kernel
@@ -173,7 +180,7 @@ class Kalman:
         self._held, self._shape = layout.aligned((n, BLOCK)), layout.aligned((n, BLOCK))
         self._scores, self._information = new_spectra(2 * n), layout.aligned((2 * n, BLOCK))
         self._steps = 0
-        self._change = layout.aligned((3 * PARTS, BLOCK))
+        self._change = layout.aligned((4 * PARTS, BLOCK))
         angles = np.random.default_rng(0).uniform(0, 2 * np.pi, (mics, GROUPS, WIDTH))
         self._phases = np.dstack([np.cos(angles), np.sin(angles)]).astype(np.float32)
 
@@ -186,12 +193,17 @@ class Kalman:
         self.covariance[:] = 0
         self.covariance[:, self._rows == self._columns, :WIDTH] = self._prior[:, None]
 
-    def step(self, x: Floats, errors: Errors, path: Floats, gains: Floats) -> float:
+    def step(
+        self, x: Floats, errors: Errors, path: Floats, gains: Floats, alarm: float, jolt: float
+    ) -> float:
         """Fill `gains` for the references' spectra x, and return the share of the error that they
         should remove. path (n, BLOCK) is the filter's power."""
         if self._steps % OUTLINE_EVERY == 0:
             outline(path, self._prior, self._held, self._shape)
         self._steps += 1
         heard = errors.spectra, errors.weights, self._phases, errors.powers
-        misalign(x, *heard, self._shape, self._scores, self._information, self._change)
+        past = self._scores, self._information
+        misalign(x, *heard, self._shape, *past, self._change, DOUBT - RELAX * alarm)
+        if jolt:
+            self._change[:PARTS] += JOLT * jolt
         return update(x, self._shape, self._change, self.covariance, errors.powers, gains)

@@ -1,4 +1,4 @@
-"""What is known about one reference: whether it plays, whether it is heard, and how late."""
+"""What is known about one reference: whether it plays, and whether it is heard."""
 
 from halfbeam.echo.finder import Finder
 from halfbeam.echo.sizes import BLOCK, HISTORY, LAGS
@@ -16,8 +16,6 @@ UNHEARD = 200  # blocks of playing with no sign of an echo
 class Loudspeaker:
     def __init__(self) -> None:
         self.finder = Finder()
-        self.arrival: int | None = None
-        """The tap of the strongest arrival, once found. It is negative if the reference is late."""
         self.unheard = self._sought = 0
         self.peak = self.found_at = 0.0
         """The recent peak of the reference, and what it was when the echo was found."""
@@ -36,7 +34,7 @@ class Loudspeaker:
         self._sought += self._paused < RINGS and not is_muted
 
     def lose(self) -> None:
-        self.finder, self.arrival, self._sought = Finder(), None, 0
+        self.finder, self._sought = Finder(), 0
 
     def rewind(self) -> None:
         self.finder = Finder()
@@ -48,8 +46,8 @@ class Loudspeaker:
 
     @property
     def is_suspect(self) -> bool:
-        is_sought = self.arrival is None and self._sought < SUSPECT and not self.is_unheard
-        return is_sought and self._paused < RINGS
+        """Whether, if its echo has not been found, it is too early to say that there is none."""
+        return self._paused < RINGS and self._sought < SUSPECT and not self.is_unheard
 
     @property
     def is_unheard(self) -> bool:

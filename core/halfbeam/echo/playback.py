@@ -13,6 +13,7 @@ from halfbeam.kernels.lanes import WIDTH, maximum, total, zero_real
 
 REACH = WIDTH  # of the interpolator, each way; a shorter delay must be whole samples
 PHASES = 64
+FRESH = 0.03
 KEPT = HISTORY + MAX_DELAY + 4 * REACH  # samples of the references before the current block
 
 _OFFSETS = np.arange(-REACH, REACH) + np.arange(PHASES + 1)[:, None] / PHASES
@@ -83,6 +84,13 @@ class Playback:
     def advance(self) -> None:
         shift(self.references)
         shift(self.played)
+
+    @property
+    def is_fresh(self) -> bool:
+        """Whether the last frame's echo is of new sound, not just the tail of what came before."""
+        blocks = self.played.reshape(len(self.delays), -1, BLOCK)
+        powers = np.vecdot(blocks, blocks).sum(axis=0).tolist()
+        return bool(max(powers[-2:]) > FRESH * max(powers))
 
     def play(self, start: int, stop: int, slip: float) -> None:
         """slip is the drift in samples a block."""

@@ -99,7 +99,9 @@ class Residual:
         self._bands = np.zeros((PAST + PARTITIONS, BANDS))
         self._bands[LEAK], self._bands[LEAK + 1] = np.divide(MOST_LEAKS, 3)
         self._sums = np.zeros((EXPECTED + 1, BANDS))
-        self._alarm = self._lately = 0.0
+        self.alarm = 0.0
+        """From 0 to 1: how clearly the path has just changed."""
+        self._lately = 0.0
         self._turn = self._blind = 0
 
     @property
@@ -115,19 +117,25 @@ class Residual:
         """The prediction says nothing about the echo for now, so everything may be echo."""
         self._blind = blocks
 
-    def hear(self, powers: Floats | None, is_unknown: bool) -> None:
-        """powers is None with no echo to cancel. is_unknown: one may be there, not yet found."""
+    def hear(self, powers: Floats, is_fresh: bool) -> None:
+        """powers: see `errors`. The filter's tail is inexact, so only a fresh echo can alarm."""
+        opposed = (pool(powers, self._sums) - OPPOSED) / (WHOLLY_OPPOSED - OPPOSED)
+        self.alarm = max(ALARM_KEEP * self.alarm - 0.01, min(opposed, 1.0) * is_fresh, 0.0)
+        self._turn = (self._turn + 1) % PARTITIONS
         self.shares[:-1] = self.shares[1:]
-        if powers is None:
-            self.shares[-1] = self._bands[ENVELOPE:LEAK] = self._alarm = self._blind = 0
-            self.is_only_echo = False
-        else:
-            opposed = (pool(powers, self._sums) - OPPOSED) / (WHOLLY_OPPOSED - OPPOSED)
-            self._alarm = max(ALARM_KEEP * self._alarm - 0.01, min(opposed, 1.0), 0.0)
-            self._turn = (self._turn + 1) % PARTITIONS
-            rise, share = LEAK_CREEP if self._lately > EVIDENCE else LEAK_UP, self.shares[-1]
-            evidence = estimate(self._sums, self._alarm, rise, self._turn, self._bands, share)
-            self._lately = max(evidence, EVIDENCE_KEEP * self._lately)
-            self.is_only_echo = evidence < EVIDENCE
-        if is_unknown or self._blind:
-            self.shares[-1], self._blind, self.is_only_echo = 1, max(self._blind - 1, 0), False
+        rise, share = LEAK_CREEP if self._lately > EVIDENCE else LEAK_UP, self.shares[-1]
+        evidence = estimate(self._sums, self.alarm, rise, self._turn, self._bands, share)
+        self._lately = max(evidence, EVIDENCE_KEEP * self._lately)
+        self.is_only_echo = evidence < EVIDENCE
+        if self._blind:
+            self._blind -= 1
+            self.suspect()
+
+    def hear_no_echo(self) -> None:
+        self.shares[:-1] = self.shares[1:]
+        self.shares[-1] = self._bands[ENVELOPE:LEAK] = self.alarm = self._blind = 0
+        self.is_only_echo = False
+
+    def suspect(self) -> None:
+        """All of the last frame may be echo, or none."""
+        self.shares[-1], self.is_only_echo = 1, False

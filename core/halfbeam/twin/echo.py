@@ -81,7 +81,8 @@ def misalignment(z: Array, told: Array, past: Array, known: Array, shape: Array)
     parts = np.resize(kalman.PART, len(z)) == np.arange(kalman.PARTS)[:, None]
     agreement = parts @ (shape * (past.conj() * z).real) @ kalman.BANDS.T
     evidence = parts @ (shape**2 * known * told) @ kalman.BANDS.T
-    rho = np.clip(agreement / evidence - kalman.DOUBT / np.sqrt(evidence), 0, 1)
+    chance = np.sqrt(parts @ abs(shape * past * z) ** 2 @ kalman.BANDS.T / 2)
+    rho = np.clip((agreement - kalman.DOUBT * chance) / evidence, 0, 1)
     return np.asarray(rho @ kalman.BANDS)
 
 

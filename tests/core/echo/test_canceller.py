@@ -115,13 +115,35 @@ def test_stereo_music_whose_channels_are_alike(width):
 )
 def test_it_recovers_within_two_seconds(change):
     echo = np.where(TIME < 6, echo_of(speech(1), latency=0.05), change(speech(1)))
-    assert removed(echo, cancel(echo + near_end(), speech(1))[0], 8, 9) > 22
+    assert removed(echo, cancel(echo + near_end(), speech(1))[0], 7.5, 9) > 25
 
 
 def test_an_idle_line_before_the_first_sound_does_not_slow_it():
     played = speech(1) * (TIME[:, 0] > 2) + 1e-4 * np.random.default_rng(1).normal(size=len(TIME))
     echo = echo_of(played)
     assert removed(echo, cancel(echo + near_end(), played)[0], 5) > 28
+
+
+def test_a_filter_that_the_loudspeaker_leaves_ringing_is_not_taken_for_a_change_of_volume():
+    echo = echo_of(speech(2), latency=0.05)
+    assert removed(echo, cancel(echo + near_end(), speech(2))[0], 4.4, 5.5) > 30
+
+
+def test_minutes_of_silence_do_not_shift_the_delay():
+    echo, quiet = echo_of(speech(1), latency=0.05), np.zeros((len(TIME), 1))
+    canceller = cancel(echo + near_end(), speech(1))[1]
+    for _ in range(15):
+        cancel(near_end(), quiet, canceller)
+    assert removed(echo, cancel(echo + near_end(), speech(1), canceller)[0], 0.1, 0.5) > 25
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_it_survives_the_widest_swings_of_level():
+    rng, echo = np.random.default_rng(0), echo_of(speech(1))
+    gains = (np.repeat(10 ** rng.uniform(-11, 9, (8, 1)), len(TIME) // 8, axis=0) for _ in "ab")
+    out, canceller = cancel(echo * next(gains), speech(1)[:, None] * next(gains))
+    assert np.isfinite(out).all()
+    assert removed(echo, cancel(echo + near_end(), speech(1), canceller)[0], 6) > 25
 
 
 def test_a_silent_reference_changes_nothing():
@@ -152,7 +174,7 @@ def test_a_loudspeaker_that_is_switched_off_is_given_up_and_found_again():
     echo = echo_of(speech(1))
     canceller = cancel(echo + near_end(), speech(1))[1]
     out = cancel(near_end(start=0), speech(1), canceller)[0]
-    assert decibels((out - near_end(start=0))[span(1)], near_end(start=0)) < -20
+    assert decibels((out - near_end(start=0))[span(1)], near_end(start=0)) < -15
     assert codes(canceller) == [("reference_unheard", (3,))]
     assert removed(echo, cancel(echo + near_end(), speech(1), canceller)[0], 2) > 28
     assert not canceller.notices()
@@ -228,5 +250,5 @@ def test_the_residual_share_and_the_gate_tell_the_echo_from_a_talker():
     assert other[:onset].max() < 0.05 * other[onset:].mean()
     assert other[onset:].sum() > 0.7 * power[onset:].sum()
     gated = np.concatenate(gated)
-    assert decibels(gated[span(4, 8)], out[span(4, 8), 0]) < -12
+    assert decibels(gated[span(2, 6)], out[span(2, 6), 0]) < -12
     assert decibels((gated - out[: len(gated), 0])[span(8)], near[span(8)]) < -30

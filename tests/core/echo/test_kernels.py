@@ -138,12 +138,14 @@ def test_misalignment(rng):
     x, error, phases = spectra(rng, N), spectra(rng, MICS), spectra(rng, MICS)
     powers, shape = positive(rng, 7, BLOCK), positive(rng, N, BLOCK)
     trust, mixed = powers[errors.TRUST], np.sqrt(WEIGHTS) @ (plain(phases) * plain(error))
+    trust = 1 / (1 / trust + kalman.CEILING * (shape * abs(plain(x)) ** 2).sum(axis=0))
     z, told = plain(x).conj() * mixed * trust, abs(plain(x)) ** 2 * trust
-    scores = spectra(rng, 2 * N) + to_lanes(np.vstack([z, z]) / 10)
+    scores = spectra(rng, 2 * N) + to_lanes(np.vstack([z, z]))
     information = 5 * positive(rng, 2 * N, BLOCK)
     past, known = plain(scores), information.copy()
-    change = np.ones((3 * kalman.PARTS, BLOCK), np.float32)
-    kalman.misalign(x, error, WEIGHTS, phases, powers, shape, scores, information, change)
+    change = np.ones((4 * kalman.PARTS, BLOCK), np.float32)
+    state = shape, scores, information, change
+    kalman.misalign(x, error, WEIGHTS, phases, powers, *state, kalman.DOUBT)
     assert_close(change[: kalman.PARTS], twin.misalignment(z, told, past[:N], known[:N], shape))
     assert_close(plain(scores), np.vstack([kalman.SCORE_KEEP * past[:N] + past[N:], z]))
     assert_close(information, np.vstack([kalman.SCORE_KEEP * known[:N] + known[N:], told]))
