@@ -1,7 +1,6 @@
 """The work of one stream of /v1/extract: PCM and requests in, the frames to send back out."""
 
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
@@ -31,9 +30,8 @@ class Extraction:
 
     def __init__(self, start: ExtractStart, with_status: bool) -> None:
         positions = np.array(start.positions).reshape(-1, 3)
-        options = start.model_dump(include={"references", "denoise"}, exclude_defaults=True)
-        self._extractor: Any = halfbeam.Extractor(
-            positions, start.sample_rate, **options, **start.aim_fields()
+        self._extractor = halfbeam.Extractor(
+            positions, start.sample_rate, start.references, start.denoise, **start.aim_fields()
         )
         self._decoder = pcm.FrameDecoder(start.encoding, len(positions) + start.references)
         self._sample_rate = start.sample_rate
@@ -72,8 +70,6 @@ class Extraction:
 
     def _status_if_due(self) -> Frames:
         now = self._frames / self._sample_rate
-        if not hasattr(self._extractor, "talkers"):
-            return []
         if not self._with_status or now < self._next_look:
             return []
         self._next_look = now + LOOK_SECONDS

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halfbeam import limits
-from halfbeam.limits import OUTPUT_RATE
+from halfbeam.limits import DENOISE_DELAY, OUTPUT_RATE
 from halfbeam.resample import Resampler
 from halfbeam_service.audio.gain import Gain, GainSetting
 from halfbeam_service.server.fanout.outbox import AudioOutbox
@@ -15,8 +14,6 @@ from halfbeam_service.sources.base import Samples
 from halfbeam_service.wire import pcm
 from halfbeam_service.wire.messages import End, Gap, GapReason
 from halfbeam_service.wire.requests import MICROPHONE_TARGET
-
-DENOISE_DELAY: int = getattr(limits, "DENOISE_DELAY", 0)
 
 
 class Format(NamedTuple):

@@ -4,11 +4,10 @@ import time
 
 from fastapi import APIRouter, WebSocket
 
-from halfbeam.limits import OUTPUT_RATE
+from halfbeam.limits import DENOISE_DELAY, OUTPUT_RATE
 from halfbeam_service.audio.gain import parse_gain
 from halfbeam_service.pipeline import Status
 from halfbeam_service.server.connections.websocket import WebSocketConnection
-from halfbeam_service.server.fanout.feed import DENOISE_DELAY
 from halfbeam_service.server.fanout.outbox import AudioOutbox, EventOutbox
 from halfbeam_service.server.refusal import Refusal, refusing
 from halfbeam_service.server.routes.common import TheService, conversation, first_of, send
