@@ -76,7 +76,7 @@ class Feed:
 
     def close(self, last: End) -> None:
         # What the denoiser still holds is not to be had, but every stream has the same length.
-        if missing := min(self._lag, self._stream_position - self._input_position):
+        if (missing := min(self._lag, self._stream_position - self._input_position)) > 0:
             self.audio(np.zeros(missing, np.float32), self._input_position, speaking=False)
         self._flush()
         for outbox in self.outboxes:
