@@ -132,8 +132,6 @@ def build_aim(
     if azimuth is None and elevation is None and distance is None and not (no_track or anyone):
         return None
     try:
-        if not anyone:
-            return Aim(azimuth, elevation or 0.0, distance, track=not no_track)
         return Aim(
             azimuth, elevation or 0.0, distance, track=not no_track, anyone=anyone, within=within
         )

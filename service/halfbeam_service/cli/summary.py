@@ -32,7 +32,7 @@ def report_choice(summary: Summary, aim: Aim) -> None:
         return
     if not summary.first_found or not summary.last_seen:
         logger.warning("no talker was found; if there is one, give their --azimuth")
-    elif not getattr(aim, "anyone", False):
+    elif not aim.anyone:
         first, last = _direction(summary.first_found), _direction(summary.last_seen)
         logger.info(
             "Chose the talker at %s%s. `halfbeam locate` lists the others.",

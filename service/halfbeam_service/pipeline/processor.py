@@ -103,9 +103,8 @@ class Processor:
         self._array = array
         self._sink = sink
         self._around = surroundings or Surroundings()
-        extras = {"references": len(array.references), "denoise": denoise}
         self._extractor = MultiExtractor(
-            array.positions, sample_rate, **{key: value for key, value in extras.items() if value}
+            array.positions, sample_rate, references=len(array.references), denoise=denoise
         )
         self._extractor.steer(MAIN_TARGET, **asdict(aim))
         self._targets, self._talkers = TargetWatcher(), TalkerWatcher()
@@ -281,10 +280,10 @@ class Processor:
             position=self._position,
             targets=extractor.targets,
             channels=dict(zip(self._array.channels, extractor.channels, strict=True)),
-            talkers=tuple(getattr(extractor, "talkers", ())),
+            talkers=tuple(extractor.talkers),
             warnings=self._warnings(),
             recording=recorder.status if recorder else None,
-            echo=getattr(extractor, "echo", None),
+            echo=extractor.echo,
         )
         self._tell_of_targets(before)
         for event in self._talkers.events(self.status.talkers, self._position, self._captured_at):
@@ -305,7 +304,7 @@ class Processor:
         numbers = self._array.channels + self._array.references
         alerts = [
             Alert(notice.code, notice.describe(numbers), tuple(numbers[c] for c in notice.channels))
-            for notice in getattr(self._extractor, "warnings", ())
+            for notice in self._extractor.warnings
         ]
         alerts += [alert for part in self._around.watched for alert in part.warnings]
         if self._around.log_warnings:

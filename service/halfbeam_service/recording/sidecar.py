@@ -15,6 +15,7 @@ from pydantic import BaseModel, Field, FiniteFloat, NonNegativeInt, PositiveInt,
 
 from halfbeam import Aim
 from halfbeam.geometry import check_positions
+from halfbeam.limits import MAX_REFERENCES
 from halfbeam_service.arrays import Array
 from halfbeam_service.errors import InputError
 from halfbeam_service.sources.base import (
@@ -136,10 +137,7 @@ class _SteerEntry(_Entry):
     within: float | None = None
 
     def change(self) -> Change:
-        return Steer(
-            self.target,
-            Aim(**self.model_dump(exclude={"sample", "type", "target"}, exclude_defaults=True)),
-        )
+        return Steer(self.target, Aim(**self.model_dump(exclude={"sample", "type", "target"})))
 
 
 class _RemoveEntry(_Entry):
@@ -197,7 +195,7 @@ class _GapEntry(_Entry):
 class _File(BaseModel):
     sample_rate: PositiveInt
     channels: tuple[PositiveInt, ...]
-    references: Annotated[tuple[PositiveInt, ...], Field(max_length=4)] = ()
+    references: Annotated[tuple[PositiveInt, ...], Field(max_length=MAX_REFERENCES)] = ()
     denoise: bool = False
     positions: list[tuple[float, float, float]]
     changes: list[

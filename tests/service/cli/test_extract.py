@@ -70,6 +70,16 @@ def test_gives_the_samples_of_the_python_api(mix):
     assert "Warning" not in outcome.stderr
 
 
+def test_references_denoise_and_anyone_give_the_samples_of_the_python_api(mix):
+    played = demo.speech()["second_woman"].repeat(3)[: len(mix), None] / 10
+    heard = mix + np.roll(played, 1500)
+    record(np.hstack([played, heard]))
+    succeed(*EXTRACT, "--reference=1", "--denoise", "--anyone")
+    extractor = halfbeam.Extractor(ARRAY.positions, RATE, references=1, denoise=True, anyone=True)
+    voice = extractor.process(np.hstack([heard, played]))
+    assert_same_voice(output(), np.concatenate([voice, extractor.flush()]))
+
+
 def test_a_channel_map_and_a_folder_give_the_same_voice(mix):
     succeed(*EXTRACT, "--azimuth=40")
     expected = output()
@@ -130,6 +140,15 @@ def test_auto_gain_lifts_a_faint_recording(mix):
     assert -30 < 20 * np.log10(output()[32_000:].std()) < -18
 
 
+def test_auto_gain_does_not_lift_another_talker_and_the_aim_at_nobody_is_told():
+    record(demo.image("man", range(60, 0, -8))[:128_000] / 10, demo.SPEECH_RATE)
+    aimed = ("extract", "in.wav", "out.wav", "--array=line:8:0.02", "--azimuth=40")
+    assert succeed(*aimed).stderr.count("nobody") == 1
+    plain = output()
+    succeed(*aimed, "--gain=auto")
+    assert output().std() < 1.1 * plain.std()
+
+
 @pytest.mark.parametrize(
     ("rate", "frames", "samples"),
     [(16_000, 1, 1), (48_000, 30, 10), (8000, 4000, 8000), (44_100, 4410, 1600), (192_000, 12, 1)],
@@ -152,6 +171,17 @@ def test_silent_and_short_recordings_keep_their_length(rate, frames, samples):
         ("in.wav out.wav --array grid-8+8 --elevation nan", "elevation must be"),
         ("in.wav out.wav --array grid-8+8 --distance 0", "distance must be"),
         ("in.wav out.wav --array grid-8+8 --gain loud", "gain must be"),
+        ("in.wav out.wav --array grid-8+8 --anyone --everyone", "--anyone and --everyone exclude"),
+        ("in.wav out.wav --array grid-8+8 --anyone --within 30", "--within needs --azimuth"),
+        ("in.wav out.wav --array grid-8+8 --azimuth 0 --within 30", "needs --anyone or --everyone"),
+        ("in.wav out.wav --array grid-8+8 --anyone --azimuth 0 --within -1", "within must be"),
+        ("in.wav out --array grid-8+8 --everyone --azimuth 0", "add --within"),
+        ("in.wav out.wav --array grid-8+8 --everyone", "out.wav is a file"),
+        ("in.wav . --array grid-8+8 --everyone", "holds other files"),
+        ("in.wav no/out --array grid-8+8 --everyone", "folder above it does not exist"),
+        ("in.wav out.wav --array grid-8+8 --reference playback", "is for `serve`"),
+        ("in.wav out.wav --array grid-8+8 --reference 17", "17"),
+        ("in.wav out.wav --array grid-8+8 --channels 1-16 --reference 3", "channel 3"),
         ("in.wav ./in.wav --array grid-8+8", "same file"),
         ("in.wav soft.wav --array grid-8+8", "same file"),
         ("in.wav hard.wav --array grid-8+8", "same file"),

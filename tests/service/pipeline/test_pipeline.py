@@ -7,7 +7,8 @@ import pytest
 
 import halfbeam
 from halfbeam import Aim
-from halfbeam_service.pipeline import Pipeline, Surroundings, UnavailableError, threads
+from halfbeam_service.arrays import load_array
+from halfbeam_service.pipeline import Alert, Pipeline, Surroundings, UnavailableError, threads
 from halfbeam_service.sources.base import Audio, Gap, Mute, Remove, Steer
 from tests.support.fake_source import ARRAY, FakeSource, KeepingSink
 from tests.support.service import WAIT_SECONDS, wait_until
@@ -83,10 +84,14 @@ def test_refused_requests_do_no_harm(start):
     source, pipeline, sink = start()
     with pytest.raises(KeyError):
         pipeline.remove("nobody").result(WAIT_SECONDS)
-    for name in "abc":
+    with pytest.raises(KeyError):
+        pipeline.lock("nobody").result(WAIT_SECONDS)
+    with pytest.raises(ValueError, match="finite"):
+        pipeline.turn(float("nan")).result(WAIT_SECONDS)
+    for name in "abcdefgh":
         pipeline.steer(name, Aim(0))
-    with pytest.raises(ValueError, match="4"):
-        pipeline.steer("d", Aim(0)).result(WAIT_SECONDS)
+    with pytest.raises(ValueError, match="9"):
+        pipeline.steer("i", Aim(0)).result(WAIT_SECONDS)
     source.send(Steer("recorded", Aim(0)), Remove("recorded"), noise_frames(1600))
     source.end()
     assert sink.outcome() == "source_ended"
@@ -143,6 +148,29 @@ def test_blocks_are_as_long_as_the_chunks_allow(chunks, block):
     pipeline = Pipeline(source, ARRAY, Aim())
     pipeline.want_chunks(chunks)
     assert pipeline._queue.block_seconds == block / 1000
+
+
+def test_a_target_is_also_denoised_from_when_it_exists(start):
+    source, pipeline, sink = start()
+    pipeline.also_denoise(["guest"]).result(WAIT_SECONDS)
+    pipeline.steer("guest", Aim(90)).result(WAIT_SECONDS)
+    source.send(noise_frames(3200))
+    source.end()
+    sink.outcome()
+    assert set(sink.blocks) == {"main", "guest", "guest:denoised", "microphone"}
+
+
+def test_a_warning_has_the_sources_number_and_is_logged_once(caplog):
+    source, sink = FakeSource(), KeepingSink()
+    array = load_array("ring:4:0.05", "4-1").fit(4, source.name)
+    server = SimpleNamespace(warnings=[Alert("sound_server", "the sound server has gone")])
+    pipeline = Pipeline(source, array, Aim(0), surroundings=Surroundings(watched=[server]))
+    pipeline.start(sink)
+    source.send(noise_frames(48_000) * np.float32([0, 1, 1, 1]))
+    source.end()
+    sink.outcome()
+    assert [alert.channels for alert in pipeline.status().warnings if alert.channels] == [(1,)]
+    assert caplog.text.count("channel 1 ") == caplog.text.count("has gone") == 1
 
 
 def test_falling_behind_drops_counts_and_tells(start):

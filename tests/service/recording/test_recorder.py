@@ -7,16 +7,19 @@ import pytest
 import soundfile
 
 from halfbeam import Aim
+from halfbeam_service import demo
+from halfbeam_service.arrays import load_array
 from halfbeam_service.audio.reader import open_recording
 from halfbeam_service.errors import InputError
 from halfbeam_service.pipeline import Pipeline, Surroundings
+from halfbeam_service.pipeline.offline import OfflineRun
 from halfbeam_service.recording import recorder
 from halfbeam_service.recording.files import RecordingFiles
 from halfbeam_service.recording.headers import rf64_header, w64_header
 from halfbeam_service.recording.playback import plan_playback
 from halfbeam_service.recording.recorder import Recorder
 from halfbeam_service.recording.sidecar import read_sidecar, sidecar_path
-from halfbeam_service.sources.base import Audio, Gap, Mute
+from halfbeam_service.sources.base import Audio, Everyone, Gap, Lock, Mute, Turn
 from halfbeam_service.sources.replay import ReplaySource
 from tests.support.fake_source import ARRAY, FakeSource, KeepingSink
 from tests.support.service import WAIT_SECONDS, wait_until
@@ -35,6 +38,50 @@ def disk_full_at(size):
         yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+def test_a_conversation_with_a_loudspeaker_replays_the_same(tmp_path):
+    microphones = demo.mix([60, 28, 4], conversation=True)[: 12 * 48_000 : 3]
+    played = demo.speech()["second_woman"][: len(microphones), None] / 30
+    seconds = np.split(np.hstack([played, microphones + np.roll(played, 500)]), 12)
+    array = load_array("line:3:0.07", references="1").fit(4, "the fake source")
+    path, source, live = tmp_path / "take.wav", FakeSource(), KeepingSink()
+    writer = Recorder(path, source, array, Aim(anyone=True), denoise=True)
+    pipeline = Pipeline(
+        source,
+        array,
+        Aim(anyone=True),
+        opening=[Everyone()],
+        denoise=True,
+        surroundings=Surroundings(writer),
+    )
+    pipeline.start(live)
+    steps = {
+        5: lambda: pipeline.lock("main"),
+        6: lambda: pipeline.mute(True),
+        7: lambda: pipeline.mute(False),
+        10: lambda: pipeline.turn(20),
+    }
+    for count, second in enumerate(seconds, 1):
+        source.send(second)
+        wait_until(lambda count=count: live.samples > count * 16_000 - 500)
+        if count in steps:
+            steps[count]().result(WAIT_SECONDS)
+    source.end()
+    live.outcome()
+    assert writer.close(hurry=False)
+    assert not soundfile.read(path)[0][6 * 16_000 : 7 * 16_000].any()
+
+    replayed = KeepingSink()
+    with open_recording(path) as reader:
+        plan = plan_playback(path, reader, None, None, None)
+        assert {Everyone(), Lock("main"), Turn(20)} < {change for _, change in plan.script}
+        run = OfflineRun(reader, plan.array, plan.aim, lambda _: None, denoise=plan.denoise)
+        run.play(plan.script, lambda voices, _: replayed.voices(voices, 0, 0.0))
+    assert live.audio("talker-1").any()
+    assert replayed.blocks.keys() == live.blocks.keys()
+    for target in live.blocks:
+        np.testing.assert_array_equal(replayed.audio(target), live.audio(target))
 
 
 def test_a_replay_gives_the_same_output(tmp_path):

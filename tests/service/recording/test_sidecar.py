@@ -7,10 +7,17 @@ from halfbeam import Aim
 from halfbeam_service.errors import InputError
 from halfbeam_service.recording import sidecar
 from halfbeam_service.recording.playback import Playback, plan_playback
-from halfbeam_service.sources.base import Gap, Mute, Remove, Steer
+from halfbeam_service.sources.base import Everyone, Gap, Lock, Mute, Remove, Steer, Turn
 
-# Never edit this file: it stands for those that users have stored.
+# Never edit these files: they stand for those that users have stored.
 VERSION_1 = Path(__file__).with_name("version-1.json")
+VERSION_2 = Path(__file__).with_name("version-2.json")
+NEWER_SCRIPT = [
+    (0, Everyone(True, 10.0, 0.0, 45.0)),
+    (480, Lock("main")),
+    (960, Turn(-30.0)),
+    (1440, Everyone(False)),
+]
 SCRIPT = [
     (960, Steer("guest", Aim(-40, 10, 0.7, track=False))),
     (1920, Gap(24_000, "device_lost")),
@@ -35,6 +42,29 @@ def test_version_1_opens():
     assert stored.script == SCRIPT
 
 
+def test_version_2_opens_and_is_what_is_written():
+    stored = sidecar.read_sidecar(VERSION_2)
+    assert (stored.array.channels, stored.array.references) == ((2, 4, 3), (1,))
+    assert (stored.aim, stored.denoise) == (Aim(10, anyone=True, within=45), True)
+    assert stored.script == NEWER_SCRIPT
+    opening = sidecar.opening(48_000, stored.array, stored.aim, stored.denoise)
+    entries = [sidecar.entry(*entry) for entry in stored.script]
+    assert b"".join([opening, *entries, sidecar.CLOSING]) == VERSION_2.read_bytes()
+
+
+def test_options_replace_the_recorded_modes_but_not_the_arrays_turns(tmp_path):
+    (tmp_path / "take.wav.json").write_bytes(VERSION_2.read_bytes())
+    path = tmp_path / "take.wav"
+    plan = plan_playback(path, READER, None, None, Aim(5), reference="none", denoise=False)
+    assert (plan.array.references, plan.denoise) == ((), False)
+    assert plan.script == [(960, Turn(-30))]
+    moved = plan_playback(path, READER, "line:3:0.04", None, None)
+    assert (moved.array.channels, moved.array.references, moved.denoise) == ((2, 3, 4), (1,), True)
+    assert moved.at_seam == [Turn(30), Steer("main", moved.aim)]
+    with pytest.raises(InputError, match="needs --array"):
+        plan_playback(path, READER, None, None, None, reference="1")
+
+
 def test_an_unknown_field_is_ignored(tmp_path):
     path = recording(tmp_path, "{", '{"room": "kitchen",')
     assert plan_playback(path, READER, None, None, None).script == SCRIPT
@@ -49,6 +79,8 @@ def test_an_unknown_field_is_ignored(tmp_path):
         ("[2, 4, 3]", "[2, 4]", "one position for each channel"),
         ("[2, 4, 3]", "[2, 4, 0]", "channels"),
         ("[2, 4, 3]", "[2, 4, 9]", "9 channels.*has 4"),
+        ("{", '{"references": [4],', "also a microphone"),
+        ("{", '{"references": [5],', "5 channels.*has 4"),
         ("48000", "16000", "16000 Hz.*48000 Hz"),
         ("-0.05", "NaN", "finite"),
         ('"elevation": 10.0', '"elevation": 100', "elevation"),
