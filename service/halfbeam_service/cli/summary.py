@@ -13,12 +13,20 @@ from halfbeam_service.pipeline.offline import Summary
 
 logger = logging.getLogger(__name__)
 
+# These say that something has not been heard so far, which the rest of a recording can disprove.
+NOT_YET_HEARD = ("nobody_at_aim", "reference_unheard")
+
 
 def report_problems(summary: Summary) -> None:
+    warnings = dict(summary.warnings)
     for (channel, state), seconds in sorted(summary.faults.items()):
-        logger.warning("channel %d was %s for %.1f s", channel, state, seconds)
-    for alert in summary.warnings.values():
-        logger.warning("%s", alert.message)
+        alert = warnings.pop((state, (channel,)), None)
+        _, colon, cure = alert.message.partition(": ") if alert else ("", "", "")
+        logger.warning("channel %d was %s for %.1f s%s%s", channel, state, seconds, colon, cure)
+    final = {(alert.code, alert.channels) for alert in summary.final_warnings}
+    for key, alert in warnings.items():
+        if key in final or alert.code not in NOT_YET_HEARD:
+            logger.warning("%s", alert.message)
     if summary.lost_samples:
         logger.warning(
             "%.2f s were lost while recording; the output joins what came before and after",

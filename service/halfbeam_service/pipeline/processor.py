@@ -277,6 +277,7 @@ class Processor:
             self.status,
             load=self._busy_seconds / self._audio_seconds if self._audio_seconds else 0.0,
             muted=self._switch.muted or self._muted_by_source,
+            delay_ms=extractor.delay_ms,
             position=self._position,
             targets=extractor.targets,
             channels=dict(zip(self._array.channels, extractor.channels, strict=True)),
