@@ -4,6 +4,8 @@ from .scene import Scene, Talker, preset
 
 DENSE, SQUARE, SMALL = preset("grid-8+8"), preset("uma-16"), preset("respeaker-usb")
 RING = preset("ring:8:0.05")
+# After 2 s, 82° each way in 2 s.
+PACING = tuple((2 + 2 * leg, 82 * (leg % 2)) for leg in range(12))
 
 CONDITIONS = {
     "near": (
@@ -45,5 +47,17 @@ CONDITIONS = {
     "diffuse-noise": (
         "Ring of 8, one talker at 1.5 m in noise as loud",
         Scene(RING, [Talker(60, 1.5, elevation=15)], noise_db=0),
+    ),
+    "unmatched": (
+        "Ring of 8 whose capsules differ by up to 20° of phase, two talkers",
+        Scene(RING, [Talker(20, 1.2, elevation=15), Talker(130, 1.2, elevation=15)], unmatched=1),
+    ),
+    "crowd": (
+        "Ring of 8, one talker at 1.2 m in a crowd as loud",
+        Scene(RING, [Talker(-70, 1.2, elevation=15)], crowd_db=0),
+    ),
+    "brisk": (
+        "Ring of 8, the target paces at 1 m/s, 1.4 m away, while another talks",
+        Scene(RING, [Talker(0, 1.4, waypoints=PACING), Talker(200, 1.4)]),
     ),
 }

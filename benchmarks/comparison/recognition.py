@@ -18,7 +18,7 @@ class Recogniser:
     def transcribe(self, voices):
         """A text for each voice: (samples,) at 16 kHz, 30 s at most."""
         # Whisper is not indifferent to level, so every system gets the same.
-        levelled = [0.05 * voice / voice.std() for voice in voices]
+        levelled = [0.05 * voice / (voice.std() + 1e-12) for voice in voices]
         inputs = self._processor(levelled, sampling_rate=16_000, return_tensors="pt")
         tokens = self._model.generate(
             inputs.input_features, language="en", task="transcribe", max_new_tokens=MOST_TOKENS

@@ -23,3 +23,10 @@ def sdr(output, direct, span=SETTLED):
     reference, estimate = direct[span][HEAD_START:], output[span][:-HEAD_START]
     pair = (signal.astype(float)[None] / signal.std() for signal in (reference, estimate))
     return float(fast_bss_eval.sdr(*pair, filter_length=DISTORTION_TAPS)[0])
+
+
+def pesq(output, direct, span=SETTLED):
+    """Wideband PESQ (ITU-T P.862.2), from about 1 to 4.6."""
+    import pesq as itu  # Not every caller needs it.
+
+    return itu.pesq(RATE, direct[span], output[span], "wb")

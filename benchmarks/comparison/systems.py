@@ -29,8 +29,8 @@ def overiva(recording):
     return max(outputs, key=lambda output: stoi(output, recording.direct[0]))
 
 
-def extractor(recording):
-    engine = halfbeam.Extractor(recording.scene.positions, RATE, **recording.scene.aim)
+def run(recording, **options):
+    engine = halfbeam.Extractor(recording.scene.positions, RATE, **options)
     return np.concatenate([engine.process(recording.mix), engine.flush()])
 
 
@@ -38,5 +38,6 @@ SYSTEMS = {
     "One microphone": one_microphone,
     "Delay-and-sum": delay_and_sum,
     "OverIVA": overiva,
-    "halfbeam": extractor,
+    "halfbeam": lambda recording: run(recording, **recording.scene.aim),
+    "halfbeam `--denoise`": lambda recording: run(recording, **recording.scene.aim, denoise=True),
 }
