@@ -52,6 +52,12 @@ export function colourRamp(tone) {
   return ramps.get(stops);
 }
 
+/** A talker has one colour on the map and on the timeline. Successive ids are far apart in hue. */
+export function talkerColour(id) {
+  const hue = (255 + 137.5 * (id - 1)) % 360;
+  return `light-dark(oklch(0.55 0.16 ${hue}), oklch(0.78 0.13 ${hue}))`;
+}
+
 export function setUpTheme(button, storage, onChange) {
   if (storage.read() in STOPS) root.dataset.theme = storage.read();
   systemIsDark.addEventListener("change", onChange);

@@ -36,6 +36,7 @@ def running_demo():
 def service(running_demo):
     """The demo, put back as it starts."""
     http = running_demo.http
+    http.put("/v1/everyone", json={"enabled": False}).raise_for_status()
     for name in running_demo.status()["targets"].keys() - {"main"}:
         http.delete(f"/v1/targets/{name}").raise_for_status()
     http.put("/v1/targets/main", json={"azimuth": 40, "distance": 0.7}).raise_for_status()
@@ -48,5 +49,5 @@ def console(page, service):
     """The demo's console, live and with its map drawn."""
     page.goto(service.url)
     expect(page.locator("#state")).to_have_text("Live")
-    expect(page.locator("#map .pin")).to_have_text("main")
+    expect(page.locator("#map .tag")).to_have_text("main")
     return page

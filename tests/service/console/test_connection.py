@@ -65,6 +65,7 @@ def test_a_dead_microphone_a_stall_and_the_end_are_shown(page):
         service.feed(noise(3) * [1, 1, 0, 1])
         expect(page.locator("#health")).to_have_text("Dead: 3.")
         expect(page.locator("#microphones .dead text")).to_have_text("3")
+        expect(page.locator("#warning-list")).to_contain_text("channel 3")
         expect(page.locator("#state")).to_have_text("Stalled")
 
         service.end_input()

@@ -38,6 +38,16 @@ def save(page, folder):
     return path
 
 
+def set_hidden(page, hidden):
+    page.evaluate(
+        """(value) => {
+          Object.defineProperty(document, "hidden", { value, configurable: true });
+          document.dispatchEvent(new Event("visibilitychange"));
+        }""",
+        hidden,
+    )
+
+
 def listen_for(page, service, seconds):
     end = service.status()["position"] + seconds * 16_000
     wait_for(page, lambda: service.status()["position"] > end)
@@ -48,7 +58,9 @@ def test_a_click_near_the_other_talker_changes_the_voice(console):
     wait_to_hear(console, "woman")
     assert console.evaluate("playingNode") == "AudioWorkletNode"
 
-    ring = console.locator("#map .talker", has_text="right").first.locator("circle").bounding_box()
+    ring = (
+        console.locator("#map .talker", has_text="right").first.locator(".outline").bounding_box()
+    )
     console.mouse.click(ring["x"] + ring["width"] + 25, ring["y"] + ring["height"] + 10)
     wait_to_hear(console, "man")
 
@@ -117,6 +129,26 @@ def test_mute_silences_the_speakers_until_it_is_lifted(console, service):
     wait_for(console, lambda: is_sounding(console))
 
 
+def test_sound_that_the_system_suspended_comes_back(console):
+    """As after a locked screen on iOS."""
+    console.get_by_role("button", name="Listen").click()
+    wait_for(console, lambda: is_sounding(console))
+    set_hidden(console, True)
+    console.evaluate("tap.context.suspend()")
+    console.wait_for_timeout(200)
+    assert not is_sounding(console)
+    set_hidden(console, False)
+    wait_for(console, lambda: is_sounding(console))
+
+
+def test_denoise_changes_only_this_pages_stream(console, service):
+    console.get_by_role("button", name="Listen").click()
+    with console.expect_websocket(lambda socket: "target=main&denoise=true" in socket.url):
+        console.get_by_role("switch", name="Denoise").check()
+    wait_to_hear(console, "woman", stretches=3)
+    assert not service.status()["denoise"]
+
+
 def test_both_spectrograms_are_drawn(console):
     console.get_by_role("button", name="Listen").click()
     for name in ("before", "after"):
@@ -133,17 +165,8 @@ def test_both_spectrograms_are_drawn(console):
 
 
 def test_a_hidden_tab_plays_on_but_neither_polls_nor_draws(console, service):
-    def set_hidden(hidden):
-        console.evaluate(
-            """(value) => {
-              Object.defineProperty(document, "hidden", { value, configurable: true });
-              document.dispatchEvent(new Event("visibilitychange"));
-            }""",
-            hidden,
-        )
-
     console.get_by_role("button", name="Listen").click()
-    set_hidden(True)
+    set_hidden(console, True)
     listen_for(console, service, 1)
     pictures = "[...document.querySelectorAll('canvas')].map((canvas) => canvas.toDataURL())"
     before, requests = console.evaluate(pictures), []
@@ -153,7 +176,7 @@ def test_a_hidden_tab_plays_on_but_neither_polls_nor_draws(console, service):
     assert not requests
     assert console.evaluate(pictures) == before
 
-    set_hidden(False)
+    set_hidden(console, False)
     wait_for(console, lambda: requests)
 
 

@@ -1,5 +1,6 @@
 """The map, the targets and the page's layout."""
 
+import itertools
 import re
 
 import numpy as np
@@ -31,8 +32,7 @@ def fix_aim(page, service, azimuth):
 
 
 def wait_until_only_the_man_is_free(page):
-    """The map's first second can show a talker who is not there."""
-    expect(page.locator("#map .talker")).to_have_text([re.compile(r"[34]\d° right")])
+    expect(page.locator("#map .talker.free")).to_have_text([re.compile(r"[34]\d° right")])
 
 
 def test_the_arrays_left_is_on_the_left(console):
@@ -54,7 +54,7 @@ def test_the_arrays_left_is_on_the_left(console):
 
 def test_a_click_away_from_the_talkers_aims_there(console):
     x, y = centre(console.locator("#map .array"))
-    aim = aim_sent_by(console, lambda: console.mouse.click(x - 320, y - 28))
+    aim = aim_sent_by(console, lambda: console.mouse.click(x - 270, y - 24))
     assert aim == {
         "azimuth": pytest.approx(85, abs=1),
         "elevation": 0,
@@ -95,11 +95,40 @@ def test_targets_are_added_and_removed(console, service):
     with console.expect_websocket(lambda socket: "target=constructor" in socket.url):
         aim = aim_sent_by(console, console.get_by_role("button", name="Add target").click)
     assert aim["azimuth"] == pytest.approx(-40, abs=10)
-    expect(console.locator("#map .pin")).to_have_text(["main", "constructor"])
+    expect(console.locator("#map .tag")).to_have_text(["main", "constructor"])
 
     with console.expect_websocket(lambda socket: "target=main" in socket.url):
         console.get_by_role("button", name="Remove constructor").click()
     assert list(service.status()["targets"]) == ["main"]
+
+
+def test_more_presses_of_add_target_do_not_stack_targets(console, service):
+    wait_until_only_the_man_is_free(console)
+    console.get_by_role("button", name="Add target").click(click_count=3)
+    expect(console.locator("#placing")).to_contain_text("Click the map to place target-3")
+    expect(console.locator(".target .name")).to_have_text(["main", "target-2"])
+
+    x, y = centre(console.locator("#map .array"))
+    aim = aim_sent_by(console, lambda: console.mouse.click(x - 270, y - 24))
+    assert aim["azimuth"] == pytest.approx(85, abs=1)
+    assert list(service.status()["targets"]) == ["main", "target-2", "target-3"]
+    expect(console.locator("#placing")).to_be_hidden()
+
+
+def test_the_names_of_targets_in_one_place_can_all_be_read(console, service):
+    for name in ("kitchen", "recorder", "wake-word"):
+        service.http.put(f"/v1/targets/{name}", json={"azimuth": 40, "track": False})
+    expect(console.locator("#map .tag")).to_have_count(4)
+
+    def overlap(a, b):
+        sides = ("x", "width"), ("y", "height")
+        return all(-a[size] < a[at] - b[at] < b[size] for at, size in sides)
+
+    def are_apart():
+        boxes = [tag.bounding_box() for tag in console.locator("#map .tag").all()]
+        return not any(overlap(*pair) for pair in itertools.combinations(boxes, 2))
+
+    wait_for(console, are_apart)
 
 
 def test_a_click_brings_back_a_target_that_another_client_removed(console, service):
@@ -115,6 +144,7 @@ def test_a_click_brings_back_a_target_that_another_client_removed(console, servi
 
 
 def test_a_refusal_is_shown(console):
+    wait_until_only_the_man_is_free(console)
     console.get_by_label("Name of a new target").fill("microphone")
     console.keyboard.press("Enter")
     expect(console.locator("#notice")).to_contain_text("stands for the raw microphone")
@@ -139,7 +169,7 @@ def test_other_arrays_show_a_talker_where_they_are(
     options = ["--array", array, "--azimuth", -70, "--no-track", "--loop"]
     with Service("serve", tmp_path / "talker.wav", *options) as service:
         page.goto(service.url)
-        ring = page.locator("#map .talker circle").first
+        ring = page.locator("#map .talker .outline").first
 
         def is_in_place():
             right, down = centre(ring) - centre(page.locator("#map .array"))

@@ -13,10 +13,25 @@ export async function openPlayer() {
     // Browsers offer worklets only in a secure context, which plain HTTP from elsewhere is not.
     const { node, send } = context.audioWorklet ? await onAudioThread(context) : onPage(context);
     node.connect(context.destination);
+    keepRunning(context);
     return { node, send, close: () => context.close() };
   } catch (error) {
     context.close();
     throw error;
+  }
+}
+
+/** A locked screen or a call suspends the sound on iOS, which may resume it only on a touch. */
+function keepRunning(context) {
+  const listening = new AbortController();
+  function resume() {
+    if (context.state === "closed") listening.abort();
+    // A refusal leaves it suspended until the next of these events.
+    else if (context.state !== "running") context.resume().catch(() => {});
+  }
+  context.addEventListener("statechange", () => document.hidden || resume());
+  for (const type of ["visibilitychange", "pointerup", "keydown"]) {
+    document.addEventListener(type, resume, { signal: listening.signal });
   }
 }
 

@@ -17,19 +17,20 @@ export class Receiver {
   }
 
   /** With a null target, the voice is silence. */
-  open(target) {
+  open(target, denoise = false) {
     this.close();
     const aligner = new Aligner(this.#handlers.audio);
     const retry = () => {
       this.close();
-      this.#timer = setTimeout(() => this.open(target), RETRY_MS);
+      this.#timer = setTimeout(() => this.open(target, denoise), RETRY_MS);
     };
-    this.#connect("microphone", retry, (position, samples) => {
+    this.#connect({ target: "microphone" }, retry, (position, samples) => {
       aligner.add("microphone", position, samples);
       if (target === null) aligner.add("voice", position, new Float32Array(samples.length));
     });
     if (target !== null) {
-      this.#connect(target, retry, (position, samples) => aligner.add("voice", position, samples));
+      const query = denoise ? { target, denoise } : { target };
+      this.#connect(query, retry, (position, samples) => aligner.add("voice", position, samples));
     }
   }
 
@@ -41,9 +42,9 @@ export class Receiver {
     }
   }
 
-  #connect(target, onClose, onSamples) {
+  #connect(query, onClose, onSamples) {
     // Automatic gain brings both streams to one speech level, which makes the comparison fair.
-    const socket = openStream({ target, encoding: "pcm_s16le", sample_rate: RATE, gain: "auto" });
+    const socket = openStream({ ...query, encoding: "pcm_s16le", sample_rate: RATE, gain: "auto" });
     let position = 0;
     socket.onclose = onClose;
     socket.onmessage = ({ data }) => {

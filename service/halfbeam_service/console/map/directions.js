@@ -13,12 +13,10 @@ export function toVector({ azimuth, elevation }) {
   return [Math.cos(up) * Math.cos(around), Math.cos(up) * Math.sin(around), Math.sin(up)];
 }
 
-export function toDirection([x, y, z]) {
-  return {
-    azimuth: Math.atan2(y, x) / DEGREE,
-    elevation: Math.atan2(z, Math.hypot(x, y)) / DEGREE,
-  };
-}
+export const directionOf = ({ azimuth, elevation }) => ({ azimuth, elevation });
+
+/** Whether a target has one direction: its talker's, or the middle of its sector. */
+export const isAimed = ({ azimuth, anyone, within }) => azimuth !== null && (!anyone || within > 0);
 
 /** For example "40° left, 10° up". */
 export function describe({ azimuth, elevation }) {

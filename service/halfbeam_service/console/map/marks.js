@@ -1,94 +1,146 @@
 // What moves on the map: a ring for each talker heard, and a beam for each target.
 
-import { setAttributes, svg } from "../dom.js";
+import { setAttributes, setText, svg } from "../dom.js";
 import { clamp } from "../numbers.js";
-import { DEGREE, describe, wrap } from "./directions.js";
+import { talkerColour } from "../theme.js";
+import { DEGREE, describe, isAimed, wrap } from "./directions.js";
+import { LABEL_HEIGHT, LabelPlacer } from "./labels.js";
 
-const BEAM_HALF_WIDTH = 13 * DEGREE;
+const BEAM_HALF_WIDTH = 13;
 const MAX_NAME_LENGTH = 14;
 
 export class Marks {
   #projection;
   #radius;
+  #bounds;
   #size;
-  #talkers = svg("g");
+  #rings = svg("g");
   #arms = svg("g");
-  #beams;
+  #labels = svg("g");
+  #beam = svg("path", { class: "beam" });
+  #talkers = new Map();
   #targets = new Map();
+  #new = [];
 
   /** Draws around the origin of two pictures, under and over the glow, for a rim of `radius` px. */
-  constructor(under, over, projection, radius) {
-    this.#beams = under;
+  constructor(under, over, projection, radius, bounds) {
     this.#projection = projection;
     this.#radius = radius;
-    this.#size = clamp(0.07 * radius, 15, 24);
-    under.replaceChildren();
-    over.replaceChildren(this.#talkers, this.#arms, svg("circle", { class: "array", r: 8 }));
+    this.#bounds = bounds;
+    this.#size = clamp(0.07 * radius, 13, 24);
+    under.replaceChildren(this.#beam);
+    const array = svg("circle", { class: "array", r: 8 });
+    over.replaceChildren(this.#arms, this.#rings, array, this.#labels);
   }
 
-  showTalkers(talkers, hovered) {
-    const rings = this.#talkers.children;
-    while (rings.length > talkers.length) this.#talkers.lastChild.remove();
-    while (rings.length < talkers.length) {
-      const parts = [svg("circle", { r: this.#size }), svg("text", { y: -this.#size - 13 })];
-      this.#talkers.append(svg("g", { class: "talker" }, ...parts));
+  /** `targets` maps names to aims. `free` are the talkers whom none of them has. */
+  show({ talkers, free, hovered, targets, selected }) {
+    const aimed = new Map([...targets].filter(([, target]) => isAimed(target)));
+    forget(this.#targets, (name) => aimed.has(name));
+    forget(this.#talkers, (id) => talkers.some((talker) => talker.id === id));
+    const points = [...talkers, ...aimed.values()].map((direction) => this.#pointOf(direction));
+    const placer = new LabelPlacer(points, this.#size, this.#bounds);
+    for (const [name, target] of aimed) this.#showTarget(name, target, name === selected, placer);
+    for (const talker of talkers) {
+      this.#showTalker(talker, free.includes(talker), talker === hovered, placer);
     }
-    talkers.forEach((talker, index) => {
-      const [x, y] = this.#projection.toPoint(talker).map((part) => part * this.#radius);
-      rings[index].style.transform = `translate(${x}px, ${y}px)`;
-      rings[index].classList.toggle("hovered", talker === hovered);
-      rings[index].lastChild.textContent = describe({ ...talker, elevation: 0 });
-    });
+    this.#showBeam(targets.get(selected));
+    // A new mark appears in its place, and glides only from then on.
+    for (const element of this.#new.splice(0)) {
+      for (const glide of element.getAnimations({ subtree: true })) glide.finish();
+    }
   }
 
-  /** `targets` maps names to aims. */
-  showTargets(targets, selected) {
-    for (const [name, mark] of this.#targets) {
-      if ((targets.get(name)?.azimuth ?? null) !== null) continue;
-      mark.arm.remove();
-      mark.beam.remove();
-      this.#targets.delete(name);
-    }
-    for (const [name, target] of targets) {
-      if (target.azimuth === null) continue;
-      const mark = this.#targets.get(name) ?? this.#addTarget(name);
-      const { azimuth, elevation } = this.#projection.fold(target);
-      const distance = this.#radius * this.#projection.radiusAt(elevation);
-      // Turns the short way round. The pin turns back by as much, to keep its name upright.
-      mark.turn += wrap(-azimuth - mark.turn);
-      mark.arm.style.transform = mark.beam.style.transform = `rotate(${mark.turn}deg)`;
-      mark.pin.style.transform = `translateY(${-distance}px) rotate(${-mark.turn}deg)`;
-      mark.ray.setAttribute("y2", -Math.max(0, distance - this.#size));
-      for (const part of [mark.arm, mark.beam])
-        part.classList.toggle("selected", name === selected);
-      mark.arm.classList.toggle("is-speaking", target.speaking);
-    }
+  #pointOf(direction) {
+    const point = this.#projection.toPoint(this.#projection.fold(direction));
+    return point.map((part) => part * this.#radius);
+  }
+
+  #showTalker(talker, isFree, isHovered, placer) {
+    const { ring, label } = this.#talkers.get(talker.id) ?? this.#addTalker(talker.id);
+    const point = this.#pointOf(talker);
+    move(ring, point);
+    ring.classList.toggle("free", isFree);
+    ring.classList.toggle("hovered", isHovered);
+    ring.classList.toggle("is-speaking", talker.speaking);
+    // A talker whom a target has goes by that target's name.
+    setText(label, isFree ? describe({ ...talker, elevation: 0 }) : "");
+    if (isFree) move(label, placer.place(point, label.getComputedTextLength()));
+  }
+
+  #addTalker(id) {
+    const label = svg("text");
+    const circles = [
+      svg("circle", { class: "outline", r: this.#size }),
+      svg("circle", { class: "dot", r: 0.5 * this.#size }),
+    ];
+    const ring = svg("g", { class: "talker" }, ...circles, label);
+    ring.style.setProperty("--tone", talkerColour(id));
+    this.#rings.append(ring);
+    this.#new.push(ring);
+    this.#talkers.set(id, { ring, label, elements: [ring] });
+    return this.#talkers.get(id);
+  }
+
+  #showTarget(name, target, isSelected, placer) {
+    const mark = this.#targets.get(name) ?? this.#addTarget(name);
+    const { azimuth, elevation } = this.#projection.fold(target);
+    const distance = this.#radius * this.#projection.radiusAt(elevation);
+    mark.turn += wrap(-azimuth - mark.turn); // the short way round
+    mark.arm.style.transform = `rotate(${mark.turn}deg)`;
+    move(mark.pin, [0, -distance]);
+    mark.ray.setAttribute("y2", -Math.max(0, distance - this.#size));
+    const [x, y] = this.#pointOf(target);
+    const [right, down] = placer.place([x, y], mark.width);
+    move(mark.tag, [x + right, y + down]);
+    for (const element of mark.elements) element.classList.toggle("selected", isSelected);
+    mark.arm.classList.toggle("is-speaking", target.speaking);
   }
 
   #addTarget(name) {
-    const [radius, size] = [this.#radius, this.#size];
-    const [x, y] = [radius * Math.sin(BEAM_HALF_WIDTH), -radius * Math.cos(BEAM_HALF_WIDTH)];
-    const beam = svg("path", {
-      class: "beam",
-      d: `M0 0L${-x} ${y}A${radius} ${radius} 0 0 1 ${x} ${y}Z`,
-    });
     const ray = svg("line", { class: "ray" });
-    const shortName =
-      name.length > MAX_NAME_LENGTH ? `${name.slice(0, MAX_NAME_LENGTH - 1)}…` : name;
-    const label = svg("text", { y: -size - 19 }, shortName);
-    const tag = svg("rect", { class: "tag", y: -size - 29, height: 20, rx: 10 });
-    const rings = [
-      svg("circle", { class: "halo", r: size + 4 }),
-      svg("circle", { class: "lens", r: size }),
-    ];
-    const pin = svg("g", { class: "pin" }, ...rings, tag, label);
+    const pin = svg(
+      "g",
+      { class: "pin" },
+      svg("circle", { class: "halo", r: this.#size + 4 }),
+      svg("circle", { class: "lens", r: this.#size }),
+    );
     const arm = svg("g", { class: "arm" }, ray, pin);
-    this.#beams.append(beam);
+    const isLong = name.length > MAX_NAME_LENGTH;
+    const text = svg("text", {}, isLong ? `${name.slice(0, MAX_NAME_LENGTH - 1)}…` : name);
+    const pill = svg("rect", { y: -LABEL_HEIGHT / 2, height: LABEL_HEIGHT, rx: LABEL_HEIGHT / 2 });
+    const tag = svg("g", { class: "tag" }, pill, text);
     this.#arms.append(arm);
-    const width = label.getComputedTextLength() + 18;
-    setAttributes(tag, { x: -width / 2, width });
-    const mark = { beam, arm, pin, ray, turn: 0 };
-    this.#targets.set(name, mark);
-    return mark;
+    this.#labels.append(tag);
+    this.#new.push(arm, tag);
+    const width = text.getComputedTextLength() + 18;
+    setAttributes(pill, { x: -width / 2, width });
+    this.#targets.set(name, { arm, pin, ray, tag, width, turn: 0, elements: [arm, tag] });
+    return this.#targets.get(name);
+  }
+
+  /** Shades what the selected target hears. */
+  #showBeam(target) {
+    if (!target || !(target.anyone || isAimed(target))) return this.#beam.removeAttribute("d");
+    const middle = isAimed(target) ? this.#projection.fold(target).azimuth : 0;
+    const half = Math.min(target.anyone ? (target.within ?? 180) : BEAM_HALF_WIDTH, 179.99);
+    const most = this.#projection.frontOnly ? 90 : Infinity;
+    const [from, to] = [middle + half, middle - half].map((edge) => clamp(edge, -most, most));
+    const r = this.#radius;
+    const rim = (azimuth) => [Math.sin, Math.cos].map((part) => -r * part(azimuth * DEGREE));
+    const arc = (azimuth) => `A${r} ${r} 0 0 1 ${rim(azimuth)}`;
+    this.#beam.setAttribute("d", `M0 0L${rim(from)}${arc((from + to) / 2)}${arc(to)}Z`);
+  }
+}
+
+function move(element, [x, y]) {
+  element.style.transform = `translate(${x}px, ${y}px)`;
+}
+
+function forget(marks, isKept) {
+  for (const [key, { elements }] of marks) {
+    if (isKept(key)) continue;
+    for (const element of elements) element.remove();
+    marks.delete(key);
   }
 }

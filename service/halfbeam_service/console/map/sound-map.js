@@ -6,7 +6,6 @@ import { drawFloor } from "./floor.js";
 import { Heat } from "./heat.js";
 import { Marks } from "./marks.js";
 import { Projection } from "./projection.js";
-import { TalkerFinder } from "./talkers.js";
 
 const LABEL_ROOM = 26;
 // A click this close to a talker means that talker. It is a share of the rim's radius.
@@ -23,7 +22,6 @@ export class SoundMap {
   #grid = "";
   #projection = null;
   #heat;
-  #finder;
   #marks;
   #centre;
   #radius;
@@ -34,7 +32,7 @@ export class SoundMap {
   #targets = new Map();
   #selected = null;
 
-  /** Calls `onAim({azimuth, elevation})`. */
+  /** Calls `onAim({azimuth, elevation}, talker)`, with the talker if one was meant. */
   constructor(onAim) {
     this.#onAim = onAim;
     new ResizeObserver(() => this.#layOut()).observe(this.#element);
@@ -64,7 +62,11 @@ export class SoundMap {
     const share = 1 - Math.exp(-seconds / GLOW_SECONDS);
     this.#glow = this.#glow.map((old, index) => old + share * (strengths[index] - old));
     this.#heat.draw(this.#glow);
-    this.#talkers = this.#finder.update(strengths, seconds);
+  }
+
+  /** Takes the status's list. */
+  showTalkers(talkers) {
+    this.#talkers = talkers;
     this.#showMarks();
   }
 
@@ -75,22 +77,28 @@ export class SoundMap {
     this.#showMarks();
   }
 
-  /** The talkers that no target has, strongest first. */
+  /** The talkers whom no target has, those who are speaking first. */
   freeTalkers() {
-    const aims = [...this.#targets.values()];
-    return this.#talkers.filter((talker) => !aims.some((aim) => this.#has(aim, talker)));
+    const free = this.#talkers.filter((talker) => !this.namesOf(talker).length);
+    return free.sort((a, b) => b.speaking - a.speaking);
   }
 
+  /** The targets that have this talker. */
+  namesOf(talker) {
+    return [...this.#targets].filter(([, aim]) => this.#has(aim, talker)).map(([name]) => name);
+  }
+
+  /** A target has the nearest talker, if they are near enough. */
   #has(aim, talker) {
-    if (aim.azimuth === null) return false;
-    const [a, b] = [aim, talker].map((direction) => this.#projection.heard(direction));
-    return squaredDistance(a, b) < CLAIM_DISTANCE ** 2;
+    if (!this.#projection || aim.azimuth === null || aim.anyone) return false;
+    const gapTo = (other) =>
+      squaredDistance(this.#projection.heard(aim), this.#projection.heard(other));
+    return gapTo(talker) <= Math.min(CLAIM_DISTANCE ** 2, ...this.#talkers.map(gapTo));
   }
 
   #setDirections(directions) {
     this.#projection = new Projection(directions);
     this.#heat = new Heat(this.#element.querySelector("canvas"), this.#projection, directions);
-    this.#finder = new TalkerFinder(this.#projection, directions);
     this.#element.classList.toggle("all-round", !this.#projection.frontOnly);
     setText(byId("map-caption"), this.#projection.caption);
     this.#layOut();
@@ -113,7 +121,8 @@ export class SoundMap {
       width: `${2 * radius}px`,
     });
     floor.replaceChildren(...drawFloor(this.#projection, radius));
-    this.#marks = new Marks(beams, marks, this.#projection, radius);
+    const bounds = { left: -x, right: width - x, top: -y, bottom: height - y };
+    this.#marks = new Marks(beams, marks, this.#projection, radius, bounds);
     this.#showMarks();
   }
 
@@ -121,9 +130,13 @@ export class SoundMap {
     if (!this.#marks) return;
     const hovered = this.#pointer && this.#talkerNear(this.#pointer);
     this.#element.classList.toggle("over-talker", Boolean(hovered));
-    // In a steady order, so that the rings do not swap places when another talker gets louder.
-    this.#marks.showTalkers(this.freeTalkers().sort(leftToRight), hovered);
-    this.#marks.showTargets(this.#targets, this.#selected);
+    this.#marks.show({
+      talkers: this.#talkers,
+      free: this.freeTalkers(),
+      hovered,
+      targets: this.#targets,
+      selected: this.#selected,
+    });
   }
 
   #pointOf({ clientX, clientY }) {
@@ -135,7 +148,7 @@ export class SoundMap {
 
   #talkerNear([x, y]) {
     const distanceTo = (talker) => {
-      const [talkerX, talkerY] = this.#projection.toPoint(talker);
+      const [talkerX, talkerY] = this.#projection.toPoint(this.#projection.fold(talker));
       return Math.hypot(talkerX - x, talkerY - y);
     };
     const near = this.#talkers.filter((talker) => distanceTo(talker) < SNAP_DISTANCE);
@@ -150,7 +163,7 @@ export class SoundMap {
     const direction = talker ?? this.#projection.toDirection(point);
     // Few talkers are far above or below the array, but a click's distance is easily off.
     if (!talker && !event.shiftKey) direction.elevation = 0;
-    this.#onAim(this.#projection.limit(direction));
+    this.#onAim(this.#projection.limit(direction), talker);
   }
 
   #press(event) {
@@ -170,7 +183,7 @@ export class SoundMap {
         .filter((talker) => !(aim && this.#has(aim, talker)))
         .sort(leftToRight);
       const next = others.find(({ azimuth }) => azimuth < from.azimuth) ?? others[0];
-      if (next) this.#onAim(this.#projection.limit(next));
+      if (next) this.#onAim(this.#projection.limit(next), next);
     } else {
       return;
     }

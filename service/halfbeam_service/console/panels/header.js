@@ -1,6 +1,7 @@
 // The service's state and figures, and the mute button.
 
 import { byId, setText } from "../dom.js";
+import { whole } from "../numbers.js";
 import { Refusal } from "../service/api.js";
 import { setCondition } from "./notice.js";
 
@@ -30,6 +31,8 @@ export function showStatus(status) {
   setText(byId("delay"), hasArray ? `${status.delay_ms.toFixed(1)} ms` : "–");
   setText(byId("load"), hasArray ? `${(100 * status.load).toFixed(0)}%` : "–");
   setText(byId("clients"), String(status.clients));
+  showEcho(status.echo);
+  showRecording(status.recording);
   byId("mute").disabled = !hasArray;
   byId("mute").ariaPressed = String(status.muted);
 }
@@ -47,7 +50,27 @@ export function showFailure(error) {
   else if (hasEnded) showState("ended");
   else showState("offline", isRefusal ? `The service refused: ${error.message}` : undefined);
   for (const id of ["delay", "load", "clients"]) setText(byId(id), "–");
+  showEcho(null);
+  showRecording(null);
   byId("mute").disabled = true;
+}
+
+function showEcho(echo) {
+  byId("echo").parentElement.hidden = !echo;
+  if (!echo) return;
+  const { delay_ms: delay, reduction_db: reduction } = echo;
+  const timing = `${whole(Math.abs(delay))} ms ${delay < 0 ? "early" : "late"}`;
+  setText(byId("echo"), delay === null ? "none found" : `${whole(-reduction)} dB, ${timing}`);
+}
+
+function showRecording(recording) {
+  byId("recording").parentElement.hidden = !recording;
+  if (!recording) return;
+  const { state, seconds, lost_seconds: lost } = recording;
+  const clock = `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
+  const loss = lost > 0 ? `, ${Math.max(lost, 0.1).toFixed(1)} s lost` : "";
+  setText(byId("recording"), (state === "recording" ? clock : `${state} at ${clock}`) + loss);
+  byId("recording").classList.toggle("faulty", state !== "recording" || lost > 0);
 }
 
 function showState(name, condition) {

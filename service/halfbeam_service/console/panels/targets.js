@@ -1,7 +1,7 @@
 // The list of targets, and the forms that add one and aim one by numbers.
 
 import { byId, setText } from "../dom.js";
-import { describe } from "../map/directions.js";
+import { describe, isAimed } from "../map/directions.js";
 
 export class TargetsPanel {
   #handlers;
@@ -17,12 +17,13 @@ export class TargetsPanel {
       handlers.add(target.value);
       target.value = "";
     });
-    onSubmit(byId("aim"), ({ azimuth, elevation, distance, track }) =>
+    onSubmit(byId("aim"), ({ azimuth, elevation, distance, track, within }) =>
       handlers.aim({
         azimuth: numberIn(azimuth),
         elevation: numberIn(elevation) ?? 0,
         distance: numberIn(distance),
         track: track.checked,
+        ...(this.#selectedAim?.anyone && { anyone: true, within: numberIn(within) }),
       }),
     );
     byId("aim").addEventListener("input", () => (this.#isEdited = true));
@@ -47,10 +48,18 @@ export class TargetsPanel {
     byId("no-targets").hidden = targets.size > 0;
 
     this.#selectedAim = targets.get(selected);
+    byId("within").hidden = !this.#selectedAim?.anyone;
     // The numbers follow the target, but never under the user's fingers.
     const isInUse = this.#isEdited || byId("aim").contains(document.activeElement);
     if (selected !== this.#selected || !isInUse) this.#fillNumbers();
     this.#selected = selected;
+  }
+
+  /** Asks where a new target should go. Null takes the question away. */
+  askForPlace(name) {
+    const question = `Nobody is without a target. Click the map to place ${name}, or press Escape.`;
+    setText(byId("placing"), name === null ? "" : question);
+    byId("placing").hidden = name === null;
   }
 
   #addRow(name) {
@@ -68,8 +77,9 @@ export class TargetsPanel {
   #fillNumbers() {
     this.#isEdited = false;
     const { elements } = byId("aim");
-    for (const field of ["azimuth", "elevation", "distance"]) {
-      const value = this.#selectedAim?.[field] ?? null;
+    const aim = this.#selectedAim && isAimed(this.#selectedAim) ? this.#selectedAim : {};
+    for (const field of ["azimuth", "elevation", "distance", "within"]) {
+      const value = aim[field] ?? null;
       elements[field].value =
         value === null ? "" : Number(value.toFixed(field === "distance" ? 2 : 0));
     }
@@ -77,7 +87,11 @@ export class TargetsPanel {
   }
 }
 
-function whereIs(target) {
+export function whereIs(target) {
+  if (target.anyone) {
+    if (!isAimed(target)) return "Whoever is speaking";
+    return `Anyone within ${Math.round(target.within)}° of ${describe(target).toLowerCase()}`;
+  }
   if (target.azimuth === null) return "Looking for a talker…";
   const distance = target.distance === null ? "" : `, ${Number(target.distance.toFixed(2))} m`;
   return `${describe(target)}${distance}${target.track ? "" : ", fixed"}`;

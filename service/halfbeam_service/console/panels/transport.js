@@ -1,4 +1,4 @@
-// Listen, the comparison switch and Save: takes the streams to the speakers, the tape and the plots.
+// Listen, the switches and Save: takes the streams to the speakers, the tape and the plots.
 
 import { RATE } from "../audio/format.js";
 import { openPlayer } from "../audio/player.js";
@@ -43,6 +43,10 @@ export class Transport {
   constructor() {
     this.#button.addEventListener("click", () => (this.#player ? this.#stop() : this.#start()));
     byId("save").addEventListener("click", () => this.#save());
+    byId("denoise").addEventListener("change", () => {
+      this.reconnect();
+      this.hearVoice();
+    });
     byId("compare").addEventListener("change", () => {
       this.#applySide();
       if (this.#player) tick("compare");
@@ -54,6 +58,12 @@ export class Transport {
     this.#button.disabled = !available && !this.#player;
   }
 
+  /** A service that denoises every voice has no plain one to switch to. */
+  setAlwaysDenoised(always) {
+    const toggle = byId("denoise");
+    if (always !== toggle.disabled) toggle.checked = toggle.disabled = always;
+  }
+
   /** The target to hear, or null. */
   setTarget(target) {
     if (target === this.#target) return;
@@ -63,7 +73,7 @@ export class Transport {
 
   /** After a network failure, the sockets may be dead without knowing it. */
   reconnect() {
-    if (this.#player) this.#receiver.open(this.#target);
+    if (this.#player) this.#receiver.open(this.#target, byId("denoise").checked);
   }
 
   /** After choosing a talker, the user expects to hear them. */
@@ -91,7 +101,7 @@ export class Transport {
     } finally {
       this.#opening = false;
     }
-    this.#receiver.open(this.#target);
+    this.reconnect();
     this.#showListening();
     tick("listen");
   }

@@ -26,7 +26,7 @@ async function request(method, path, body) {
     cache: "no-store",
     signal: AbortSignal.timeout(TIMEOUT_MS),
   });
-  if (response.ok) return method === "GET" ? response.json() : undefined;
+  if (response.ok) return method === "DELETE" ? undefined : response.json();
   const answer = await response.json().catch(() => ({}));
   throw new Refusal(response.status, answer.detail ?? `the service answered ${response.status}`);
 }
@@ -37,6 +37,8 @@ export const getStatus = () => request("GET", "status");
 export const getMap = () => request("GET", "map");
 export const putTarget = (name, aim) => request("PUT", targetPath(name), aim);
 export const deleteTarget = (name) => request("DELETE", targetPath(name));
+export const postLock = (name) => request("POST", `${targetPath(name)}/lock`);
+export const putEveryone = (enabled) => request("PUT", "everyone", { enabled });
 export const putMute = (muted) => request("PUT", "mute", { muted });
 
 export function openStream(query) {

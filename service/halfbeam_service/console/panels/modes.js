@@ -1,0 +1,28 @@
+// Whose voice is kept: one talker's, anyone's or everyone's apart. Also Lock.
+
+import { byId, setText } from "../dom.js";
+
+const CAPTIONS = {
+  one: "Keeps one talker, and follows them.",
+  anyone: "Keeps whoever is speaking.",
+  everyone: "Gives each talker a target of their own.",
+};
+
+export class ModesPanel {
+  /** `handlers` has mode(name) and lock(). */
+  constructor(handlers) {
+    byId("modes").addEventListener("change", ({ target: { value } }) => {
+      setText(byId("mode-caption"), CAPTIONS[value]);
+      handlers.mode(value);
+    });
+    byId("lock").addEventListener("click", handlers.lock);
+  }
+
+  /** `target` is the selected one's aim, if there is one. */
+  show(everyone, target) {
+    const mode = everyone ? "everyone" : target?.anyone ? "anyone" : "one";
+    byId("modes").querySelector(`[value=${mode}]`).checked = true;
+    setText(byId("mode-caption"), CAPTIONS[mode]);
+    byId("lock").disabled = !target;
+  }
+}
