@@ -6,6 +6,7 @@ import numpy as np
 
 from halfbeam.analysis.shared import Analysis
 from halfbeam.denoise import Denoiser
+from halfbeam.echo.suppressor import Suppressor
 from halfbeam.filter.feed import Feed
 from halfbeam.framing import LOOK_AHEAD
 from halfbeam.kernels.jit import Floats
@@ -25,11 +26,13 @@ class Outputs:
         self._count = self._done = 0
         self._also_denoised: frozenset[str] = frozenset()
         self._denoisers: dict[str, Denoiser] = {}
+        self._suppressors: dict[str, Suppressor] = {}
 
     def also_denoise(self, names: Iterable[str]) -> None:
         self._also_denoised = frozenset(names)
 
     def rewind(self) -> None:
+        self._suppressors.clear()
         for denoiser in self._denoisers.values():
             denoiser.rewind()
 
@@ -39,6 +42,8 @@ class Outputs:
         also = [name + DENOISED for name in names & self._also_denoised]
         self.voices = {name: np.zeros(count, np.float32) for name in (*names, *also, MICROPHONE)}
         self._count, self._done = count, 0
+        for name in self._suppressors.keys() - names:
+            del self._suppressors[name]
         if self._denoisers:
             wanted = names if self._denoises_all else names & self._also_denoised
             self._denoisers = {
@@ -52,6 +57,7 @@ class Outputs:
         for name, target in self._cast.targets.items():
             voice = self._voice(name)[span]
             target.run(feed, voice)
+            self._suppress(name, voice)
             if self._denoises_all:
                 self._denoise(name, feed, voice, voice)
                 if name in self._also_denoised:
@@ -67,6 +73,12 @@ class Outputs:
         if name not in self.voices:  # a talker who has just been found
             self.voices[name] = np.zeros(self._count, np.float32)
         return self.voices[name]
+
+    def _suppress(self, name: str, voice: Floats) -> None:
+        if canceller := self._analysis.frontend.canceller:
+            if name not in self._suppressors:
+                self._suppressors[name] = canceller.suppressor(behind=len(voice))
+            self._suppressors[name].process(voice)
 
     def _denoise(self, name: str, feed: Feed, voice: Floats, out: Floats) -> None:
         if name not in self._denoisers:

@@ -69,9 +69,9 @@ class EchoCanceller:
         """The share of the output's power that is still echo: (4 last blocks, 33 bands)."""
         return self._residual.shares.copy()
 
-    def suppressor(self) -> Suppressor:
-        """A gate for one voice that is made from the output. Make a new one after `rewind`."""
-        return Suppressor(self._verdicts)
+    def suppressor(self, behind: int = 0) -> Suppressor:
+        """A gate for one voice, which begins so many samples back. Make a new one on `rewind`."""
+        return Suppressor(self._verdicts, behind)
 
     @property
     def held(self) -> int:

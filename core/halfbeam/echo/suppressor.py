@@ -63,10 +63,10 @@ class Verdicts:
 
 
 class Suppressor:
-    """Takes one voice sample for each sample that the canceller returns after it was made."""
+    """Takes one voice sample for each sample that the canceller returns."""
 
-    def __init__(self, verdicts: Verdicts) -> None:
-        self._verdicts, self._samples = verdicts, verdicts.samples
+    def __init__(self, verdicts: Verdicts, behind: int) -> None:
+        self._verdicts, self._samples = verdicts, verdicts.samples - behind
         self._state = np.zeros(GAIN + 1)
         self._state[GAIN] = 1
 
