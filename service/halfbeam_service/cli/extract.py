@@ -115,7 +115,7 @@ def _extract_one(reader: "Recording", plan: "Playback", out: Path, setting: "Gai
             voice = voices.get(MAIN_TARGET, np.zeros_like(voices["microphone"]))
             write(gain.process(voice, MAIN_TARGET in speaking))
 
-        compile_kernels()
+        compile_kernels(bool(plan.array.references))
         with progress_bar("Extracting", reader.frames) as advance:
             summary = _prepare(reader, plan, advance).play(plan.script, output)
     report_problems(summary)
@@ -134,7 +134,7 @@ def _extract_everyone(
     from halfbeam_service.sources.base import MAIN_TARGET, Everyone, Remove
 
     with filling(out) as folder:
-        compile_kernels()
+        compile_kernels(bool(plan.array.references))
         with progress_bar("Extracting", 2 * reader.frames) as advance:
             run = _prepare(reader, plan, advance)
             summary = run.play([(0, Remove(MAIN_TARGET)), *plan.script], None)

@@ -10,9 +10,10 @@ from halfbeam_service.pipeline.memory import release_compiler
 logger = logging.getLogger(__name__)
 
 
-def compile_kernels() -> None:
+def compile_kernels(references: bool = True) -> None:
+    """Without `references`, the echo canceller is left until something needs it."""
     with event.install_listener("numba:compile", _Notice()):
-        halfbeam.warm_up()
+        halfbeam.warm_up(references=references)
     release_compiler()
 
 

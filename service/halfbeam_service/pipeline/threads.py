@@ -200,7 +200,7 @@ class Pipeline:
 
     def _process(self, sink: Sink) -> None:
         try:
-            compile_kernels()
+            compile_kernels(bool(self.array.references))
             processor = Processor(
                 self.source.sample_rate,
                 self.array,

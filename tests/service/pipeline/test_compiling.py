@@ -11,7 +11,7 @@ def double(value):
 
 
 def test_the_notice_comes_once_and_only_with_a_cold_cache(monkeypatch, caplog, tmp_path):
-    def warm_up():
+    def warm_up(references):
         kernel = numba.njit(cache=True)(double)
         kernel(1), kernel(1.0)
 

@@ -49,7 +49,9 @@ def test_the_output_is_the_extractors(start):
 
 def test_nothing_is_read_or_ready_until_compiled(start, monkeypatch):
     begun, compiled, warm_up = threading.Event(), threading.Event(), halfbeam.warm_up
-    monkeypatch.setattr(halfbeam, "warm_up", lambda: (begun.set(), compiled.wait(), warm_up()))
+    monkeypatch.setattr(
+        halfbeam, "warm_up", lambda **options: (begun.set(), compiled.wait(), warm_up(**options))
+    )
     source, pipeline, _ = start()
     steered = pipeline.steer("main", Aim(-20))
     assert begun.wait(WAIT_SECONDS)
