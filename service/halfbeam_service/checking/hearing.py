@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halfbeam import Notice
-from halfbeam.analysis.intake import Intake, Peaks
 from halfbeam.analysis.spectra import Spectra
 from halfbeam.calibration import Calibration
 from halfbeam.calibration.activity import Activity
 from halfbeam.calibration.bands import Bands
 from halfbeam.calibration.field import Field
 from halfbeam.framing import PERIOD, PERIOD_SECONDS
+from halfbeam.intake import Intake, Peaks
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam_service.arrays.layout import Positions
 from halfbeam_service.checking.takes import Take
@@ -69,9 +69,9 @@ def hear(take: Take, positions: Positions, channels: Channels) -> Hearing:
 
 def _periods(sound: Samples, sample_rate: int) -> Iterator[tuple[Samples, Peaks]]:
     intake, spectra = Intake(sound.shape[1], sample_rate), Spectra(sound.shape[1])
-    for _ in intake.take(sound):
-        if intake.filled >= PERIOD:
-            spectra.update(intake.samples)
+    for _, stop in intake.take(sound):
+        if stop == PERIOD:
+            spectra.update(intake.samples - intake.samples[:PERIOD].mean(axis=0))
             yield spectra.frames.copy(), intake.peaks()
 
 
