@@ -23,7 +23,7 @@ from halfbeam.talkers.tracker import Tracker
 from halfbeam.talkers.votes import PITCH_BANDS, Votes
 
 SILENCE = 1e-22  # mean square
-SOME_ECHO, ONLY_ECHO = 0.4, 0.75  # shares of the voice's bands
+SOME_ECHO, ONLY_ECHO = 0.6, 0.9  # shares of the voice's bands
 MAP_FORGETTING = math.exp(-PERIOD_SECONDS / 1.0)
 
 
