@@ -4,21 +4,22 @@ from collections.abc import Iterable, Mapping, Sequence
 
 Turn = tuple[float, float]
 
-# `speaking` comes on this long after the voice does, and goes off this long after it has ended.
-ONSET_LAG, END_LAG = 0.2, 0.4
+# `speaking` comes on about this long after the voice does, and goes off this long after it has ended.
+ONSET_LAG, END_LAG = 0.4, 0.4
 # A shorter pause is a breath within the turn.
-LONGEST_PAUSE = 0.8
+LONGEST_PAUSE = 1.0
 SHORTEST_TURN = 0.2
 
 
 def smooth(speaking: Iterable[Turn], length: float) -> list[Turn]:
-    """Take the spans in which a target was `speaking`, in order, in a recording of this length."""
+    """Take the spans of a target's `speaking`, sorted, in a recording of this length."""
     turns: list[Turn] = []
     for on, off in speaking:
         start = max(0.0, on - ONSET_LAG)
         stop = max(start, off - END_LAG) if off < length else length
         if turns and start - turns[-1][1] <= LONGEST_PAUSE:
-            start = turns.pop()[0]
+            start, earlier_stop = turns.pop()
+            stop = max(stop, earlier_stop)
         turns.append((start, stop))
     return [(start, stop) for start, stop in turns if stop - start >= SHORTEST_TURN]
 

@@ -10,6 +10,7 @@ from halfbeam.limits import OUTPUT_RATE
 from halfbeam_service.audio.gain import Gain, GainSetting
 from halfbeam_service.audio.writer import voice_writer
 from halfbeam_service.meeting.folder import TURNS
+from halfbeam_service.meeting.likeness import Likeness
 from halfbeam_service.meeting.turns import Turn, rttm, smooth
 from halfbeam_service.sources.base import Samples
 
@@ -28,6 +29,7 @@ class MeetingWriter(ExitStack):
         self._gain = gain
         self._position = 0
         self._voices: list[_Voice] = []
+        self._likeness = Likeness()
         # Only those of the targets that exist now, so that a crowd does not use up descriptors.
         self._open: dict[str, _Voice] = {}
 
@@ -37,6 +39,10 @@ class MeetingWriter(ExitStack):
         for name, samples in voices.items():
             if name.startswith(PREFIX):
                 (self._open.get(name) or self._begin(name)).write(samples, name in speaking)
+        self._likeness.update(
+            {voice.number: voices[name] for name, voice in self._open.items()},
+            [voice.number for name, voice in self._open.items() if name in speaking],
+        )
         self._position += len(voices["microphone"])
 
     def finish(self, recording: str) -> dict[str, list[Turn]]:
@@ -44,7 +50,7 @@ class MeetingWriter(ExitStack):
         while self._open:
             self._open.popitem()[1].complete()
         named: dict[str, list[Turn]] = {}
-        for turns, path in sorted((voice.turns(), voice.path) for voice in self._voices):
+        for turns, path in sorted((voice.turns(), voice.path) for voice in self._merge_copies()):
             if sum(stop - start for start, stop in turns) < LEAST_SECONDS:
                 path.unlink()
                 continue
@@ -54,8 +60,21 @@ class MeetingWriter(ExitStack):
         (self._folder / TURNS).write_text(rttm(recording, named), encoding="utf-8")
         return named
 
+    def _merge_copies(self) -> list["_Voice"]:
+        """A voice that is another's copy gives its turns to that one, which spoke for longer."""
+        kept: list[_Voice] = []
+        for voice in sorted(self._voices, key=_Voice.samples_spoken, reverse=True):
+            for original in kept:
+                if self._likeness.is_copy(voice.number, original.number):
+                    original.speaking = sorted(original.speaking + voice.speaking)
+                    voice.path.unlink()
+                    break
+            else:
+                kept.append(voice)
+        return kept
+
     def _begin(self, name: str) -> "_Voice":
-        voice = _Voice(self._folder / f"{len(self._voices)}.wav", self._samples, self._gain)
+        voice = _Voice(self._folder, len(self._voices), self._samples, self._gain)
         self._voices.append(self.enter_context(voice))
         self._open[name] = voice
         voice.pad(self._position)
@@ -65,22 +84,23 @@ class MeetingWriter(ExitStack):
 class _Voice(ExitStack):
     """One talker's file, silent before the talker was found and after they were dropped."""
 
-    def __init__(self, path: Path, samples: int, gain: GainSetting) -> None:
+    def __init__(self, folder: Path, number: int, samples: int, gain: GainSetting) -> None:
         super().__init__()
-        self.path = path
+        self.number = number
+        self.path = folder / f"{number}.wav"
         self._samples = samples
-        self._write = self.enter_context(voice_writer(path, samples))
+        self._write = self.enter_context(voice_writer(self.path, samples))
         self._gain = Gain(gain)
         self._position = 0
-        self._speaking: list[tuple[int, int]] = []
+        self.speaking: list[tuple[int, int]] = []
 
     def write(self, samples: Samples, speaking: bool) -> None:
         self._write(self._gain.process(samples, speaking))
         start, self._position = self._position, self._position + len(samples)
         if speaking:
-            if self._speaking and self._speaking[-1][1] == start:
-                start = self._speaking.pop()[0]
-            self._speaking.append((start, self._position))
+            if self.speaking and self.speaking[-1][1] == start:
+                start = self.speaking.pop()[0]
+            self.speaking.append((start, self._position))
 
     def pad(self, position: int) -> None:
         for start in range(self._position, position, OUTPUT_RATE):
@@ -91,6 +111,9 @@ class _Voice(ExitStack):
         self.pad(self._samples)
         self.close()
 
+    def samples_spoken(self) -> int:
+        return sum(off - on for on, off in self.speaking)
+
     def turns(self) -> list[Turn]:
-        spans = [(on / OUTPUT_RATE, off / OUTPUT_RATE) for on, off in self._speaking]
+        spans = [(on / OUTPUT_RATE, off / OUTPUT_RATE) for on, off in self.speaking]
         return smooth(spans, self._samples / OUTPUT_RATE)

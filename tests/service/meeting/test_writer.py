@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from halfbeam_service import demo
 from halfbeam_service.errors import InputError
 from halfbeam_service.meeting import turns
 from halfbeam_service.meeting.folder import filling
@@ -35,6 +36,18 @@ def test_files_are_as_long_as_the_input_and_numbered_by_the_first_turn(tmp_path)
         ("team_meeting", "talker-2"),
     ]
     assert float(lines[1][3]) + float(lines[1][4]) == pytest.approx(5)
+
+
+def test_a_voice_heard_twice_gets_one_file_and_a_rival_keeps_theirs(tmp_path):
+    speech = demo.speech()
+    woman, man = (speech[name][:96_000].reshape(100, -1) for name in ("woman", "man"))
+    with MeetingWriter(tmp_path, 96_000, 0.0) as writer:
+        for piece, (hers, his) in enumerate(zip(woman, man, strict=True)):
+            voices = {"talker-1": hers / 3, "talker-2": hers, "talker-3": his + hers / 10}
+            speaking = {"talker-1" if piece < 30 else "talker-2", "talker-3"}
+            writer.write({"microphone": hers, **voices}, speaking)
+        assert list(writer.finish("take").values()) == [[(0, 6)], [(0, 6)]]
+    assert names(tmp_path) == ["talker-1.wav", "talker-2.wav", "turns.rttm"]
 
 
 def test_only_an_earlier_result_is_replaced(tmp_path):
