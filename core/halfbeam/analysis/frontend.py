@@ -71,10 +71,10 @@ class Frontend:
         self.heard[:PAST] = self.last_heard[PERIOD : PERIOD + PAST]
         self.dry[:PAST] = self.last_dry[PERIOD : PERIOD + PAST]
 
-    def trim(self, in_use: Floats, gains: Floats) -> None:
-        """Follow the calibration. `in_use` and `gains` become new arrays only if they change."""
+    def trim(self, in_use: Floats, gains: Floats) -> bool:
+        """Follow the calibration. If that changes `in_use` or `gains`, it becomes a new array."""
         if (in_use == self.in_use).all() and (gains == self.gains).all():
-            return
+            return False
         change = gains / self.gains
         self.dry *= in_use * change
         self.last_dry *= in_use * change
@@ -85,6 +85,7 @@ class Frontend:
         if (in_use != self.in_use).any():
             self.in_use = in_use.copy()
             self.dereverberator.use(self.in_use)
+        return True
 
     def rewind(self) -> None:
         """Forget the samples, and keep what was learnt from them."""

@@ -42,7 +42,8 @@ class Analysis:
         self.activity = VoiceActivity(self.scan, self.votes)
         self.tracker = Tracker(self.space, self.activity)
         self.recent_votes = np.zeros(len(self.scan.directions))
-        self.is_silent = True
+        self.is_silent = self.can_steer = True
+        """It cannot with one microphone left, nor if the sound does not fit the geometry."""
 
         self._spectra = spectra.Spectra(self.mics)
         self.frames = self._spectra.frames
@@ -62,7 +63,7 @@ class Analysis:
 
     @property
     def is_anyone_speaking(self) -> bool:
-        """While the sound does not fit the geometry, this is all that can be told."""
+        """While the array cannot be steered, this is all that can be told."""
         return self._quiet_periods < HANGOVER
 
     def periods(self, block: Floats) -> Iterator[None]:
@@ -92,7 +93,10 @@ class Analysis:
         self._spectra.update(frontend.last_heard)
         yield
         calibration.update(self.frames, peaks, frontend.intake.sample_rate * PERIOD_SECONDS)
-        frontend.trim(calibration.in_use, calibration.gains)
+        if frontend.trim(calibration.in_use, calibration.gains):
+            self.space.use(frontend.in_use)
+            self.tracker.follow_microphones()
+        self.can_steer = calibration.fits_geometry and bool(frontend.in_use.sum() > 1)
         self.is_silent = calibration.power < SILENCE or not calibration.hears_sound
         if self.is_silent:
             self.tracker.update([], 0)
@@ -124,7 +128,7 @@ class Analysis:
         votes.weigh(self.echo_share)
         self.activity.listen(self.white, self.white_powers, gain)
         self.recent_votes += np.bincount(votes.winners, votes.map_weights, len(self.recent_votes))
-        if self.calibration.fits_geometry:
+        if self.can_steer:
             self.tracker.update(votes.sightings(self.scan.matches), self.audible)
             return
         self.tracker.update([], 0)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from halfbeam.geometry import spacings
-from halfbeam.kernels.jit import Doubles
+from halfbeam.kernels.jit import Doubles, Floats
 
 SPEED_OF_SOUND = 343.0
 FLATNESS = 0.02  # an extent under this share of the largest counts as none
@@ -44,12 +44,16 @@ class Space:
     def __init__(self, positions: Doubles) -> None:
         self.positions = positions - positions.mean(axis=0)
         self.width = float(spacings(positions).max())
-        _, extents, axes = np.linalg.svd(self.positions, full_matrices=False)
-        self.axes: Doubles = axes[extents > FLATNESS * extents[0]]
-        self._heard = self.axes.T @ self.axes
+        self.axes = _axes_of(self.positions)
+        self.use(np.ones(len(positions), np.float32))
+
+    def use(self, in_use: Floats) -> None:
+        """With microphones left out, a ring may hear no more than a line does. `axes` stays."""
+        axes = _axes_of(self.positions[in_use > 0]) if in_use.sum() > 1 else self.axes
+        self._rank, self._heard = len(axes), axes.T @ axes
         # Of the directions that sound alike, report the one in front, or else above, or else left.
         # A line lying flat keeps its directions level.
-        order = (FRONT, LEFT, UP) if len(self.axes) == 1 else (FRONT, UP, LEFT)
+        order = (FRONT, LEFT, UP) if self._rank == 1 else (FRONT, UP, LEFT)
         sides = [side - side @ self._heard for side in order]
         self._usual_side = next((s / rows_norm(s) for s in sides if s @ s > 0.3), np.zeros(3))
 
@@ -66,7 +70,7 @@ class Space:
         """The directions on one side of the array that sound most like these vectors."""
         heard = vectors @ self._heard
         length = rows_norm(heard)
-        if len(self.axes) == 3:
+        if self._rank == 3:
             return np.asarray(heard / length)
         heard /= np.maximum(length, 1)
         rest = np.sqrt(np.maximum(1 - length * length, 0))
@@ -98,6 +102,11 @@ class Space:
         return np.asarray(
             excess / (np.sqrt(np.maximum(1 + excess / distance, 0)) + 1) / SPEED_OF_SOUND
         )
+
+
+def _axes_of(positions: Doubles) -> Doubles:
+    _, extents, axes = np.linalg.svd(positions - positions.mean(axis=0), full_matrices=False)
+    return np.asarray(axes[extents > FLATNESS * extents[0]])
 
 
 def _circle(radius: float, spacing: float) -> Doubles:

@@ -72,7 +72,7 @@ class Track:
     def update(self, sighting: Peak | None, chance: float, now: int) -> None:
         """Take in a period: where sound came from, if anywhere, and its chance of being speech."""
         self.chance, evidence = chance, sighting.evidence if sighting else 0.0
-        weight = min(evidence / PLAIN_EVIDENCE, 1) if chance < DOUBT else 1
+        weight = min(evidence / PLAIN_EVIDENCE, 1) if chance < DOUBT else bool(sighting or self.id)
         belief = BELIEF_FORGETTING * self.belief + weight * (chance - DOUBT)
         self.belief = min(max(belief, -MOST_BELIEF), MOST_BELIEF)
         if sighting:  # A knock beside a talker hardly moves them.

@@ -18,6 +18,7 @@ CONVINCING, REFUTED = 1.0, -2.0  # beliefs at which a source becomes a talker, a
 LIKELY = 0.3  # chance at which a source that is not yet a talker may be speaking
 LISTEN_ON = 4  # periods after a talker was last heard, with or without a sighting
 FEW_VOTES = 0.08  # of the best sighting's evidence; fewer start no track
+SCATTER, FEW_BESIDE = 2.3, 0.8  # reaches from a talker, and the evidence needed within them
 SILENCE_PENALTY = 0.3  # on the misfit, so that a passer keeps their sightings from a silent talker
 SAME_PLACE = 0.15  # radians
 BESIDE = 4  # periods heard together, which prove two people
@@ -65,10 +66,15 @@ class Tracker:
             near = [track for track in self._tracks if track.misfit(sighting) < 1]
             if free := [track for track in near if track not in seen]:
                 seen[min(free, key=lambda track: _cost(track, sighting))] = sighting
-            elif not near and sighting.evidence > FEW_VOTES * sightings[0].evidence:
+            elif not near and self._stands_out(sighting, sightings[0]):
                 self._tracks.append(Track(self._space, sighting, self._activity.new_state()))
                 seen[self._tracks[-1]] = sighting
         return seen
+
+    def _stands_out(self, sighting: Peak, best: Peak) -> bool:
+        """A few votes beside a talker, or beside many, are only their scatter."""
+        is_beside = any(talker.misfit(sighting) < SCATTER for talker in self.talkers)
+        return sighting.evidence > max(FEW_VOTES * best.evidence, is_beside * FEW_BESIDE)
 
     def _forget(self) -> None:
         kept = [track for track in self._tracks if self._is_worth_keeping(track)]
@@ -84,6 +90,13 @@ class Tracker:
             return False
         is_double = track.speaking and any(_is_double(track, other) for other in self.talkers)
         return not is_double and track.unheard < min(MEMORY * track.heard_periods, LONGEST_MEMORY)
+
+    def follow_microphones(self) -> None:
+        """They have changed. Whoever was heard only briefly may have been a faulty one's doing."""
+        self._tracks = [track for track in self.talkers if track.heard_periods >= PROVEN]
+        for track in self._tracks:
+            track.stand_at(self._space.heard(track.place))
+        self._forget()
 
     def turn(self, degrees: float) -> dict[Track | None, float]:
         """Rotate every track about the z axis, and return by how much each went."""

@@ -157,7 +157,7 @@ class Votes:
     """Those of the last period."""
 
     def __init__(self, space: Space, directions: Doubles) -> None:
-        count = FRAMES * BANDS
+        self._space, count = space, FRAMES * BANDS
         self.winners, self.points = np.zeros(count, np.int64), np.zeros((count, 3))
         self.weights, self.map_weights = np.zeros((2, count))
         """As a voice's vote, and as any sound's."""
@@ -181,6 +181,7 @@ class Votes:
         compare_levels(powers, gain, mics, self._past_levels, self._levels, self.features)
         elect(matches, self._past_matches, self.winners, self.features)
         refine(matches, self.winners, self._grid, self.points)
+        self.points = self._space.heard(self.points)
         self.features[..., FEWNESS] = mics**-0.5
 
     def weigh(self, echo_share: Floats | None) -> None:
@@ -208,7 +209,7 @@ class Votes:
         voiced = np.s_[..., FIRST_BAND:PITCH_BANDS]
         rise = matches[voiced].sum(axis=(1, 2)) / FRAMES - self._past_matches[1][voiced].sum(axis=1)
         if rise[best := rise.argmax()] > LEAST_RISE * (PITCH_BANDS - FIRST_BAND):
-            point = self._grid[0][best]
+            point = self._space.heard(self._grid[0][best])
             if all(math.dist(point, peak.point) > HUNCH_APART for peak in found):
                 found.append(Peak(point, HUNCH_EVIDENCE, float(self.powers.sum())))
         return found

@@ -148,7 +148,7 @@ class Adaptation:
         in_use, gains = self._analysis.whitener.in_use, self._analysis.frontend.gains
         if in_use is self._in_use and gains is self._gains:
             return False
-        self.steering.make_beams()
+        self.steering.point(self.steering.course.direction, self.steering.course.distance)
         if gains is not self._gains:  # A channel that was inverted or too loud misled the pilot.
             self.restart()
             return True

@@ -44,9 +44,9 @@ class Adaptive:
 
     def _retap(self, has_moved: bool) -> None:
         calibration = self._analysis.calibration
-        if calibration.fits_geometry and not has_moved and self._microphone is None:
+        if self._analysis.can_steer and not has_moved and self._microphone is None:
             return
-        if calibration.fits_geometry and (taps := self._taps()) is not None:
+        if self._analysis.can_steer and (taps := self._taps()) is not None:
             self._microphone = None
             self._fir.fade_to(taps * self._analysis.frontend.in_use[:, None])
         elif self._microphone != calibration.microphone:
@@ -106,7 +106,7 @@ class Beamformer(Adaptive):
         # Not generators of this class: one that held `self` would keep a dropped filter's
         # megabytes until the next full garbage collection.
         analysis, adaptation = self._analysis, self.adaptation
-        if analysis.is_silent or not self.is_aimed or not analysis.calibration.fits_geometry:
+        if analysis.is_silent or not self.is_aimed or not analysis.can_steer:
             adaptation.presence.hear(-np.inf)
             self._work = iter(())
         elif may_doze and not adaptation.presence.speaking:
@@ -133,7 +133,7 @@ class Beamformer(Adaptive):
 
     @property
     def speaking(self) -> bool:
-        if not self._analysis.calibration.fits_geometry:
+        if not self._analysis.can_steer:
             return self._analysis.is_anyone_speaking
         return self.is_aimed and self.adaptation.is_confirmed and self.adaptation.presence.speaking
 

@@ -110,7 +110,7 @@ class Anyone:
     def start_update(self) -> None:
         analysis, roster = self._analysis, self._roster
         self._floors[:] = self._contends[:] = 0
-        if not analysis.calibration.fits_geometry:
+        if not analysis.can_steer:
             self._floors[OPEN], self._speaking = 1, analysis.is_anyone_speaking
             return
         wanted = [talker for talker in roster.rows if self.is_wanted(talker)]

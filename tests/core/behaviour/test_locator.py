@@ -80,6 +80,13 @@ def test_of_mirror_images_the_front_or_upper_one_is_given(positions, talker, rep
     assert degrees_off(locate(Scene(positions, [talker]))[0], *reported) <= 15
 
 
+@pytest.mark.parametrize("positions", [RING, SQUARE, SMALL], ids=["ring", "grid", "four"])
+def test_a_talker_ten_decibels_under_another_is_listed(positions):
+    mix = simulate(Scene(positions, [Talker(40), Talker(-35, level_db=-10)]), 6).mix
+    azimuths = [direction.azimuth for direction in listen(positions, mix).directions()]
+    assert degrees_apart(azimuths[:2], [40, -35]).max() <= 10
+
+
 def test_the_strongest_comes_first_with_strength_one():
     first, second, *_ = locate(TWO_TALKERS)
     assert degrees_apart(first.azimuth, 100) <= 10
