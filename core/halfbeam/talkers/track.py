@@ -45,7 +45,7 @@ class Track:
         self.is_moving = False
         self.belief = self.chance = 0.0
         """That this is a voice, and that it spoke in the last period."""
-        self.heard_periods, self.unheard = 0, NEW_TURN
+        self.heard_periods, self.unheard = 0, NEW_TURN + 1
         self.unseen = 1
         """Periods since the last sighting, however faint."""
         self.began_at = 0
