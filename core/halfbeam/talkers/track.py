@@ -20,10 +20,12 @@ COASTING = 0.8  # share of a walker's speed that is kept through a period of sil
 MOST_DOUBT = 0.1  # about a silent talker's place; someone farther off is someone else
 REACH = 0.3  # from where a talker is expected, within which a sighting may be theirs
 SLOWEST_WALK, LEAST_WALK = 0.025, 0.13  # speed, and distance from where they stood
+TREND_RATE, SLOWEST_TREND = 0.08, 0.011
 HOME_RATE = 0.1  # of the running mean of their place
 CLEAR = 0.5  # chance of speech at which a talker counts as heard
-# The belief that a source is a voice gains each period's chance of speech less DOUBT.
-DOUBT, BELIEF_FORGETTING, MOST_BELIEF = 0.55, 0.98, 4.0
+# The belief that a source is a voice gains each period's log odds of speech, less DOUBT.
+DOUBT, MOST_LOSS, MOST_GAIN = 0.5, 1.5, 3.5
+BELIEF_FORGETTING, LEAST_BELIEF, MOST_BELIEF = 0.97, -7.0, 15.0
 PLAIN_EVIDENCE = 2.0  # of a sighting, from which sound that is not speech counts fully against it
 HANGOVER = 3  # periods for which they then count as speaking
 NEW_TURN = 8  # periods of silence after which speech is a new beginning
@@ -43,8 +45,12 @@ class Track:
         self._side: Doubles | None = None
         self._covariance = (_variance(sighting.evidence), 0.0, ACCELERATION**2)
         self.is_moving = False
-        self.belief = self.chance = 0.0
-        """That this is a voice, and that it spoke in the last period."""
+        self.trend = np.zeros(3)
+        """The running mean of the velocity, which shows a walk too slow for `is_moving`."""
+        self.is_crossing = False
+        """Whether they are so near another that no sighting says where either is."""
+        self.belief = self.chance = self.evidence = 0.0
+        """That this is a voice, that it spoke in the last period, and that period's sighting."""
         self.heard_periods, self.unheard = 0, NEW_TURN + 1
         self.unseen = 1
         """Periods since the last sighting, however faint."""
@@ -54,15 +60,19 @@ class Track:
         """For each other talker's id, the periods in which both were heard."""
         self._sweep: deque[float] = deque(maxlen=SWEEP_PERIODS)
 
-    def predict(self) -> None:
+    def predict(self, is_masked: bool) -> None:
+        """A walker who is masked by someone near is taken to walk on."""
         place, both, speed = self._covariance
-        if self.unseen or self.unheard:
+        if self.unseen and is_masked:
+            self.velocity = self.trend
+        elif self.unseen or self.unheard:
             self.velocity = self.velocity * (COASTING * self.is_moving)
         self.point = self.point + self.velocity
         place, both, speed = place + 2 * both + speed, both + speed, speed + ACCELERATION**2
         shrink = min(MOST_DOUBT**2 / place, 1)
         self._covariance = (shrink * place, shrink * both, shrink * speed)
-        self.chance, self.unseen, self.unheard = 0.0, self.unseen + 1, self.unheard + 1
+        self.chance = self.evidence = 0.0
+        self.unseen, self.unheard = self.unseen + 1, self.unheard + 1
 
     def misfit(self, sighting: Peak) -> float:
         """The distance to a sighting over the reach: under 1 if it may be theirs."""
@@ -71,12 +81,15 @@ class Track:
 
     def update(self, sighting: Peak | None, chance: float, now: int) -> None:
         """Take in a period: where sound came from, if anywhere, and its chance of being speech."""
-        self.chance, evidence = chance, sighting.evidence if sighting else 0.0
-        weight = min(evidence / PLAIN_EVIDENCE, 1) if chance < DOUBT else bool(sighting or self.id)
-        belief = BELIEF_FORGETTING * self.belief + weight * (chance - DOUBT)
-        self.belief = min(max(belief, -MOST_BELIEF), MOST_BELIEF)
-        if sighting:  # A knock beside a talker hardly moves them.
-            self._see(sighting.point, evidence * (chance + 0.01 if self.id else 1))
+        self.chance, self.evidence = chance, sighting.evidence if sighting else 0.0
+        gain = math.log((chance + 1e-3) / (1.001 - chance)) - DOUBT
+        if gain < 0:
+            gain = max(gain, -MOST_LOSS) * min(self.evidence / PLAIN_EVIDENCE, 1)
+        else:  # With no sighting, a beam may only have picked up a neighbour.
+            gain = min(gain, MOST_GAIN) * bool(sighting or self.id)
+        self.belief = min(max(BELIEF_FORGETTING * self.belief + gain, LEAST_BELIEF), MOST_BELIEF)
+        if sighting and not self.is_crossing:  # A knock beside a talker hardly moves them.
+            self._see(sighting.point, self.evidence * (chance + 0.01 if self.id else 1))
         if chance > CLEAR:
             self._hear(sighting.power if sighting else self.power, now)
 
@@ -90,7 +103,7 @@ class Track:
             both - place * both / total,
             speed - both * both / total,
         )
-        self.unseen = 0
+        self.unseen, self.trend = 0, self.trend + TREND_RATE * (self.velocity - self.trend)
 
     def _hear(self, power: float, now: int) -> None:
         if self.unheard > NEW_TURN:
@@ -130,7 +143,8 @@ class Track:
 
     def stand_at(self, point: Doubles) -> None:
         self.point = self.home = point
-        self.velocity, self.is_moving = np.zeros(3), False
+        self.velocity = self.trend = np.zeros(3)
+        self.is_moving = False
         self._sweep.clear()
 
     @property
@@ -141,6 +155,10 @@ class Track:
     @property
     def direction(self) -> Doubles:
         return self._space.settle(self.place, self._side)
+
+    @property
+    def is_walking(self) -> bool:
+        return self.unheard < NEW_TURN and math.hypot(*self.trend) > SLOWEST_TREND
 
     @property
     def speaking(self) -> bool:

@@ -14,16 +14,19 @@ from halfbeam.talkers.peaks import Peak
 from halfbeam.talkers.track import LEAST_WALK, Track
 
 MAX_TALKERS, MAX_OTHERS = 16, 8  # Past these, whoever has been silent longest is forgotten.
-CONVINCING, REFUTED = 1.0, -2.0  # beliefs at which a source becomes a talker, and ceases to be one
-LIKELY = 0.3  # chance at which a source that is not yet a talker may be speaking
+CONVINCING, REFUTED = 6.0, -5.0  # beliefs at which a source becomes a talker, and ceases to be one
+# A source may be a new talker if it has this chance of speech, or is this plain to hear, unless
+# the belief in it is already so low.
+LIKELY, PLAIN, UNLIKELY = 0.3, 5.0, -4.0
 LISTEN_ON = 4  # periods after a talker was last heard, with or without a sighting
 FEW_VOTES = 0.08  # of the best sighting's evidence; fewer start no track
 SCATTER, FEW_BESIDE = 2.3, 0.8  # reaches from a talker, and the evidence needed within them
 SILENCE_PENALTY = 0.3  # on the misfit, so that a passer keeps their sightings from a silent talker
-SAME_PLACE = 0.15  # radians
+SAME_PLACE, CROSSING, MASKING = 0.15, 0.22, 0.6  # radians between two talkers
 BESIDE = 4  # periods heard together, which prove two people
 # A talker is remembered for so many times as long as they have spoken, and at most ten minutes.
 MEMORY, LONGEST_MEMORY = 40, round(600 / PERIOD_SECONDS)
+NOISE_MEMORY = 10  # periods for which any other source is, for each unit of belief either way
 PROVEN = 24  # periods of speech, after which no noise from a talker's place refutes them
 
 
@@ -43,8 +46,7 @@ class Tracker:
         audible scales every chance of speech: 0 in silence, or while only a loudspeaker is heard.
         """
         self.now += 1
-        for track in self._tracks:
-            track.predict()
+        self._predict()
         seen = self._assign(sightings)
         if audible:
             seen |= {t: None for t in self._tracks if t not in seen and t.unheard <= LISTEN_ON}
@@ -59,6 +61,19 @@ class Tracker:
         for track, other in itertools.permutations(heard, 2):
             track.heard_beside[other.id] += 1
         self._forget()
+
+    def _predict(self) -> None:
+        masked, crossing = set(), set()
+        for walker in (talker for talker in self.talkers if talker.is_walking):
+            for other in self.talkers:
+                apart = math.dist(walker.point, other.point)
+                if other is not walker and apart < MASKING:
+                    masked.add(walker)
+                    if apart < CROSSING:
+                        crossing |= {walker, other}
+        for track in self._tracks:
+            track.predict(track in masked)
+            track.is_crossing = track in crossing
 
     def _assign(self, sightings: list[Peak]) -> dict[Track, Peak | None]:
         seen: dict[Track, Peak | None] = {}
@@ -81,11 +96,11 @@ class Tracker:
         talkers = sorted((t for t in kept if t.id), key=lambda t: t.unheard)[:MAX_TALKERS]
         others = sorted((t for t in kept if not t.id), key=lambda t: t.unseen)[:MAX_OTHERS]
         self._tracks, self.talkers = talkers + others, sorted(talkers, key=lambda t: t.id)
-        self.strangers = [t for t in others if (t.chance > LIKELY or t.speaking) and t.belief > -1]
+        self.strangers = [track for track in others if _may_be_speaking(track)]
 
     def _is_worth_keeping(self, track: Track) -> bool:
         if not track.id:
-            return track.unseen < LISTEN_ON + MEMORY * abs(track.belief)
+            return track.unseen < LISTEN_ON + NOISE_MEMORY * abs(track.belief)
         if track.belief < REFUTED and track.heard_periods < PROVEN:
             return False
         is_double = track.speaking and any(_is_double(track, other) for other in self.talkers)
@@ -115,11 +130,16 @@ def are_known_apart(track: Track, other: Track) -> bool:
     return track.heard_beside[other.id] >= BESIDE
 
 
+def _may_be_speaking(track: Track) -> bool:
+    is_heard = track.chance > LIKELY or track.evidence > PLAIN or track.speaking
+    return is_heard and track.belief > UNLIKELY
+
+
 def _cost(track: Track, sighting: Peak) -> float:
     return track.misfit(sighting) + SILENCE_PENALTY * ((not track.speaking) + (not track.id))
 
 
 def _is_double(track: Track, other: Track) -> bool:
     """Whether it has come to rest where a better known talker stands."""
-    is_lesser = track.heard_periods < other.heard_periods and not track.is_moving
+    is_lesser = track.heard_periods < other.heard_periods and not track.is_walking
     return is_lesser and math.dist(track.home, other.home) < SAME_PLACE
