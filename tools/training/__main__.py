@@ -70,9 +70,9 @@ def main():
     parser.add_argument("cache", type=Path, help="a folder for the scenes, 5 MB each")
     parser.add_argument("--credit", default=LIBRISPEECH, help="whose speech it is")
     parser.add_argument("--only", choices=NETWORKS, help="train one, and keep the others")
-    parser.add_argument("--scenes", type=int, default=340)
+    parser.add_argument("--scenes", type=int, default=600)
     parser.add_argument("--steps", type=int, default=3000, help="of the voice activity network")
-    parser.add_argument("--rounds", type=int, default=60, help="of the pilot")
+    parser.add_argument("--rounds", type=int, default=46, help="of the pilot")
     parser.add_argument("--resume", type=int, default=0, help="the pilot's last finished round")
     args = parser.parse_args()
 

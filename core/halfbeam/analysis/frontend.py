@@ -20,13 +20,18 @@ DC_RATE = 2 * math.pi * 8 / OUTPUT_RATE  # a high-pass filter at 8 Hz
 
 @kernel
 def remove_dc(samples: Floats, first: int, offsets: Doubles, out: Floats) -> None:
-    """out = x − offset, offset += DC_RATE · out, on (time, channels) from column `first`."""
+    """out = x − offset, offset += DC_RATE · out, on (time, channels) from column `first`.
+
+    Zeros on all of them are a mute or a gap, and stay zeros.
+    """
     mine = offsets[first:]
     for n in range(len(out)):
-        row = samples[n, first:]
+        row, is_live = samples[n, first:], False
+        for i in range(out.shape[1]):
+            is_live |= row[i] != 0
         for i in range(out.shape[1]):
             rest = row[i] - mine[i]
-            rest = rest if abs(rest) >= FAINTEST else 0.0
+            rest = rest if is_live and abs(rest) >= FAINTEST else 0.0
             mine[i] += DC_RATE * rest
             out[n, i] = rest
 

@@ -20,8 +20,6 @@ from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, load_real, maximum, sqrt, store, total, zero_real
 from halfbeam.pilot.features import BAND_FEATURES, Features
 
-ECHO_DOUBT = 10.0  # log odds against speech while only the loudspeaker is heard
-
 
 class Layers(NamedTuple):
     """Each is (outputs, inputs + 1) with the bias last."""
@@ -152,11 +150,3 @@ class Pilot:
             squash(self._logits, which, out)
         band_layer(layers.speech, self._context, -np.inf, self._speech)
         self._speech[0, :, FIRST_BAND:BANDS].mean(axis=1, out=self.speech)
-
-    def rule_out(self, echo_share: Floats, audible: float) -> None:
-        """What is left of the loudspeaker, (4, groups), is never the target, even from the aim."""
-        share = echo_share.T[..., None]
-        self.wanted *= 1 - share
-        self.direct *= 1 - share
-        np.maximum(self.unwanted, share, out=self.unwanted)
-        self.speech -= ECHO_DOUBT * (1 - audible)

@@ -27,6 +27,8 @@ CLEAR = 0.5  # chance of speech at which a talker counts as heard
 DOUBT, MOST_LOSS, MOST_GAIN = 0.5, 1.5, 3.5
 BELIEF_FORGETTING, LEAST_BELIEF, MOST_BELIEF = 0.97, -7.0, 15.0
 PLAIN_EVIDENCE = 2.0  # of a sighting, from which sound that is not speech counts fully against it
+SCATTER_SHARE, PLAINNESS_FORGETTING = 0.25, 0.7  # of a voice's evidence, which falls beside it
+MOST_UNOWNED = 2  # periods with hardly a vote beside such a voice, after which speech is theirs
 HANGOVER = 3  # periods for which they then count as speaking
 NEW_TURN = 8  # periods of silence after which speech is a new beginning
 LEVEL_RATE = 0.1
@@ -51,6 +53,9 @@ class Track:
         """Whether they are so near another that no sighting says where either is."""
         self.belief = self.chance = self.evidence = 0.0
         """That this is a voice, that it spoke in the last period, and that period's sighting."""
+        self.plainness = 0.0
+        """The recent peak of their evidence as a voice."""
+        self._unowned = self._sightings = 0
         self.heard_periods, self.unheard = 0, NEW_TURN + 1
         self.unseen = 1
         """Periods since the last sighting, however faint."""
@@ -72,6 +77,7 @@ class Track:
         shrink = min(MOST_DOUBT**2 / place, 1)
         self._covariance = (shrink * place, shrink * both, shrink * speed)
         self.chance = self.evidence = 0.0
+        self.plainness *= PLAINNESS_FORGETTING
         self.unseen, self.unheard = self.unseen + 1, self.unheard + 1
 
     def misfit(self, sighting: Peak) -> float:
@@ -79,14 +85,22 @@ class Track:
         walked = math.dist(self.point, self.home) * self.is_moving
         return math.dist(sighting.point, self.point) / (REACH + min(walked / 2, REACH / 2))
 
-    def update(self, sighting: Peak | None, chance: float, now: int) -> None:
-        """Take in a period: where sound came from, if anywhere, and its chance of being speech."""
+    def update(self, sighting: Peak | None, chance: float, rival: float, now: int) -> None:
+        """Take in a period: where sound came from, if anywhere, and its chance of being speech.
+
+        rival is the recent evidence of the plainest voice nearby, whom a beam picks up as well.
+        """
         self.chance, self.evidence = chance, sighting.evidence if sighting else 0.0
         gain = math.log((chance + 1e-3) / (1.001 - chance)) - DOUBT
         if gain < 0:
             gain = max(gain, -MOST_LOSS) * min(self.evidence / PLAIN_EVIDENCE, 1)
-        else:  # With no sighting, a beam may only have picked up a neighbour.
-            gain = min(gain, MOST_GAIN) * bool(sighting or self.id)
+        else:
+            own = min(max((self.evidence / (rival + 1e-9) - SCATTER_SHARE) / SCATTER_SHARE, 0), 1)
+            gain = min(gain, MOST_GAIN) * own
+        self.plainness = max(self.plainness, chance * self.evidence)
+        self._unowned = 0 if self.evidence >= SCATTER_SHARE * rival / 4 else self._unowned + 1
+        if self._unowned > MOST_UNOWNED:
+            self.chance = chance = 0.0
         self.belief = min(max(BELIEF_FORGETTING * self.belief + gain, LEAST_BELIEF), MOST_BELIEF)
         if sighting and not self.is_crossing:  # A knock beside a talker hardly moves them.
             self._see(sighting.point, self.evidence * (chance + 0.01 if self.id else 1))
@@ -103,7 +117,9 @@ class Track:
             both - place * both / total,
             speed - both * both / total,
         )
-        self.unseen, self.trend = 0, self.trend + TREND_RATE * (self.velocity - self.trend)
+        self.unseen, self._sightings = 0, self._sightings + 1
+        rate = max(TREND_RATE, 1 / (self._sightings + 3))
+        self.trend = self.trend + rate * (self.velocity - self.trend)
 
     def _hear(self, power: float, now: int) -> None:
         if self.unheard > NEW_TURN:

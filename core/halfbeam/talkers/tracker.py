@@ -20,7 +20,7 @@ CONVINCING, REFUTED = 6.0, -5.0  # beliefs at which a source becomes a talker, a
 LIKELY, PLAIN, UNLIKELY = 0.3, 5.0, -4.0
 LISTEN_ON = 4  # periods after a talker was last heard, with or without a sighting
 FEW_VOTES = 0.08  # of the best sighting's evidence; fewer start no track
-SCATTER, FEW_BESIDE = 2.3, 0.8  # reaches from a talker, and the evidence needed within them
+SCATTER = 0.7  # radians round a voice, within which its stray votes and its echo off a table fall
 SILENCE_PENALTY = 0.3  # on the misfit, so that a passer keeps their sightings from a silent talker
 SAME_PLACE, CROSSING, MASKING = 0.15, 0.22, 0.6  # radians between two talkers
 BESIDE = 4  # periods heard together, which prove two people
@@ -52,8 +52,13 @@ class Tracker:
             seen |= {t: None for t in self._tracks if t not in seen and t.unheard <= LISTEN_ON}
         points = [sighting.point if sighting else track.point for track, sighting in seen.items()]
         chances = self._activity.judge(points, [track.memory for track in seen])[:, THERE].tolist()
+        voices = [*seen, *self.talkers]
         for (track, sighting), chance in zip(seen.items(), chances, strict=True):
-            track.update(sighting, audible * chance, self.now)
+            near = (
+                t for t in voices if t is not track and math.dist(t.point, track.point) < SCATTER
+            )
+            rival = max((t.plainness for t in near), default=0.0)
+            track.update(sighting, audible * chance, rival, self.now)
             track.note_sweep()
             if not track.id and track.belief > CONVINCING:
                 track.id = self._last_id = self._last_id + 1
@@ -81,15 +86,10 @@ class Tracker:
             near = [track for track in self._tracks if track.misfit(sighting) < 1]
             if free := [track for track in near if track not in seen]:
                 seen[min(free, key=lambda track: _cost(track, sighting))] = sighting
-            elif not near and self._stands_out(sighting, sightings[0]):
+            elif not near and sighting.evidence > FEW_VOTES * sightings[0].evidence:
                 self._tracks.append(Track(self._space, sighting, self._activity.new_state()))
                 seen[self._tracks[-1]] = sighting
         return seen
-
-    def _stands_out(self, sighting: Peak, best: Peak) -> bool:
-        """A few votes beside a talker, or beside many, are only their scatter."""
-        is_beside = any(talker.misfit(sighting) < SCATTER for talker in self.talkers)
-        return sighting.evidence > max(FEW_VOTES * best.evidence, is_beside * FEW_BESIDE)
 
     def _forget(self) -> None:
         kept = [track for track in self._tracks if self._is_worth_keeping(track)]
@@ -141,5 +141,7 @@ def _cost(track: Track, sighting: Peak) -> float:
 
 def _is_double(track: Track, other: Track) -> bool:
     """Whether it has come to rest where a better known talker stands."""
-    is_lesser = track.heard_periods < other.heard_periods and not track.is_walking
+    is_lesser = track.heard_periods < other.heard_periods and not (
+        track.is_walking or other.is_walking
+    )
     return is_lesser and math.dist(track.home, other.home) < SAME_PLACE

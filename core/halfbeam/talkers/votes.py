@@ -37,7 +37,6 @@ LEVEL, OVER_FLOOR, OVER_ECHO, MATCH, MEAN_MATCH, MATCH_BEFORE, USUAL_MATCH = ran
 SUPPORT, SUPPORT_BEHIND_BEST, APERTURE, FREQUENCY, FEWNESS = range(7, len(FEATURES))
 
 PITCH_BANDS = 8  # up to 2 kHz, where most of a voice's power lies
-SPEECH_BANDS = 14  # the map's votes fall off above this band, where clatter is stronger than speech
 ECHO_DECAY = 0.6  # of a band's power from frame to frame; what rises above that is direct sound
 FLOOR_RISE = 1.05  # of the background's power from frame to frame
 FAINT = 1e-5  # of a usual bin's power
@@ -175,7 +174,6 @@ class Votes:
         self._past_matches = np.zeros((2, len(directions), BANDS), np.float32)
         bands = np.arange(count) % BANDS
         self._counts = (bands >= FIRST_BAND).astype(float)
-        self._emphasis = 1 / (1 + (bands / SPEECH_BANDS) ** 2)
         self._has_pitch = self._counts * (bands < PITCH_BANDS)
 
     def cast(self, matches: Floats, powers: Floats, gain: float, mics: float) -> None:
@@ -191,8 +189,8 @@ class Votes:
         features = self.features.reshape(FRAMES * BANDS, -1)
         chance = self._counts * directness(self._layers, features)
         lead = self._counts * (features[:, MATCH] - features[:, MEAN_MATCH])
-        loudness = np.minimum(10 ** self.features[..., LEVEL].max(axis=1), 1).repeat(BANDS)
-        self.map_weights = loudness * self._emphasis * (chance**2 + STEADY_VOTE * lead**2)
+        loudness = np.sqrt(np.minimum((100 ** self.features[..., LEVEL]).mean(axis=1) / 4, 1))
+        self.map_weights = loudness.repeat(BANDS) * (chance**2 + STEADY_VOTE * lead**2)
         if echo_share is not None:
             chance *= 1 - echo_share[:, :BANDS].ravel()
         self.weights = chance * chance

@@ -16,8 +16,9 @@ from halfbeam.pilot.features import Features
 from halfbeam.pilot.network import Layers, Pilot
 from halfbeam.pilot.presence import Presence
 from halfbeam.spatial.space import SPEED_OF_SOUND
+from halfbeam.talkers.tracker import SCATTER
 from halfbeam.targets.steering import Steering
-from halfbeam.targets.tether import Tether, is_in_the_way
+from halfbeam.targets.tether import Tether
 
 STILL = 0.03  # radians of drift that are only the aim's jitter
 HASTE = 1.0  # how fast P forgets, for each wavelength of drift across the array
@@ -25,6 +26,10 @@ HASTE = 1.0  # how fast P forgets, for each wavelength of drift across the array
 # every so many radians.
 LEAP_MEMORY = 0.05
 SURE_SPEECH = 4.0  # log odds
+# Log odds against speech while a neighbour speaks and the talker does not, and while only the
+# loudspeaker is heard.
+RIVAL_DOUBT, ECHO_DOUBT = 2.5, 10.0
+IN_THE_WAY = 0.35  # radians, within which another talker sounds just like the target
 RECOVERY_STEPS = 8
 SETTLING_PERIODS = 20
 RETUNE_PERIODS = 4  # beams that stand still also follow the microphones' responses
@@ -88,13 +93,14 @@ class Adaptation:
             statistics, filters, steering.match(), steering.course.direction
         )
         self.pilot.update(self.features)
-        if analysis.echo_share is not None:
-            self.pilot.rule_out(analysis.echo_share, analysis.audible)
+        rival = self.tether.nearest_rival(analysis.tracker.talkers) if self.tether else math.inf
+        is_another = rival < SCATTER and self.tether is not None and not self.tether.talker.speaking
         speech = float(self.pilot.speech.max())
+        speech -= RIVAL_DOUBT * is_another + ECHO_DOUBT * (1 - analysis.audible)
         self.presence.hear(speech)
         is_sure = speech > SURE_SPEECH or bool(self.tether and self.tether.talker.speaking)
         self.is_confirmed = self.is_confirmed or (self.presence.is_heard and is_sure)
-        if track and self.presence.may_follow and not self._is_shadowed():
+        if track and self.presence.may_follow and rival > IN_THE_WAY and not is_another:
             steering.follow(self.pilot.direct, speech)
         elif self._updates % RETUNE_PERIODS == 0:
             steering.make_beams()
@@ -133,15 +139,6 @@ class Adaptation:
         statistics = self.statistics
         yield from statistics.steps(self.descent.w, self.steering.delay_and_sum)
         yield from self.descent.steps(statistics.goal, statistics.metric, count)
-
-    def _is_shadowed(self) -> bool:
-        if self.tether is None:
-            return False
-        point = self._analysis.space.heard(self.steering.course.direction)
-        others = (
-            other for other in self._analysis.tracker.talkers if other is not self.tether.talker
-        )
-        return any(is_in_the_way(other, point) for other in others)
 
     def _follow_microphones(self) -> bool:
         """Take in a change to the microphones in use or to their gains, if there was one."""

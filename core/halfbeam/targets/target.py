@@ -16,7 +16,7 @@ from halfbeam.targets.beamformer import Beamformer
 from halfbeam.targets.mixer import mix
 from halfbeam.targets.roster import OPEN, Roster
 
-AJAR = 0.35  # the open filter's gain while nobody speaks, since anyone may begin at any moment
+AJAR = 0.25  # the open filter's gain while nobody speaks, since anyone may begin at any moment
 
 
 def turned_aim(aim: Aim, degrees: float) -> Aim:

@@ -12,7 +12,6 @@ from halfbeam.talkers.track import Track
 SLACK, MOST_SLACK = 0.08, 0.2
 LEAD = 0.5  # periods by which the aim runs ahead of a walker
 BIAS_RATE, MOST_BIAS = 0.05, 0.15
-IN_THE_WAY = 0.35  # radians
 
 
 class Tether:
@@ -37,7 +36,9 @@ class Tether:
             self._bias /= max(math.hypot(*self._bias) / MOST_BIAS, 1)
         return None
 
-
-def is_in_the_way(other: Track, point: Doubles) -> bool:
-    """Whether another talker speaks from so near the aim that they sound just like the target."""
-    return other.speaking and math.dist(other.point, point) < IN_THE_WAY
+    def nearest_rival(self, talkers: list[Track]) -> float:
+        """How far away the nearest other talker is who is speaking."""
+        rivals = (other for other in talkers if other is not self.talker and other.speaking)
+        return min(
+            (math.dist(other.point, self.talker.point) for other in rivals), default=math.inf
+        )

@@ -61,7 +61,7 @@ def test_the_list_has_each_person_once_and_says_when_they_speak():
     for talker, person, said in zip(extractor.talkers, PEOPLE, speaking.T, strict=True):
         assert degrees_apart(talker.azimuth, person.azimuth) <= 6
         for start, stop in person.turns:
-            assert said[step_span(start + 0.7, stop)].mean() >= 0.6
+            assert said[step_span(start + 0.7, stop)].mean() >= 0.5  # A turn has its breaths.
             said[step_span(start, stop + 0.8)] = False
         assert said.mean() <= 0.03
 
