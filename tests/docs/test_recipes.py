@@ -1,0 +1,81 @@
+"""The recipes' programs that need no other project, against the real service."""
+
+import json
+import queue
+import subprocess
+import sys
+import threading
+
+import numpy as np
+from scipy import fft
+from websockets.sync.server import serve
+
+from halfbeam_service import demo
+from halfbeam_service.arrays import load_array
+from halfbeam_service.client import Client
+from tests.support.pages import ROOT, blocks
+from tests.support.service import Service, wait_until
+
+RATE, RING = 16_000, "ring:6:0.05"
+SOURCE = ("-", "--array", RING, "--input-rate", RATE, "--input-encoding", "pcm_f32le")
+WAKE_LOCK, _, ROBOT = blocks(ROOT / "docs/recipes.md", "py")
+POSITIONS = load_array(RING, None).fit(6, "the ring").positions
+
+
+def speak(service, azimuth, start, seconds):
+    """Part of the demo's speech as a plane wave."""
+    speech = demo.direct("woman")
+    way = np.array([np.cos(np.radians(azimuth)), np.sin(np.radians(azimuth)), 0])
+    turns = np.outer(fft.rfftfreq(len(speech), 1 / RATE), POSITIONS @ way / 343)
+    sound = fft.irfft(fft.rfft(speech)[:, None] * np.exp(2j * np.pi * turns), axis=0)
+    part = sound[round(start * RATE) : round((start + seconds) * RATE)] * 0.03 / speech.std()
+    service.feed(part + np.random.default_rng(round(start * 10)).normal(0, 1e-4, part.shape))
+
+
+def test_the_robot_turns_to_someone_behind_it():
+    recipe, heading = {"__name__": "recipe"}, 0.0
+    exec(ROBOT, recipe)
+
+    def rotate(degrees):
+        nonlocal heading
+        heading += 0.9 * degrees
+        return 0.9 * degrees
+
+    with Service("serve", *SOURCE, "--anyone") as service, service.connect("/v1/stream") as voice:
+        halfbeam, heard = Client(service.url), 0
+        for step in range(25):
+            speak(service, -130 - heading, step * 0.4, 0.4)
+            while heard < (step + 0.9) * 0.4 * RATE:
+                heard += len(chunk) // 2 if isinstance(chunk := voice.recv(30), bytes) else 0
+            recipe["face_the_talker"](halfbeam, rotate)
+        assert abs(heading + 130) < 12
+        assert len(halfbeam.talkers()) == 1
+
+
+def test_the_satellites_wake_word_locks_and_its_idling_lets_go():
+    events = queue.Queue()
+
+    def satellite(socket):
+        for event in iter(events.get, None):
+            socket.send(json.dumps({"event": event}))
+
+    with (
+        Service("serve", *SOURCE, "--anyone") as service,
+        serve(satellite, "127.0.0.1", 0) as server,
+    ):
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        code = WAKE_LOCK.replace("8765", str(service.port))
+        code = code.replace(":6055", f":{server.socket.getsockname()[1]}")
+        with subprocess.Popen([sys.executable, "-c", code]) as program:
+            try:
+                halfbeam = Client(service.url)
+                speak(service, 70, 0, 2)
+                wait_until(halfbeam.talkers)
+                events.put("wake_word_detected")
+                wait_until(lambda: not halfbeam.status().targets["main"].anyone)
+                assert abs(halfbeam.status().targets["main"].azimuth - 70) < 10
+                events.put("idle")
+                wait_until(lambda: halfbeam.status().targets["main"].anyone)
+            finally:
+                events.put(None)
+                program.kill()
