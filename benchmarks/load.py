@@ -12,6 +12,7 @@ import json
 import re
 import resource
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ from loopback import (
 )
 from websockets.asyncio.client import connect
 
+import halfbeam
 from halfbeam import limits
 from halfbeam_service.server.settings import ServerSettings
 
@@ -153,7 +155,8 @@ async def send_the_largest(service):
     sound = np.random.default_rng(0).bytes(ServerSettings.max_message_bytes)
 
     async def stream():
-        async with connect(service.url("/v1/extract"), proxy=None, max_queue=None) as websocket:
+        options = {"proxy": None, "max_queue": None, "ping_interval": None}
+        async with connect(service.url("/v1/extract"), **options) as websocket:
             for message in (json.dumps(start), sound, sound, '{"type": "end"}'):
                 await websocket.send(message)
             last = [message async for message in websocket][-1]
@@ -163,7 +166,28 @@ async def send_the_largest(service):
     await asyncio.gather(*(stream() for _ in range(ServerSettings.max_duplex)))
 
 
+def allocated_mb(microphones, filters, **options):
+    """What an engine at the costliest rate allocates. Pages that it never touches count too."""
+    positions = np.random.default_rng(0).uniform(-0.2, 0.2, (microphones, 3))
+    channels = microphones + options.get("references", 0)
+    block = np.random.default_rng(0).normal(0, 0.01, (4096, channels)).astype(np.float32)
+    tracemalloc.start()
+    engine = halfbeam.MultiExtractor(positions, limits.MAX_RATE - 1, **options)
+    for number in range(filters):
+        engine.steer(str(number), azimuth=40 * number)
+    for _ in range(20):
+        engine.process(block)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return f"{peak / 1e6:.0f}"
+
+
 def memory(_):
+    halfbeam.warm_up()
+    print_header("Microphones", "One target, MB", "9 targets, 4 references and denoising, MB")
+    for count in (4, 16, 32, limits.MAX_MICROPHONES):
+        options = {"references": limits.MAX_REFERENCES, "denoise": True}
+        print_row(count, allocated_mb(count, 1), allocated_mb(count, limits.MAX_TARGETS, **options))
     print("\n`halfbeam serve` with no source, and the largest streams that its defaults allow:\n")
     print_header("Streams", "Idle, MB", "Peak, MB")
     with Service("serve") as service:

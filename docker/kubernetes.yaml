@@ -34,13 +34,16 @@ spec:
                 secretKeyRef:
                   name: halfbeam
                   key: token
+            # 16 arrays of 16, or 4 of 64. The memory limit below follows from it.
+            - name: HALFBEAM_MAX_DUPLEX_MICROPHONES
+              value: "256"
           # No CPU limit: a throttled pod would delay the audio.
           resources:
             requests:
               cpu: "1"
-              memory: 512Mi
+              memory: 768Mi
             limits:
-              memory: 1Gi
+              memory: 4Gi
           startupProbe:
             httpGet:
               path: /readyz

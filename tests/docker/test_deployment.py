@@ -1,8 +1,10 @@
 """What can be checked without building the image; docker/check.sh does the rest."""
 
+import json
 import os
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import kubernetes_validate
@@ -11,7 +13,7 @@ import yaml
 
 from halfbeam_service.server.settings import ServerSettings
 from tests.support.command import succeed
-from tests.support.service import Service
+from tests.support.service import WAIT_SECONDS, Service, wait_until
 
 DOCKER = Path(__file__).parents[2] / "docker"
 MANIFEST = {
@@ -51,6 +53,22 @@ def test_the_resources_refer_to_each_other():
 def test_the_autoscaler_alone_sets_the_count_and_acts_before_a_pod_is_full():
     assert "replicas" not in MANIFEST["Deployment"]["spec"]
     assert float(STREAMS["target"]["averageValue"]) < 0.75 * ServerSettings.max_duplex
+
+
+def test_the_pods_limit_on_microphones_is_obeyed():
+    variable = CONTAINER["env"][1]["name"]
+
+    def open_array(stack, microphones):
+        positions = [[0, n / 20, 0] for n in range(microphones)]
+        socket = stack.enter_context(service.connect("/v1/extract"))
+        socket.send(json.dumps({"type": "start", "sample_rate": 8000, "positions": positions}))
+        return json.loads(socket.recv(WAIT_SECONDS)).get("retry")
+
+    with Service(*CONTAINER["command"][1:], env={variable: "6"}) as service:
+        for _ in range(2):
+            with ExitStack() as stack:
+                assert [open_array(stack, n) for n in (4, 3, 7, 2)] == [None, True, False, None]
+            wait_until(lambda: service.status()["clients"] == 0)
 
 
 def healthcheck(port):

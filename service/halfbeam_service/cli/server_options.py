@@ -76,6 +76,10 @@ def _read_settings(
     max_duplex: Annotated[
         int, _limit("max-duplex", "Clients of /v1/extract.")
     ] = ServerSettings.max_duplex,
+    max_duplex_microphones: Annotated[
+        int | None,
+        _limit("max-duplex-microphones", "Their microphones in all. This bounds their memory.", 2),
+    ] = None,
     max_targets: Annotated[
         int, _option("max-targets", "N", "Targets at once.", min=1, max=ServerSettings.max_targets)
     ] = ServerSettings.max_targets,
@@ -104,6 +108,7 @@ def _read_settings(
         max_listeners=max_listeners,
         max_formats=max_formats,
         max_duplex=max_duplex,
+        max_duplex_microphones=max_duplex_microphones,
         max_targets=max_targets,
         max_message_bytes=max_message_bytes,
         max_body_bytes=max_body_bytes,

@@ -43,7 +43,7 @@ class Service:
         self._denoised: set[str] = set()
         self.relay = Relay(pipeline, self.hub, self._end, self._fail) if pipeline else None
         self.totals = Totals()
-        self.duplex_streams = 0
+        self.duplex_streams = self.duplex_microphones = 0
         # A local source keeps one core to itself.
         workers = max(1, _count_cores() - (pipeline is not None))
         self.duplex_workers = ThreadPoolExecutor(workers, "duplex")

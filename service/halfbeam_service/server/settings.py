@@ -28,6 +28,7 @@ class ServerSettings:
     max_body_bytes: int = 64 * 2**10
     idle_timeout: float = 60.0
     stall_timeout: float = 120.0
+    max_duplex_microphones: int | None = None
 
     def __post_init__(self) -> None:
         if self.token is not None and not re.fullmatch(r"[!-~]{1,512}", self.token):

@@ -4,7 +4,8 @@ Little is read ahead of the work, so TCP slows a fast sender down.
 """
 
 import asyncio
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from fastapi import APIRouter, WebSocket
@@ -67,7 +68,13 @@ class DuplexStream:
         self.complete = False
 
     async def run(self) -> None:
-        extraction = await self._start()
+        request = await self._receive()
+        if not isinstance(request, ExtractStart):
+            raise Refusal('the first message must be {"type": "start", ...}, as a text frame')
+        with _room_for(len(request.positions), self._service):
+            await self._follow(await self._start(request))
+
+    async def _follow(self, extraction: Extraction) -> None:
         while not isinstance(message := await self._receive(), ExtractEnd):
             if isinstance(message, bytes):
                 await self._process(extraction, message)
@@ -80,10 +87,7 @@ class DuplexStream:
         await self._send(await self._work(extraction.flush))
         self.complete = True
 
-    async def _start(self) -> Extraction:
-        request = await self._receive()
-        if not isinstance(request, ExtractStart):
-            raise Refusal('the first message must be {"type": "start", ...}, as a text frame')
+    async def _start(self, request: ExtractStart) -> Extraction:
         await self._service.compiled.wait()
         with refusing():
             extraction = await self._work(Extraction, request, self._with_status)
@@ -134,6 +138,23 @@ class DuplexStream:
 
     async def _work(self, job: Callable[..., T], *arguments: object) -> T:
         return await asyncio.wrap_future(self._service.duplex_workers.submit(job, *arguments))
+
+
+@contextlib.contextmanager
+def _room_for(microphones: int, service: Service) -> Iterator[None]:
+    limit = service.settings.max_duplex_microphones
+    if limit is not None and microphones > limit:
+        raise Refusal(f"this service takes {limit} microphones; raise --max-duplex-microphones")
+    if limit is not None and service.duplex_microphones + microphones > limit:
+        raise Full(
+            f"the limit of {limit} microphones in all is reached; "
+            "try again later, or raise --max-duplex-microphones"
+        )
+    service.duplex_microphones += microphones
+    try:
+        yield
+    finally:
+        service.duplex_microphones -= microphones
 
 
 def _check_pcm(data: bytes | str) -> bytes:
