@@ -67,17 +67,18 @@ def main(client, target, whisper):
                 jobs.append(worker.submit(transcribe, whisper, phrase))
 
 
-parser = argparse.ArgumentParser(description="Transcribe the voice with Whisper.")
-parser.add_argument("--target", default="main")
-parser.add_argument("--model", default="openai/whisper-base")
-parser.add_argument("--language", default="en")
-parser.add_argument("--url", default="127.0.0.1:8765")
-arguments = parser.parse_args()
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Transcribe the voice with Whisper.")
+    parser.add_argument("--target", default="main")
+    parser.add_argument("--model", default="openai/whisper-base")
+    parser.add_argument("--language", default="en")
+    parser.add_argument("--url", default="127.0.0.1:8765")
+    arguments = parser.parse_args()
 
-try:
-    client = Client(arguments.url, os.environ.get("HALFBEAM_TOKEN"))
-    main(client, arguments.target, load_whisper(arguments.model, arguments.language))
-except ServiceError as error:
-    sys.exit(f"Error: {error}")
-except KeyboardInterrupt:
-    pass
+    try:
+        client = Client(arguments.url, os.environ.get("HALFBEAM_TOKEN"))
+        main(client, arguments.target, load_whisper(arguments.model, arguments.language))
+    except ServiceError as error:
+        sys.exit(f"Error: {error}")
+    except KeyboardInterrupt:
+        pass

@@ -1,9 +1,12 @@
 """The example programs that need no model, against the real service."""
 
+import asyncio
+import importlib
 import os
 import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +15,8 @@ import soundfile
 from numpy.testing import assert_allclose
 
 import halfbeam
+from halfbeam_service import demo
+from halfbeam_service.client import AsyncClient
 from tests.support.programs import require_program
 from tests.support.scripted_service import closed_port
 from tests.support.service import STDIN_ARRAY, WAIT_SECONDS, Service, noise, wait_until
@@ -75,6 +80,30 @@ def test_remote_array(replay, tmp_path):
 
     assert result.returncode == 0, result.stderr
     assert_allclose(soundfile.read(files[2])[0], extract(noise(1), azimuth=10), atol=1e-5)
+
+
+def test_the_transcript_by_talker_cuts_turns_where_the_events_say(monkeypatch, capsys):
+    monkeypatch.syspath_prepend(EXAMPLES)
+    example = importlib.import_module("transcribe_talkers")
+    sound = demo.mix([*range(1, 9), *range(57, 65)], conversation=True)[: 11 * 48_000]
+    options = ("--array", "grid-8+8", "--input-rate", 48_000, "--input-encoding", "pcm_f32le")
+
+    def speak(service):
+        wait_until(lambda: service.metric("halfbeam_event_subscribers"))
+        for number, block in enumerate(np.split(sound, 110)):  # No faster than it can follow.
+            service.feed(block)
+            wait_until(lambda n=number: service.status()["position"] >= n * 1600)
+            wait_until(lambda: service.status()["clients"] == len(service.status()["targets"]) - 1)
+        service.end_input()
+
+    with Service("serve", "-", *options) as service, ThreadPoolExecutor(1) as pool:
+        speaking = pool.submit(speak, service)
+        asyncio.run(example.main(AsyncClient(service.url), lambda turn: {"text": str(len(turn))}))
+        speaking.result()
+
+    turns = re.findall(r"^\[0:(\d\d)\] (talker-\d): (\d+)$", capsys.readouterr().out, re.MULTILINE)
+    assert sum(int(samples) for _, name, samples in turns if name == "talker-1") > 5 * 16_000
+    assert turns[-1][:2] in {("08", "talker-2"), ("09", "talker-2")}
 
 
 def test_node_client():
