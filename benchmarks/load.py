@@ -148,10 +148,11 @@ def resident_mb(service, field="VmRSS"):
 
 
 async def send_the_largest(service):
-    """The most microphones, references and work, in two of the longest messages."""
-    positions = np.random.default_rng(0).uniform(-0.5, 0.5, (limits.MAX_MICROPHONES, 3))
+    """Each client sends two of the longest messages, with every option on."""
+    positions = np.random.default_rng(0).uniform(-0.2, 0.2, (16, 3))
     start = {"type": "start", "sample_rate": limits.MAX_RATE - 1, "positions": positions.tolist()}
     start |= {"references": limits.MAX_REFERENCES, "denoise": True, "anyone": True}
+    start["encoding"] = "pcm_s32le"
     sound = np.random.default_rng(0).bytes(ServerSettings.max_message_bytes)
 
     async def stream():
@@ -188,7 +189,7 @@ def memory(_):
     for count in (4, 16, 32, limits.MAX_MICROPHONES):
         options = {"references": limits.MAX_REFERENCES, "denoise": True}
         print_row(count, allocated_mb(count, 1), allocated_mb(count, limits.MAX_TARGETS, **options))
-    print("\n`halfbeam serve` with no source, and the largest streams that its defaults allow:\n")
+    print("\n`halfbeam serve`, full of arrays of 16 that send the longest messages:\n")
     print_header("Streams", "Idle, MB", "Peak, MB")
     with Service("serve") as service:
         idle = resident_mb(service)

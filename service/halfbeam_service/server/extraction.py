@@ -1,11 +1,13 @@
 """The work of one stream of /v1/extract: PCM and requests in, the frames to send back out."""
 
+import functools
 from dataclasses import asdict
 
 import numpy as np
 from pydantic import BaseModel
 
 import halfbeam
+import halfbeam.echo
 from halfbeam_service.audio.gain import Gain
 from halfbeam_service.sources.base import Samples
 from halfbeam_service.wire import pcm
@@ -24,6 +26,9 @@ LOOK_SECONDS, STATUS_SECONDS = 0.06, 0.5
 
 Frames = list[bytes | BaseModel]
 
+# A service whose own source has no references has left these kernels until they are needed.
+_warm_up_canceller = functools.cache(halfbeam.echo.warm_up)
+
 
 class Extraction:
     """It runs on the workers, one call at a time. Bad values raise ValueError."""
@@ -33,6 +38,8 @@ class Extraction:
         self._extractor = halfbeam.Extractor(
             positions, start.sample_rate, start.references, start.denoise, **start.aim_fields()
         )
+        if start.references:
+            _warm_up_canceller()
         self._decoder = pcm.FrameDecoder(start.encoding, len(positions) + start.references)
         self._sample_rate = start.sample_rate
         self._encoding = start.encoding

@@ -1,4 +1,5 @@
 import json
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import pairwise
@@ -8,7 +9,10 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 
 import halfbeam
+from halfbeam_service.client import Client
+from halfbeam_service.server.extraction import Extraction
 from halfbeam_service.wire import pcm
+from halfbeam_service.wire.requests import parse_extract_request
 from tests.support.service import WAIT_SECONDS, hear, noise
 
 POSITIONS = [[0, y, 0] for y in (-0.06, -0.02, 0.02, 0.06)]
@@ -57,6 +61,56 @@ def test_a_client_may_send_half_a_minute_before_it_reads(idle):
         assert len(hear(socket).samples()) == 30 * 16000
 
 
+def test_a_message_may_come_in_fragments(idle):
+    with idle.connect("/v1/extract") as socket:
+        opening, sound = start(sample_rate=16000), bytes(8 * 1000)
+        socket.send([opening[:9], "", opening[9:]])
+        socket.send([sound[:5], b"", sound[5:]])
+        socket.send(END)
+        assert len(hear(socket).samples()) == 1000
+
+
+def test_references_denoise_and_turn_give_the_samples_of_the_python_api(idle):
+    played = noise(2, seed=5)[:, :1]
+    sound = np.hstack([noise(2) + 3 * np.roll(played, 80), played])
+    options = {"references": 1, "denoise": True, "azimuth": 10, "track": False}
+    with idle.connect("/v1/extract?status=true", max_queue=None) as socket:
+        socket.send(start(sample_rate=16000, encoding="pcm_f32le", **options))
+        socket.send(sound[:20_000].tobytes())
+        socket.send('{"type": "turn", "degrees": 30}')
+        socket.send(sound[20_000:].tobytes())
+        socket.send(END)
+        heard = hear(socket)
+
+    extractor = halfbeam.Extractor(POSITIONS, 16000, **options)
+    voice = [extractor.process(sound[:20_000])]
+    extractor.turn(30)
+    voice.append(extractor.process(sound[20_000:]))
+    *_, status, _ = heard.messages
+    assert (status["frames"], status["target"]["azimuth"]) == (32_000, pytest.approx(-20))
+    assert status["echo"]["reduction_db"] == pytest.approx(extractor.echo.reduction_db, abs=0.1)
+    np.testing.assert_allclose(
+        heard.samples(), np.concatenate([*voice, extractor.flush()]), atol=2e-5
+    )
+
+
+def test_a_client_that_asks_is_told_of_a_dead_channel(idle):
+    with Client(idle.url).extract(POSITIONS, 16000, azimuth=0) as remote:
+        remote.process(noise(3) * [1, 1, 0, 1])
+        remote.flush()
+    assert any("channel 3" in warning.message for warning in remote.warnings)
+
+
+@pytest.mark.parametrize("rate", [8001, 44_101, 191_999])
+def test_no_rate_costs_much_memory(rate):
+    tracemalloc.start()
+    extraction = Extraction(parse_extract_request(start(sample_rate=rate)), with_status=True)
+    extraction.process(bytes(8 * rate // 10))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 30e6
+
+
 def test_no_audio_gives_no_audio(idle):
     with idle.connect("/v1/extract") as socket:
         socket.send(start())
@@ -103,6 +157,10 @@ def test_the_local_stream_goes_on_beside_a_fast_sender(piped):
         ([start(), '{"type": "steer", "azimut": 10}'], "azimut"),
         ([start(sample_rate=0)], "rate"),
         ([start(sample_rate=10**30)], "rate"),
+        ([start(references=-1)], "references"),
+        ([start(references=5)], "references"),
+        ([start(anyone=True, within=20)], "azimuth"),
+        ([start(), '{"type": "turn"}'], "degrees"),
         ([start(encoding="mp3")], "encoding"),
         ([start(positions=[])], "microphones"),
         ([start(positions=[[0, 0], [0, 1]])], "positions"),

@@ -6,8 +6,12 @@ import math
 import numpy as np
 import pytest
 
+from halfbeam.limits import DENOISE_DELAY
+from halfbeam_service import demo
 from halfbeam_service.server.fanout.feed import Feed, Format
+from halfbeam_service.server.fanout.hub import Hub
 from halfbeam_service.server.fanout.outbox import MAX_WAITING_EVENTS, AudioOutbox, EventOutbox
+from halfbeam_service.server.settings import ServerSettings
 from halfbeam_service.wire import pcm
 from halfbeam_service.wire.messages import End, Error, Gap
 from halfbeam_service.wire.requests import STREAM_RATES, StreamRequest
@@ -63,6 +67,37 @@ def test_a_feed_keeps_the_streams_time_across_a_late_start_and_a_gap(rate):
     for first, heard in ((start, before), (resumed, after)):
         error = heard - tone(first, len(heard), rate)
         assert abs(error[200:-200]).max() < 0.005
+
+
+def test_a_denoised_feed_is_counted_at_its_own_time_across_a_gap():
+    feed = Feed(Format("main", 0.0, 16000, "pcm_f32le", denoised=True), 1000)
+    outbox = AudioOutbox(StreamRequest(encoding="pcm_f32le", chunk_ms=1000), never_at_once, Clock())
+    feed.outboxes.add(outbox)
+    start = feed.output_position
+    feed.voices({"main:denoised": tone(1000 - DENOISE_DELAY, 500, 16000)}, 1000, True)
+    feed.gap(2000, "device_lost")
+    feed.voices({"microphone": np.ones(300, np.float32)}, 2000, True)
+    feed.close(END)
+
+    before, gap, after = take_all(outbox)
+    np.testing.assert_array_equal(pcm.decode(before, "pcm_f32le"), tone(start, 500, 16000))
+    assert (gap.samples, feed.output_position, any(after)) == (500, 2300, False)
+
+
+def test_automatic_gain_lifts_a_target_only_once_it_speaks():
+    faint = demo.speech()["woman"][: 5 * 16000].astype(np.float32) / 100
+
+    def gain(speaking):
+        hub = Hub(ServerSettings(), lambda: None)
+        request = StreamRequest(gain="auto", encoding="pcm_f32le")
+        outbox = AudioOutbox(request, never_at_once, Clock())
+        with hub.listener(request, outbox):
+            hub.voices({"main": faint}, 0, speaking)
+            hub.close(END)
+        return pcm.decode(b"".join(take_all(outbox)), "pcm_f32le").std() / faint.std()
+
+    assert gain({"main"}) > 5
+    assert gain({"guest"}) == pytest.approx(1, abs=0.01)
 
 
 def test_a_stalled_listener_gets_one_gap_for_each_reason_and_then_live_audio():

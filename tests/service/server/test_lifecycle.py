@@ -49,7 +49,7 @@ def test_a_signal_ends_every_client_although_one_is_stalled(number):
 
 @pytest.mark.parametrize("source", [(), ("-", *STDIN_ARRAY)], ids=["no source", "stdin"])
 def test_it_is_alive_but_not_ready_while_compiling_and_obeys_a_signal(source):
-    command = halfbeam_after("halfbeam.warm_up = lambda: time.sleep(600)")
+    command = halfbeam_after("halfbeam.warm_up = lambda **_: time.sleep(600)")
     with Service("serve", *source, command=command, ready=False) as service:
         assert service.http.get("/healthz").status_code == 200
         assert service.http.get("/readyz").status_code == 503
@@ -71,7 +71,7 @@ def test_it_is_alive_but_not_ready_while_compiling_and_obeys_a_signal(source):
 )
 def test_a_fault_ends_the_process_with_its_cause(victim):
     command = halfbeam_after(
-        f"halfbeam.warm_up(); halfbeam.warm_up = int\n{victim} = lambda *_: 1/0"
+        f"halfbeam.warm_up(); halfbeam.warm_up = dict\n{victim} = lambda *_: 1/0"
     )
     with (
         Service("serve", "-", *STDIN_ARRAY, command=command) as service,
@@ -86,7 +86,7 @@ def test_a_fault_ends_the_process_with_its_cause(victim):
 
 def test_a_request_that_is_never_finished_is_cut_off_but_a_socket_is_not():
     shorten = "import halfbeam_service.server.connections.http as h; h.REQUEST_SECONDS = 1"
-    command = halfbeam_after(f"halfbeam.warm_up = int\n{shorten}")
+    command = halfbeam_after(f"halfbeam.warm_up = dict\n{shorten}")
     unfinished = b"PUT /v1/mute HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n"
     with (
         Service("serve", "-", *STDIN_ARRAY, command=command) as service,

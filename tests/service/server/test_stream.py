@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import halfbeam
+from halfbeam.limits import DENOISE_DELAY
 from halfbeam_service.arrays import load_array
 from tests.support.service import STDIN_ARRAY, WAIT_SECONDS, Service, hear, noise, wait_until
 
@@ -24,6 +25,7 @@ OTHERS = [
     {**FLOAT, "gain": -6},
     {**FLOAT, "gain": 60},
     {**FLOAT, "target": "microphone"},
+    {**FLOAT, "denoise": "true"},
 ]
 
 
@@ -38,7 +40,7 @@ def heard():
     ):
         sockets = [stack.enter_context(service.connect(f"/v1/stream?{q}")) for q in queries]
         wait_until(lambda: service.status()["clients"] == len(sockets))
-        assert service.metric("halfbeam_formats") == len(FORMATS) + 3
+        assert service.metric("halfbeam_formats") == len(FORMATS) + 4
         results = pool.map(hear, sockets)
         service.feed(SOUND)
         service.end_input()
@@ -74,6 +76,19 @@ def test_the_stream_has_the_samples_of_the_python_api(heard):
     assert expected.std() > 0.001
     np.testing.assert_allclose(heard(FLOAT).samples(), expected, atol=1e-6)
     np.testing.assert_allclose(heard({}).samples(), expected, atol=2e-5)
+
+
+def test_the_denoised_stream_is_that_of_the_python_api_and_lines_up(heard):
+    positions = load_array("line:4:0.04", None).fit(4, "").positions
+    extractor = halfbeam.Extractor(positions, 16000, denoise=True, azimuth=0)
+    expected = np.concatenate([extractor.process(SOUND), extractor.flush()])
+    denoised, plain = heard({**FLOAT, "denoise": "true"}), heard(FLOAT)
+
+    assert denoised.messages[0]["delay_ms"] == pytest.approx(extractor.delay_ms)
+    assert len(denoised.samples()) == len(plain.samples())
+    assert not np.allclose(expected, plain.samples(), atol=1e-4)
+    whole = slice(-DENOISE_DELAY)
+    np.testing.assert_allclose(denoised.samples()[whole], expected[whole], atol=1e-5)
 
 
 def test_gain_scales_and_limits(heard):
@@ -119,6 +134,8 @@ def test_a_late_listener_lines_up_by_its_position(piped):
         ("target=nobody", "main, microphone"),
         ("target=%ff%00", "name"),
         ("rate=8000", "rate"),
+        ("denoise=perhaps", "denoise"),
+        ("target=microphone&denoise=true", "raw"),
     ],
 )
 def test_a_bad_parameter_gets_error_in_place_of_start(idle, query, named):
@@ -127,6 +144,13 @@ def test_a_bad_parameter_gets_error_in_place_of_start(idle, query, named):
     [error] = heard.frames
     assert (error["type"], heard.close_code) == ("error", 1008)
     assert named in error["message"]
+    assert error["retry"] is False
+
+
+@pytest.mark.parametrize("path", ["/v1/events?talker=true", "/v1/extract?azimuth=40"])
+def test_the_other_sockets_refuse_unknown_parameters_too(idle, path):
+    with idle.connect(path) as socket:
+        assert "no such field" in hear(socket).frames[0]["message"]
 
 
 @pytest.mark.parametrize("gain", ["auto", "+6", "-3.5"])
