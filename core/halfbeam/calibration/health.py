@@ -49,9 +49,9 @@ class Health:
         self._recovery = np.full(mics, RECOVERY / 2)
         self._is_calm = True
 
-    def update(self, bands: Bands, peaks: Peaks, input_frames: float) -> None:
+    def update(self, bands: Bands, trimmed_db: Doubles, peaks: Peaks, input_frames: float) -> None:
         verdicts = self.verdicts
-        faults = judge(bands.traits, self._least_kinship, verdicts)
+        faults = judge(bands.traits, self._least_kinship, trimmed_db, verdicts)
         if self._is_calm and not faults and not self._clipping.is_suspected(peaks, input_frames):
             return
         self._clipping.amend(verdicts, self.states, peaks, input_frames, bands.traits[MEAN_SQUARE])

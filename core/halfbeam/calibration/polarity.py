@@ -11,7 +11,8 @@ from halfbeam.kernels.lanes import WIDTH
 from halfbeam.spatial.space import SPEED_OF_SOUND
 
 IN_PHASE = 1.25  # radians between two microphones, at most, for sound from any side
-SURE = 0.35  # a channel's mean correlation with its neighbours
+LOW_BANDS = 3  # up to 460 Hz
+SURE = 0.2  # a channel's mean correlation with its neighbours
 TOGETHER = 0.15  # the correlation under which two neighbours do not move together
 
 
@@ -22,6 +23,7 @@ class Polarity:
         radians = 2 * np.pi * spacings(positions)[..., None] * CENTRES / SPEED_OF_SOUND
         near = (radians > 0) & (radians < IN_PHASE)
         self._near = (near & near[..., 1:2]).astype(np.float32)  # One band may hold a room mode.
+        self._near[..., LOW_BANDS:] = 0
         self.signs = np.ones(len(positions), np.float32)
         self.discord = 0.0
         """The share of such pairs that do not, whatever their signs."""
@@ -34,10 +36,16 @@ class Polarity:
         if apart.any():
             signs = self._spread(agreement, field.used)
             turned = signs != self.signs
-            if turned.any() and (signs * (agreement @ signs) > SURE * bands.sum(1))[turned].all():
+            if turned.any() and self._is_sure(signs, field)[turned].all():
                 self.signs = signs
                 apart = agreement * np.outer(signs, signs) < TOGETHER * bands
         self.discord = int(apart.sum()) / max(int((bands > 0).sum()), 1)
+
+    def _is_sure(self, signs: Floats, field: Field) -> Mask:
+        """Which channels agree with their neighbours in every band. A delay would not."""
+        correlations = signs[:, None] * (signs @ (self._near * field.sound[..., :WIDTH]))
+        least = SURE * (field.used @ self._near)
+        return np.asarray((correlations >= least)[:, field.is_known].all(axis=1))
 
     def _spread(self, agreement: Floats, used: Mask) -> Floats:
         """The signs that agree with each group of neighbours, and turn the fewest of it."""

@@ -1,6 +1,5 @@
 """The calibration stage: it listens to each period, and spreads its slower work over several."""
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,12 +7,9 @@ import numpy as np
 from halfbeam.calibration import notices
 from halfbeam.calibration.activity import Activity
 from halfbeam.calibration.bands import MEAN_SQUARE, SILENCE, Bands
-from halfbeam.calibration.field import Field
-from halfbeam.calibration.fit import Fit
 from halfbeam.calibration.health import STATES, Health
-from halfbeam.calibration.polarity import Polarity
-from halfbeam.calibration.response import Response
 from halfbeam.calibration.sameness import Sameness
+from halfbeam.calibration.survey import Survey
 from halfbeam.calibration.trims import Trims
 from halfbeam.geometry import spacings
 from halfbeam.intake import Peaks
@@ -21,8 +17,6 @@ from halfbeam.kernels.jit import Doubles, Floats
 from halfbeam.state import ChannelHealth, Notice
 
 LONE = 0.25  # metres to the nearest microphone, beyond which one may well hear something else
-# Once it has looked this often, the survey rests between looks, for this many periods with sound.
-EAGER_LOOKS, REST = 6, 9
 LARGE = 24  # microphones
 FLOOR_DBFS = -120.0
 
@@ -34,21 +28,18 @@ class Calibration:
         nearest = np.sort(spacings(positions))[:, 1]
         is_lone = nearest > LONE
         self._has_lone = bool(is_lone.any())
-        self._bands, self._field = Bands(mics), Field(mics)
-        self._activity = Activity()
+        self._bands, self._activity = Bands(mics), Activity()
         self._health, self._sameness = Health(nearest), Sameness(is_lone)
-        self._trims, self._polarity = Trims(positions), Polarity(positions)
-        self._fit, self._response = Fit(positions), Response(positions, is_lone)
-        self._work = self._survey()
+        self._trims, self._survey = Trims(positions), Survey(positions, is_lone)
+        self._work = self._survey.steps(self._bands)
         self._mean_squares = np.zeros(mics, np.float32)
-        self._company = np.zeros(mics, np.float32)
         self._used_gains = np.ones(mics, np.float32)
         self._is_single = False
 
         self.in_use = np.ones(mics, np.float32)
         self.gains = np.ones(mics, np.float32)
         """Signed trims for the samples. They change rarely, and in steps."""
-        self.response = self._response.lanes
+        self.response = self._survey.response.lanes
         """lanes (mics): each microphone's sensitivity after `gains`. It changes in place."""
         self.microphone = 0
         """The row of a sound microphone."""
@@ -59,11 +50,11 @@ class Calibration:
 
     @property
     def fits_geometry(self) -> bool:
-        """False once the sound has shown that these channels are not at these positions."""
+        """False if the sound belies the positions, or if one microphone is left."""
         sameness = self._sameness
         if self._is_single:
-            return True
-        return self._fit.holds and not sameness.is_unrelated and not sameness.copies.any()
+            return False
+        return self._survey.fit.holds and not sameness.is_unrelated and not sameness.copies.any()
 
     def update(self, frames: Floats, peaks: Peaks, input_frames: float) -> None:
         """Take in a period: its spectra before `gains`, lanes (4 * mics), and `Intake.peaks`."""
@@ -75,8 +66,11 @@ class Calibration:
         bands, health = self._bands, self._health
         bands.update(frames)
         self._mean_squares += 0.5 * (bands.traits[MEAN_SQUARE] - self._mean_squares)
-        health.update(bands, peaks, input_frames)
-        if health.usable is not self._field.used and (health.usable != self._field.used).any():
+        health.update(bands, self._trims.excess_db, peaks, input_frames)
+        if (
+            health.usable is not self._survey.field.used
+            and (health.usable != self._survey.field.used).any()
+        ):
             self._restart()
         self._sameness.update(bands, health.usable)
         self.power, coherent, sounding = self._activity.update(bands, self._used_gains)
@@ -85,7 +79,7 @@ class Calibration:
             self._learn()
             if len(self.gains) > LARGE:
                 yield
-            next(self._work)
+            self._step_survey()
 
     def report(self) -> list[ChannelHealth]:
         levels = np.maximum(10 * np.log10(self._mean_squares + SILENCE), FLOOR_DBFS)
@@ -96,19 +90,22 @@ class Calibration:
 
     def notices(self) -> list[Notice]:
         """What is wrong now."""
-        health, used = self._health, self._field.used
+        health, used = self._health, self._survey.field.used
         found = notices.faults(health.states * health.is_proven, used)
-        found += notices.trims(self._trims.excess_db, self._polarity.signs, used)
-        if not self.fits_geometry:
+        # A late channel can look inverted in a few bands. Then flipping it does not make it fit.
+        fit, signs = self._survey.fit, self._survey.polarity.signs
+        is_mended = fit.holds and fit.is_settled
+        found += notices.trims(self._trims.excess_db, signs if is_mended else abs(signs), used)
+        if not self.fits_geometry and not self._is_single:
             found.append(notices.geometry(self._sameness.copies, self._sameness.is_unrelated))
         return found
 
     def _learn(self) -> None:
         before = self._trims.excess_db
         if self._trims.update(self._bands, self._health.verdicts):
-            self._response.forget(self._trims.excess_db != before)
+            self._survey.response.forget(self._trims.excess_db != before)
             self._restart()
-        self._field.add(self._bands, self._activity.has_sound)
+        self._survey.field.add(self._bands, self._activity.has_sound)
 
     def _restart(self) -> None:
         """Begin again with other microphones, or other trims."""
@@ -116,46 +113,27 @@ class Calibration:
         self.in_use = used.astype(np.float32)
         self._is_single = bool(used.sum() < 2)
         self._set_gains()
-        self._field.restart(used, abs(self.gains))
-        self._work = self._survey()
+        self._survey.field.restart(used, abs(self.gains))
+        self._work = self._survey.steps(self._bands)
         self._choose_microphone()
 
     def _set_gains(self) -> None:
-        self.gains = (self._polarity.signs * 10 ** (-self._trims.excess_db / 20)).astype(np.float32)
+        self.gains = (self._survey.polarity.signs * 10 ** (-self._trims.excess_db / 20)).astype(
+            np.float32
+        )
         self._used_gains = self.gains * self.in_use
 
     def _choose_microphone(self) -> None:
         """Keep the choice unless others have far more in common, as they have beside a loopback."""
-        merit = (self._company + 1e-3) * self.in_use
+        merit = (self._survey.company + 1e-3) * self.in_use
         if merit[self.microphone] < 0.4 * merit.max():
             self.microphone = int((merit >= 0.8 * merit.max()).argmax())
 
-    def _survey(self) -> Iterator[None]:
-        """The slow work, of which each period with sound does one step."""
-        field, fit = self._field, self._fit
-        fit.use(field.used)
-        yield
-        self._response.use(field.used)
-        yield
-        for look in itertools.count():
-            while not field.separate():
-                yield
-            yield
-            self._turn_inverted()
-            yield from fit.look(field, self._polarity.discord)
-            self._company += 0.3 * (self._bands.likeness @ self.in_use - self._company)
-            self._choose_microphone()
-            yield
-            if fit.holds and fit.is_settled:
-                self._response.update(field)
-            rests = look >= EAGER_LOOKS and fit.is_settled and not self._polarity.discord
-            yield from itertools.repeat(None, 1 + REST * rests)
-
-    def _turn_inverted(self) -> None:
-        before = self._polarity.signs
-        self._polarity.update(self._field)
-        signs = self._polarity.signs
-        if signs is not before:
+    def _step_survey(self) -> None:
+        survey = self._survey
+        signs, company = survey.polarity.signs, survey.company
+        next(self._work)
+        if survey.polarity.signs is not signs:
             self._set_gains()
-        if signs.min() < 0:
-            self._field.sound *= np.outer(signs, signs)[..., None]
+        if survey.company is not company:
+            self._choose_microphone()

@@ -35,8 +35,11 @@ def least_kinship(nearest: Doubles) -> Floats:
 
 
 @kernel
-def judge(traits: Floats, least: Floats, verdicts: Verdicts) -> int:
-    """Fill verdicts (mics,) and return how many are faults. least is from `least_kinship`."""
+def judge(traits: Floats, least: Floats, trimmed_db: Doubles, verdicts: Verdicts) -> int:
+    """Fill verdicts (mics,) and return how many are faults.
+
+    least is from `least_kinship`. trimmed_db is how much too loud each channel is known to be.
+    """
     levels, changes, kinship = traits[LEVEL], traits[CHANGE], traits[KINSHIP]
     d = len(levels)
     related = signals = 0
@@ -58,7 +61,7 @@ def judge(traits: Floats, least: Floats, verdicts: Verdicts) -> int:
 
     faults = 0
     for i in range(d):
-        excess, is_steady = levels[i] - levels[usual], changes[i] < STEADY
+        excess, is_steady = levels[i] - max(trimmed_db[i], 0) - levels[usual], changes[i] < STEADY
         due = kinship[usual] * min(least[i] / least[usual], 1)  # Far microphones share less.
         shares = kinship[i] / due if due > CLOSE else 1.0
         follows = changes[i] / changes[usual] if is_lively else 1.0
@@ -74,7 +77,7 @@ def judge(traits: Floats, least: Floats, verdicts: Verdicts) -> int:
         elif excess > LOUD_DB and shares < HISSING_SHARE and kinship[i] < RELATED:
             verdict = NOISY if is_faint else HISSING
         elif (excess > LOUD_DB and follows < HISSING_SHARE and is_steady) or (
-            kinship[i] < UNRELATED and (due > CLOSE or (is_lively and is_steady))
+            kinship[i] < UNRELATED and is_lively and (due > CLOSE or is_steady)
         ):
             verdict = NOISY
         elif excess > LOUD_DB and not ((is_close or is_lively) and follows > SOUND_SHARE):

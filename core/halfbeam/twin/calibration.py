@@ -38,7 +38,7 @@ def traits(groups: Array, powers: Array, coherence: Array, last_powers: Array) -
     )
 
 
-def judge(traits: Array, least: Array) -> Array:
+def judge(traits: Array, least: Array, trimmed_db: Array) -> Array:
     levels, _, changes, kinship, _, mean_squares = traits
     related, has_signal = kinship > v.RELATED, levels > v.NO_SIGNAL_DB
     witnesses = related if related.any() else has_signal & (changes > v.LIVELY)
@@ -49,7 +49,8 @@ def judge(traits: Array, least: Array) -> Array:
 
     is_close, is_lively = kinship[usual] > v.CLOSE, count > 0 and changes[usual] > v.LIVELY
     is_faint, is_steady = mean_squares.max() < v.FAINT, changes < v.STEADY
-    excess, due = levels - levels[usual], kinship[usual] * np.minimum(least / least[usual], 1)
+    excess = levels - np.maximum(trimmed_db, 0) - levels[usual]
+    due = kinship[usual] * np.minimum(least / least[usual], 1)
     follows = changes / changes[usual] if is_lively else np.ones_like(changes)
     is_loud, is_due = excess > v.LOUD_DB, due > v.CLOSE
     roars = (excess > v.ROARING_DB) & has_signal.all() & is_steady[usual]
@@ -62,7 +63,7 @@ def judge(traits: Array, least: Array) -> Array:
         (levels < levels[louder] + np.where(related, v.CROSSTALK_DB, v.DEAD_DB), v.DEAD),
         (is_loud & shares_little, v.NOISY if is_faint else v.HISSING),
         (is_loud & (follows < v.HISSING_SHARE) & is_steady, v.NOISY),
-        ((kinship < v.UNRELATED) & (is_due | is_lively & is_steady), v.NOISY),
+        ((kinship < v.UNRELATED) & is_lively & (is_due | is_steady), v.NOISY),
         (is_loud & ~((is_close or is_lively) & (follows > v.SOUND_SHARE)), v.UNSURE),
         (witnesses, v.OK),
     ]

@@ -51,12 +51,12 @@ def test_judge_and_vote(rng, mics):
         changes, squares = rng.random(mics) * rng.choice([2, 7]), rng.choice([1e-8, 1e-4])
         traits = np.array([levels, levels, changes, kinship, kinship, [squares] * mics], np.float32)
         least, found = rng.uniform(0.1, 0.5, mics).astype(np.float32), np.zeros(mics, int)
-        faults = verdicts.judge(traits, least, found)
-        np.testing.assert_array_equal(found, twin.judge(traits, least))
+        excess, votes = rng.choice([-10.0, 0, 0, 10], mics) + 0.5, np.zeros(mics)
+        faults = verdicts.judge(traits, least, excess, found)
+        np.testing.assert_array_equal(found, twin.judge(traits, least, excess))
         assert faults == np.isin(found, [verdicts.OK, verdicts.UNSURE], invert=True).sum()
         seen.update(found)
 
-        excess, votes = rng.random(mics), np.zeros(mics)
         vote(traits, found, excess, votes)
         assert_near(votes, twin.vote(traits[LONG_LEVEL], found == verdicts.OK, excess))
     assert seen == set(range(6)) - {verdicts.CLIPPING}
