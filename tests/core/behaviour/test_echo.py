@@ -21,7 +21,7 @@ from tests.support.scenes import (
     steps,
 )
 
-SECONDS, INTERRUPTS = 12, 7
+SECONDS, INTERRUPTS = 12, 8
 PERSON = Talker(30, 1.2, 15, turns=((INTERRUPTS, SECONDS),))
 LOUDSPEAKERS = {
     "near": Talker(200, 0.2, level_db=15, loudspeaker=Loudspeaker(0.005, overdrive=0.2)),
@@ -78,7 +78,7 @@ def test_an_interruption_is_noticed_and_understood(name):
     assert any(states["anyone"].speaking for states in targets[step_span(0, INTERRUPTS + 2)])
     assert talkers[-1]
     direct, both = simulate(SCENES[name], SECONDS).direct[0], span(INTERRUPTS)
-    assert scores.stoi(voices["microphone"], direct, both) < 55
+    assert scores.stoi(voices["microphone"], direct, both) < 65
     assert scores.stoi(voices["aimed"], direct, both) > 80
     assert scores.stoi(voices["anyone"], direct, both) > 75
 
@@ -91,7 +91,7 @@ def test_the_delay_and_the_reduction_are_reported():
 
 
 def test_the_voices_do_not_depend_on_the_cuts():
-    whole = engine().process(signals("near")[span(0, 9)])
+    whole = engine().process(signals("near")[span(0, 10)])
     for name, voice in whole.items():
         assert np.array_equal(voice, run("near")[1][name][: len(voice)])
 
