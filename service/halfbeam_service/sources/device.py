@@ -15,12 +15,11 @@ from halfbeam_service.sources.portaudio import (
     input_devices,
     load_sounddevice,
 )
-from halfbeam_service.sources.reading import Callbacks, Polling
+from halfbeam_service.sources.reading import PERIOD_SECONDS, Callbacks, Polling
 from halfbeam_service.sources.receiver import Receiver
 
 logger = logging.getLogger(__name__)
 
-PERIOD_SECONDS = 0.004
 PREFERRED_RATE = 48_000
 COMMON_RATES = (8_000, 16_000, 32_000, 44_100, 48_000, 96_000, 192_000)
 RETRY_SECONDS = 0.5

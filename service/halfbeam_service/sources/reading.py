@@ -4,6 +4,7 @@ Each `run` returns when `stop` is set or the device has fallen silent. Silence i
 waits that were asked for, not by the clock, so that a suspended process does not blame its device.
 """
 
+import math
 import threading
 import time
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from halfbeam_service.sources.base import Samples
 from halfbeam_service.sources.receiver import Receiver
 
+PERIOD_SECONDS = 0.004
 MAX_SILENT_SECONDS = 1.5
 LONGEST_WAIT = 0.1
 HELD_UP = 0.1  # a little less than the ring
@@ -33,6 +35,7 @@ class Polling:
 
     def run(self, stream: Any, stop: threading.Event) -> None:
         receiver, rate = self._receiver, self._receiver.sample_rate
+        period = round(PERIOD_SECONDS * rate)
         due = looked = time.monotonic()
         silent = 0.0
         while silent < MAX_SILENT_SECONDS and not stop.is_set():
@@ -45,7 +48,9 @@ class Polling:
                 available, has_read = available - frames, True
             now = time.monotonic()
             if has_read:
-                due = min(due + frames / rate - HASTE, now + (frames - available) / rate)
+                # Most cards deliver whole periods, and a block may end within one.
+                periods = math.ceil((frames - available) / period)
+                due = min(due + frames / rate - HASTE, now + periods * period / rate)
                 silent = 0.0
             else:
                 wait = min(max(silent / 4, RETRY_SHARE * frames / rate), LONGEST_WAIT)

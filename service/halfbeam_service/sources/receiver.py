@@ -3,7 +3,14 @@
 import logging
 import time
 
-from halfbeam_service.sources.base import Audio, Gap, GapReason, Outlet, Samples
+from halfbeam_service.sources.base import (
+    Audio,
+    Gap,
+    GapReason,
+    Outlet,
+    Samples,
+    frames_to_block_end,
+)
 from halfbeam_service.sources.clock import StreamClock
 
 logger = logging.getLogger(__name__)
@@ -25,8 +32,7 @@ class Receiver:
 
     def frames_wanted(self) -> int:
         """The next block's length, so that it ends where a listener's chunk does."""
-        size = round(self._outlet.block_seconds * self.sample_rate)
-        return size - self.frames % size
+        return frames_to_block_end(self.frames, self._outlet.block_seconds, self.sample_rate)
 
     def receive(self, block: Samples, overflowed: bool) -> None:
         """Keeps `block`, and never waits."""

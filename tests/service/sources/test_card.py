@@ -62,7 +62,7 @@ def losses(items, block_frames):
             expected = None
         elif not isinstance(items[index + 1][1], str):  # a pause within a read is flagged late
             frames, first, last = item
-            assert frames == block_frames
+            assert frames == block_frames or index < 3  # the first ones find the chunks' phase
             assert expected in (None, first)
             assert last == (first + frames - 1) % 32768
             expected = (last + 1) % 32768

@@ -93,10 +93,11 @@ def test_a_busy_device_gives_portaudios_reason(fake):
 
 def test_periods_are_copied_and_gathered_into_the_block_that_is_asked_for(fake, captured):
     captured.block_seconds, period = 0.02, np.zeros((64, 6), np.float32)
-    for number in range(5):
+    for number in range(8):
         period[:] = number
         fake.deliver(period)
-    assert captured.get().block[::64, 0].tolist() == [0, 1, 2, 3, 4]
+    assert captured.get().block[::64, 0].tolist() == [0, 1, 2]  # up to the end of a first chunk
+    assert captured.get().block[::64, 0].tolist() == [3, 4, 5, 6, 7]
 
 
 def test_a_device_that_stops_calling_back_is_opened_again(fake, captured):
