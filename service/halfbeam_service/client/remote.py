@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Self, Unpack
+from typing import Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -97,7 +97,8 @@ class AsyncRemoteExtractor:
         self._lock_answer = answer
         await self._send(ExtractLock())
         while True:
-            await asyncio.wait([answer, self._receiver], return_when=asyncio.FIRST_COMPLETED)
+            either: list[asyncio.Future[Any]] = [answer, self._receiver]
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
             if answer.done():
                 return answer.result()
             await self._finish_or_resume()
