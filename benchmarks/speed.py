@@ -32,7 +32,7 @@ HERE = Path(__file__).resolve().parent
 ARRAYS = {4: "respeaker-usb", 8: "ring:8:0.05", 16: "grid-8+8", 32: "grid:4x8:0.03", 64: "grid-8x8"}
 AZIMUTHS = [40, -40, 0, 70]
 MUSIC = Talker(180, 0.2, level_db=10, sound=random_music, loudspeaker=Loudspeaker(latency=0.05))
-SECONDS, OVERIVA_SECONDS = 12, 4
+SECONDS = 12
 RUNS = 3
 
 
@@ -139,8 +139,8 @@ def options(versions):
         cases = {}, echo, denoise, echo | denoise, {"targets": 0, "everyone": True}
         figures = [per_cent(time_calls(ours, channels, **case))[0] for case in cases]
         began = time.process_time()
-        overiva.separate(recording(channels)[: OVERIVA_SECONDS * RATE])
-        figures.append(100 * (time.process_time() - began) / OVERIVA_SECONDS)
+        overiva.separate(recording(channels))
+        figures.append(100 * (time.process_time() - began) / SECONDS)
         print_row(channels, *(f"{figure:.1f}" for figure in figures))
 
 
