@@ -46,7 +46,9 @@ def intelligibility(voice, direct):
     """STOI in percent: the correlation of band envelopes over 0.4 s."""
     heard, clean = ((THIRDS @ power(stft(s, 512, 410)) + 1e-12).sqrt() for s in (voice, direct))
     loud = clean.norm(dim=0) > 0.01 * clean.norm(dim=0).max()
-    heard, clean = (envelope[:, loud].unfold(1, 30, 4) for envelope in (heard, clean))
+    heard, clean = (
+        envelope[:, loud].unfold(1, min(30, int(loud.sum())), 4) for envelope in (heard, clean)
+    )
     heard = heard * clean.norm(dim=2, keepdim=True) / heard.norm(dim=2, keepdim=True)
     heard = torch.minimum(heard, 6.6 * clean)
     heard, clean = (envelope - envelope.mean(2, keepdim=True) for envelope in (heard, clean))

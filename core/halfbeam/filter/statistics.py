@@ -10,11 +10,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from halfbeam.filter.descent import factorise
+from halfbeam.filter.emphasis import emphasise, output_power
 from halfbeam.framing import PADDED_BINS, PERIOD_SECONDS
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.hermitian import TINY, inner, row
 from halfbeam.kernels.jit import Floats, kernel
-from halfbeam.kernels.lanes import WIDTH, load, load_real, maximum, real, store, total, zero_real
+from halfbeam.kernels.lanes import (
+    WIDTH,
+    load,
+    load_real,
+    maximum,
+    real,
+    store,
+    total,
+    zero_real,
+)
 
 FORGETTING = math.exp(-PERIOD_SECONDS / 8.0)  # of the statistics, from period to period
 LOADING = 3e-6  # of V's trace; the pilot adds to it
@@ -112,7 +122,11 @@ class Statistics:
             layout.zeros(PADDED_BINS, row(mics)) for _ in range(4)
         )
         """V, P, the Cholesky factor of V, and M"""
-        self.goal, self.mixing = (layout.zeros(PADDED_BINS, mics) for _ in range(2))
+        self.goal, self.mixing, self._product = (layout.zeros(PADDED_BINS, mics) for _ in range(3))
+        self._powers = (
+            layout.zeros(PADDED_BINS, 1, real=True),
+            layout.zeros(PADDED_BINS, 1, real=True),
+        )
         self._quietest = layout.zeros(LOW_GROUPS * WIDTH, mics)
         self.unwanted_trace, self._diagonal_loading, self._level, self._work = (
             layout.zeros(PADDED_BINS, 1, real=True) for _ in range(4)
@@ -186,5 +200,9 @@ class Statistics:
         hermitian.solve(self.factor, delay_and_sum[:LOW_GROUPS], self._quietest)
         hermitian.normalise(self._quietest, d, self._work)
         hold_aim(self._quietest, delay_and_sum, self.goal)
+        for matrix, out in zip((self.wanted, self.unwanted), self._powers, strict=True):
+            output_power(matrix, self.goal, self._product, out)
+        emphasise(*self._powers, self._work, self.goal)
+        yield
         make_metric(self.unwanted, self.wanted, level, d, METRIC_FLOOR, self.metric)
         yield

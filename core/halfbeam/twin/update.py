@@ -5,7 +5,7 @@ Training runs it on PyTorch, so that gradients reach the pilot from the filter t
 
 from array_api_compat import array_namespace
 
-from halfbeam.filter import descent, statistics
+from halfbeam.filter import descent, emphasis, statistics
 from halfbeam.filter.statistics import FORGETTING
 from halfbeam.framing import BINS, DFT, PADDED_BINS, TAPS
 from halfbeam.kernels.hermitian import TINY
@@ -101,8 +101,8 @@ class Update:
 
         goal, _ = normalise(solve(wanted(self.w)))
         self.mixing = wanted(goal)
-        scale = inner(self.mixing, delay_and_sum) / (inner(goal, self.mixing).real + TINY)
-        goal = scale[:, None] * goal
+        image = inner(self.mixing, delay_and_sum)
+        goal = (image / (inner(goal, self.mixing).real + TINY))[:, None] * goal
 
         # At low frequencies, load V more from now on if the goal rejects the aim,
         is_low = self._xp.arange(PADDED_BINS) < statistics.LOW_GROUPS * WIDTH
@@ -113,7 +113,23 @@ class Update:
         # and add V⁻¹a until the response towards the aim is enough.
         quietest = solve(delay_and_sum)
         missing = is_low * relu(statistics.LEAST_RESPONSE - response) / d
-        return goal + (missing / (inner(delay_and_sum, quietest).real + TINY))[:, None] * quietest
+        goal = goal + (missing / (inner(delay_and_sum, quietest).real + TINY))[:, None] * quietest
+        return pad_bins(self._emphasis(goal)[:, None] * goal[:BINS])
+
+    def _emphasis(self, goal: Tensor) -> Tensor:
+        """A mild Wiener gain over its mean in each bin's octave, (BINS,)."""
+        xp = self._xp
+        own, rest = (inner(goal, times(m, goal)).real[:BINS] for m in (self.wanted, self.unwanted))
+        own, rest = (
+            p + xp.concat([p[:1], p[:-1]]) + xp.concat([p[1:], p[-1:]]) for p in (own, rest)
+        )
+        own, rest = relu(own), rest.clip(TINY)
+        gains = ((own + emphasis.LEAST_SHARE * rest) / (own + rest)) ** emphasis.EXPONENT
+        sums = xp.cumulative_sum(gains, include_initial=True)
+        means = (sums[emphasis.STOP] - sums[emphasis.FIRST]) / xp.asarray(
+            emphasis.STOP - emphasis.FIRST
+        )
+        return (gains / means).clip(emphasis.LEAST_GAIN, emphasis.MOST_GAIN)
 
     def metric(self) -> Tensor:
         """V + P, at the same level in every bin that is not empty, and with a floor."""
