@@ -39,16 +39,19 @@ class Outputs:
     def open(self, count: int) -> None:
         """Begin a call that gives so many samples."""
         names = self._cast.targets.keys()
-        also = [name + DENOISED for name in names & self._also_denoised]
-        self.voices = {name: np.zeros(count, np.float32) for name in (*names, *also, MICROPHONE)}
+        self.voices = {name: np.zeros(count, np.float32) for name in (*names, MICROPHONE)}
         self._count, self._done = count, 0
+        if self._also_denoised or self._denoisers or self._suppressors:
+            self._follow_targets(set(names))
+
+    def _follow_targets(self, names: set[str]) -> None:
+        for name in names & self._also_denoised:
+            self._voice(name + DENOISED)
         for name in self._suppressors.keys() - names:
             del self._suppressors[name]
-        if self._denoisers:
-            wanted = names if self._denoises_all else names & self._also_denoised
-            self._denoisers = {
-                n: denoiser for n, denoiser in self._denoisers.items() if n in wanted
-            }
+        denoised = names if self._denoises_all else names & self._also_denoised
+        for name in self._denoisers.keys() - denoised:
+            del self._denoisers[name]
 
     def add(self, feed: Feed, count: int) -> None:
         """Filter the feed's latest span."""

@@ -72,7 +72,7 @@ def main():
     parser.add_argument("--only", choices=NETWORKS, help="train one, and keep the others")
     parser.add_argument("--scenes", type=int, default=600)
     parser.add_argument("--steps", type=int, default=3000, help="of the voice activity network")
-    parser.add_argument("--rounds", type=int, default=46, help="of the pilot")
+    parser.add_argument("--rounds", type=int, default=56, help="of the pilot")
     parser.add_argument("--resume", type=int, default=0, help="the pilot's last finished round")
     args = parser.parse_args()
 

@@ -12,28 +12,28 @@ from halfbeam.echo import EchoCanceller
 from halfbeam.framing import PERIOD
 from halfbeam.intake import FAINTEST, OVERREAD, PAST, Intake
 from halfbeam.kernels import layout
-from halfbeam.kernels.jit import Doubles, Floats, kernel
+from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.limits import OUTPUT_RATE
 
 DC_RATE = 2 * math.pi * 8 / OUTPUT_RATE  # a high-pass filter at 8 Hz
 
 
 @kernel
-def remove_dc(samples: Floats, first: int, offsets: Doubles, out: Floats) -> None:
+def remove_dc(samples: Floats, first: int, offsets: Floats, out: Floats) -> None:
     """out = x − offset, offset += DC_RATE · out, on (time, channels) from column `first`.
 
     Zeros on all of them are a mute or a gap, and stay zeros.
     """
-    mine = offsets[first:]
+    mine, rate = offsets[first:], np.float32(DC_RATE)
     for n in range(len(out)):
-        row, is_live = samples[n, first:], False
+        row, loudest = samples[n, first:], np.float32(0)
         for i in range(out.shape[1]):
-            is_live |= row[i] != 0
+            loudest += abs(row[i])
+        least = FAINTEST if loudest else np.float32(np.inf)
         for i in range(out.shape[1]):
             rest = row[i] - mine[i]
-            rest = rest if is_live and abs(rest) >= FAINTEST else 0.0
-            mine[i] += DC_RATE * rest
-            out[n, i] = rest
+            out[n, i] = rest = rest if abs(rest) >= least else np.float32(0)
+            mine[i] += rate * rest
 
 
 class Frontend:
@@ -51,24 +51,25 @@ class Frontend:
             EchoCanceller(mics, intake.references, may_hold=True) if intake.references else None
         )
         self.dereverberator = Dereverberator(mics)
-        self.in_use, self.gains, self._trims = np.ones((3, mics), np.float32)
+        self.in_use, self.gains = np.ones((2, mics), np.float32)
+        self._trims: Floats | None = None
         self._references = np.zeros((PERIOD, intake.references), np.float32)
-        self._trimmed = np.zeros((PERIOD, mics), np.float32)
-        self._offsets: Doubles | None = None
+        self._offsets: Floats | None = None
 
     def run(self, start: int, stop: int) -> None:
         """Take these samples of the period from the intake."""
         span = slice(PAST + start, PAST + stop)
         raw, heard = self.intake.samples[span], self.heard[span]
         if self._offsets is None:  # An offset that is there from the start makes no step.
-            self._offsets = raw[0].astype(np.float64)
+            self._offsets = raw[0].copy()
         remove_dc(raw, 0, self._offsets, heard)
         if self.canceller:
             references = self._references[: stop - start]
             remove_dc(raw, self.intake.mics, self._offsets, references)
             self.canceller.process(heard, references, heard)
-        trimmed = np.multiply(heard, self._trims, out=self._trimmed[: stop - start])
-        self.dereverberator.process(trimmed, self.dry[span])
+        if self._trims is not None:
+            heard = heard * self._trims
+        self.dereverberator.process(heard, self.dry[span])
 
     def end_period(self) -> None:
         self.heard, self.last_heard = self.last_heard, self.heard

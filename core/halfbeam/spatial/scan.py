@@ -43,7 +43,9 @@ class Scan:
 
     def nearest(self, point: Doubles) -> int:
         """Which of the directions is nearest to a point within the array's line or plane."""
-        return int((self._points @ self._space.settle(point) - self._half_squares).argmax())
+        if self._whitener.in_use.min() == 0:  # The point may lie in fewer dimensions than the grid.
+            point = self._space.settle(point)
+        return int((self._points @ point - self._half_squares).argmax())
 
     def steps(self, white: Floats, weights: Floats) -> Iterator[None]:
         for bands in shares_of_work(self._whitener.mics, BANDS):

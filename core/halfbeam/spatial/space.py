@@ -24,7 +24,7 @@ def to_vector(azimuth: float, elevation: float) -> Doubles:
 
 def to_angles(direction: Doubles) -> tuple[float, float]:
     """Azimuth, from -180 to 180, and elevation."""
-    x, y, z = direction
+    x, y, z = direction.tolist()
     return math.degrees(math.atan2(y, x)), math.degrees(math.atan2(z, math.hypot(x, y)))
 
 
@@ -32,6 +32,15 @@ def turned(vectors: Doubles, degrees: float) -> Doubles:
     """Rotated about the z axis, from +x towards +y."""
     cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
     return np.asarray(vectors @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]))
+
+
+# NumPy's own functions take ten times as long on a single vector.
+def length_of(vector: Doubles) -> float:
+    return math.hypot(*vector.tolist())
+
+
+def distance_between(a: Doubles, b: Doubles) -> float:
+    return math.dist(a.tolist(), b.tolist())
 
 
 def rows_norm(vectors: Doubles) -> Doubles:

@@ -10,7 +10,7 @@ import numpy as np
 
 from halfbeam.framing import PERIOD_SECONDS
 from halfbeam.kernels.jit import Doubles, Floats
-from halfbeam.spatial.space import Space, to_angles, turned
+from halfbeam.spatial.space import Space, distance_between, length_of, to_angles, turned
 from halfbeam.state import Talker
 from halfbeam.talkers.peaks import Peak
 
@@ -82,8 +82,8 @@ class Track:
 
     def misfit(self, sighting: Peak) -> float:
         """The distance to a sighting over the reach: under 1 if it may be theirs."""
-        walked = math.dist(self.point, self.home) * self.is_moving
-        return math.dist(sighting.point, self.point) / (REACH + min(walked / 2, REACH / 2))
+        walked = distance_between(self.point, self.home) * self.is_moving
+        return distance_between(sighting.point, self.point) / (REACH + min(walked / 2, REACH / 2))
 
     def update(self, sighting: Peak | None, chance: float, rival: float, now: int) -> None:
         """Take in a period: where sound came from, if anywhere, and its chance of being speech.
@@ -127,7 +127,7 @@ class Track:
         self.heard_periods, self.unheard = self.heard_periods + 1, 0
         self.power += max(LEVEL_RATE, 1 / self.heard_periods) * (power - self.power)
         away = self.point - self.home
-        distance = math.hypot(*away)
+        distance = length_of(away)
         self.is_moving = (
             distance > LEAST_WALK and float(self.velocity @ away) > SLOWEST_WALK * distance
         )
@@ -139,9 +139,7 @@ class Track:
 
     def note_sweep(self) -> None:
         """Call it once a period, to remember how the direction has lately swung round."""
-        self._sweep.append(
-            to_angles(self._space.settle(self.point, self._side))[0] if self.is_moving else math.nan
-        )
+        self._sweep.append(to_angles(self.direction)[0] if self.is_moving else math.nan)
 
     def turn(self, degrees: float) -> float:
         """Rotate about the z axis, and return by how much.
@@ -166,7 +164,7 @@ class Track:
     @property
     def place(self) -> Doubles:
         """The best guess of the point: the mean one, unless they have left it."""
-        return self.point if math.dist(self.point, self.home) > LEAST_WALK else self.home
+        return self.point if distance_between(self.point, self.home) > LEAST_WALK else self.home
 
     @property
     def direction(self) -> Doubles:
@@ -174,7 +172,7 @@ class Track:
 
     @property
     def is_walking(self) -> bool:
-        return self.unheard < NEW_TURN and math.hypot(*self.trend) > SLOWEST_TREND
+        return self.unheard < NEW_TURN and length_of(self.trend) > SLOWEST_TREND
 
     @property
     def speaking(self) -> bool:
@@ -182,7 +180,7 @@ class Track:
 
     @property
     def state(self) -> Talker:
-        speed = math.degrees(math.hypot(*self.velocity)) / PERIOD_SECONDS * self.is_moving
+        speed = math.degrees(length_of(self.velocity)) / PERIOD_SECONDS * self.is_moving
         return Talker(self.id, *to_angles(self.direction), self.speaking, speed)
 
 

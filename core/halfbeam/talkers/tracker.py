@@ -5,13 +5,12 @@ the moments in which they sound like a voice.
 """
 
 import itertools
-import math
 
 from halfbeam.framing import PERIOD_SECONDS
-from halfbeam.spatial.space import Space
+from halfbeam.spatial.space import Space, distance_between
 from halfbeam.talkers.activity import THERE, VoiceActivity
 from halfbeam.talkers.peaks import Peak
-from halfbeam.talkers.track import LEAST_WALK, Track
+from halfbeam.talkers.track import LEAST_WALK, PLAIN_EVIDENCE, Track
 
 MAX_TALKERS, MAX_OTHERS = 16, 8  # Past these, whoever has been silent longest is forgotten.
 CONVINCING, REFUTED = 6.0, -5.0  # beliefs at which a source becomes a talker, and ceases to be one
@@ -48,6 +47,8 @@ class Tracker:
         self.now += 1
         self._predict()
         seen = self._assign(sightings)
+        for track in [t for t, sighting in seen.items() if sighting and _is_idle(t, sighting)]:
+            track.update(seen.pop(track), 0.0, 0.0, self.now)
         if audible:
             seen |= {t: None for t in self._tracks if t not in seen and t.unheard <= LISTEN_ON}
         points = [sighting.point if sighting else track.point for track, sighting in seen.items()]
@@ -55,7 +56,9 @@ class Tracker:
         voices = [*seen, *self.talkers]
         for (track, sighting), chance in zip(seen.items(), chances, strict=True):
             near = (
-                t for t in voices if t is not track and math.dist(t.point, track.point) < SCATTER
+                t
+                for t in voices
+                if t is not track and distance_between(t.point, track.point) < SCATTER
             )
             rival = max((t.plainness for t in near), default=0.0)
             track.update(sighting, audible * chance, rival, self.now)
@@ -71,7 +74,7 @@ class Tracker:
         masked, crossing = set(), set()
         for walker in (talker for talker in self.talkers if talker.is_walking):
             for other in self.talkers:
-                apart = math.dist(walker.point, other.point)
+                apart = distance_between(walker.point, other.point)
                 if other is not walker and apart < MASKING:
                     masked.add(walker)
                     if apart < CROSSING:
@@ -121,13 +124,18 @@ class Tracker:
         """Put everybody back, silent, where they were first heard."""
         self._tracks, self.strangers = list(self.talkers), []
         for track in self.talkers:
-            if math.dist(track.origin, track.home) > 2 * LEAST_WALK:
+            if distance_between(track.origin, track.home) > 2 * LEAST_WALK:
                 track.stand_at(track.origin)
             track.unheard = track.unseen = MEMORY
 
 
 def are_known_apart(track: Track, other: Track) -> bool:
     return track.heard_beside[other.id] >= BESIDE
+
+
+def _is_idle(track: Track, sighting: Peak) -> bool:
+    """A few votes for what is known to be no voice are not worth listening to."""
+    return not track.id and track.belief < UNLIKELY and sighting.evidence < PLAIN_EVIDENCE / 2
 
 
 def _may_be_speaking(track: Track) -> bool:
@@ -144,4 +152,4 @@ def _is_double(track: Track, other: Track) -> bool:
     is_lesser = track.heard_periods < other.heard_periods and not (
         track.is_walking or other.is_walking
     )
-    return is_lesser and math.dist(track.home, other.home) < SAME_PLACE
+    return is_lesser and distance_between(track.home, other.home) < SAME_PLACE

@@ -3,8 +3,6 @@
 Votes are flat arrays of 4 frames × 24 bands. A vote's point lies between the grid's directions.
 """
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,7 +10,7 @@ from halfbeam import weights
 from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, HERTZ
 from halfbeam.kernels.jit import Doubles, Floats, kernel
 from halfbeam.kernels.lanes import WIDTH
-from halfbeam.spatial.space import SPEED_OF_SOUND, Space
+from halfbeam.spatial.space import SPEED_OF_SOUND, Space, distance_between
 from halfbeam.talkers.directness import Layers, directness
 from halfbeam.talkers.peaks import Peak, find_peaks
 
@@ -211,6 +209,6 @@ class Votes:
         rise = matches[voiced].sum(axis=(1, 2)) / FRAMES - self._past_matches[1][voiced].sum(axis=1)
         if rise[best := rise.argmax()] > LEAST_RISE * (PITCH_BANDS - FIRST_BAND):
             point = self._space.heard(self._grid[0][best])
-            if all(math.dist(point, peak.point) > HUNCH_APART for peak in found):
+            if all(distance_between(point, peak.point) > HUNCH_APART for peak in found):
                 found.append(Peak(point, HUNCH_EVIDENCE, float(self.powers.sum())))
         return found

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from halfbeam.kernels.jit import Doubles
-from halfbeam.spatial.space import Space
+from halfbeam.spatial.space import Space, distance_between, length_of
 from halfbeam.talkers.track import Track
 
 # Radians by which the aim may lag a talker who is on the move, and any talker.
@@ -29,16 +29,16 @@ class Tether:
             talker.point + LEAD * talker.velocity if talker.is_moving else talker.place
         ) + self._bias
         lag = self._space.heard(direction) - goal
-        if math.hypot(*lag) > (SLACK if talker.is_moving else MOST_SLACK):
+        if length_of(lag) > (SLACK if talker.is_moving else MOST_SLACK):
             return goal
         if not talker.is_moving:
             self._bias += BIAS_RATE * lag
-            self._bias /= max(math.hypot(*self._bias) / MOST_BIAS, 1)
+            self._bias /= max(length_of(self._bias) / MOST_BIAS, 1)
         return None
 
     def nearest_rival(self, talkers: list[Track]) -> float:
         """How far away the nearest other talker is who is speaking."""
         rivals = (other for other in talkers if other is not self.talker and other.speaking)
         return min(
-            (math.dist(other.point, self.talker.point) for other in rivals), default=math.inf
+            (distance_between(other.point, self.talker.point) for other in rivals), default=math.inf
         )

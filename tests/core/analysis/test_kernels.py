@@ -49,7 +49,10 @@ def test_equalise(rng, mics):
 
 
 def test_remove_dc(rng, mics):
-    samples, offsets = 1 + rng.standard_normal((9000, mics + 1), np.float32), rng.random(mics + 1)
+    samples, offsets = (
+        1 + rng.standard_normal((9000, mics + 1), np.float32),
+        rng.random(mics + 1, np.float32),
+    )
     expected, out = audio.remove_dc(samples, offsets)[:, 1:], np.zeros((9000, mics), np.float32)
     for part in slice(0, 77), slice(77, None):
         remove_dc(samples[part], 1, offsets, out[part])
