@@ -22,14 +22,14 @@ DC_RATE = 2 * math.pi * 8 / OUTPUT_RATE  # a high-pass filter at 8 Hz
 def remove_dc(samples: Floats, first: int, offsets: Floats, out: Floats) -> None:
     """out = x − offset, offset += DC_RATE · out, on (time, channels) from column `first`.
 
-    Zeros on all of them are a mute or a gap, and stay zeros.
+    Zeros on all the microphones, which come first, are a mute or a gap, and stay zeros.
     """
     mine, rate = offsets[first:], np.float32(DC_RATE)
     for n in range(len(out)):
         row, loudest = samples[n, first:], np.float32(0)
         for i in range(out.shape[1]):
             loudest += abs(row[i])
-        least = FAINTEST if loudest else np.float32(np.inf)
+        least = FAINTEST if loudest or first else np.float32(np.inf)
         for i in range(out.shape[1]):
             rest = row[i] - mine[i]
             out[n, i] = rest = rest if abs(rest) >= least else np.float32(0)

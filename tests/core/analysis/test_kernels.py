@@ -48,6 +48,14 @@ def test_equalise(rng, mics):
     assert_near(unpack(out, 4), x / response)
 
 
+def test_a_mute_stays_zeros_but_a_reference_s_zeros_are_filtered(mics):
+    out = np.ones((2, 10, mics), np.float32)
+    for first in 0, 1:
+        remove_dc(np.zeros((10, mics + 1), np.float32), first, np.ones(mics + 1, "f4"), out[first])
+    assert not out[0].any()
+    assert out[1].all()
+
+
 def test_remove_dc(rng, mics):
     samples, offsets = (
         1 + rng.standard_normal((9000, mics + 1), np.float32),
