@@ -69,7 +69,8 @@ class Response:
         self._looks += seen
         rates = seen / np.minimum(self._looks + 0.5, MEMORY)
         self._deviations += rates[:, None, :WIDTH] * (found - self._deviations)
-        gains = field.gains.clip(1 / LARGEST_GAIN, LARGEST_GAIN)
+        gains = field.gains / np.exp(np.log(field.gains[field.used]).mean())
+        gains = gains.clip(1 / LARGEST_GAIN, LARGEST_GAIN)
         self._gains += rates[:, WIDTH] * (gains - self._gains)
         self._publish()
 

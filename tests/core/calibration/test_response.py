@@ -54,3 +54,10 @@ def test_unmatched_capsules_are_found(rng):
 def test_a_talkers_direction_is_not_taken_for_a_mismatch(scene):
     found = response(scene.positions, simulate(scene, 4).mix)
     assert abs(np.angle(found, deg=True)).max() < 1.5
+
+
+def test_echoes_do_not_lower_the_mean_response():
+    scene = Scene(preset("line:2:0.2"), [Talker(30, 2)], t60=0.6)
+    assert abs(response(scene.positions, simulate(scene, 4).mix)).mean() == pytest.approx(
+        1, abs=0.03
+    )
