@@ -24,6 +24,7 @@ from halfbeam.targets.cast import Cast
 
 MAP_BLUR = 0.13  # radians
 QUIET_MAP = 10.0  # votes; about what a word gives
+WHOLE_TURN = 45.0  # degrees, after which little that is known of the room's echoes still holds
 STEPS_A_TICK = 5  # but one for a large array
 
 
@@ -70,8 +71,9 @@ class MultiExtractor:
         """The array has turned by this much, from +x towards +y. Every aim and talker follows."""
         if not math.isfinite(degrees):
             raise ValueError(f"a turn must be a finite number of degrees, not {degrees}")
-        if degrees % 360:
-            self._cast.turn(-((degrees + 180) % 360 - 180))
+        if degrees := (degrees + 180) % 360 - 180:
+            self._cast.turn(-degrees)
+            self._analysis.frontend.dereverberator.forget(min(abs(degrees) / WHOLE_TURN, 0.9))
 
     def keep_everyone(
         self,

@@ -18,7 +18,6 @@ from halfbeam.spatial.scan import Scan
 from halfbeam.talkers import timbre, votes
 
 THERE, ANYWHERE = range(2)  # the outputs: speech from this direction, and from any
-SOME_BAND = 4  # whose aperture stands for the array's
 
 
 class Layers(NamedTuple):
@@ -79,6 +78,7 @@ class VoiceActivity:
     def __init__(self, scan: Scan, cast: votes.Votes) -> None:
         self._scan, self._votes = scan, cast
         self._layers = Layers(**weights.load("activity"))
+        self._spectra = np.zeros((2, FRAMES, BANDS, WIDTH), np.float32)
         self._periods: list[tuple[Floats, Floats, float]] = []
 
     def new_state(self) -> Floats:
@@ -91,20 +91,19 @@ class VoiceActivity:
 
     def timbres(self, directions: list[int]) -> Floats:
         """(directions, 4, features), for these of the scan's directions."""
-        spectra = np.empty((len(directions), 2, FRAMES, BANDS, WIDTH), np.float32)
-        features, latest_gain = self._votes.features, self._periods[1][2]
-        for age, (white, powers, gain) in enumerate(self._periods):
-            for spectrum, n in zip(spectra[:, age], directions, strict=True):
-                timbre.beam_powers(self._scan.beams, n, white, powers, spectrum)
-            spectra[:, age] *= np.float32(
-                (latest_gain / gain) ** 2 * features[0, 0, votes.FEWNESS] ** 2
-            )
-        return timbre.describe(
-            spectra.reshape(len(directions), 2 * FRAMES, -1),
-            self._scan.matches[directions],
-            features.transpose(2, 0, 1)[[votes.MATCH, votes.OVER_FLOOR]],
-            features[0, SOME_BAND, [votes.FEWNESS, votes.APERTURE]],
+        shared, latest_gain = self._votes.features, self._periods[1][2]
+        per_microphone, flat = (
+            float(shared[0, 0, votes.FEWNESS]) ** 2,
+            self._spectra.reshape(2 * FRAMES, -1),
         )
+        timbres = np.empty((len(directions), FRAMES, timbre.COUNT), np.float32)
+        for n, out in zip(directions, timbres, strict=True):
+            for (white, powers, gain), spectra in zip(self._periods, self._spectra, strict=True):
+                scale = per_microphone * (latest_gain / gain) ** 2
+                timbre.beam_powers(self._scan.beams, n, white, powers, scale, spectra)
+            timbre.describe_harmonics(flat, out)
+            timbre.describe_bands(flat, self._scan.matches[n], shared, out)
+        return timbres
 
     def judge(self, points: list[Doubles], states: list[Floats]) -> Floats:
         """The chances of speech in the last period, (points, 2). The states are carried on."""

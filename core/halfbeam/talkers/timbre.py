@@ -9,6 +9,7 @@ import numpy as np
 from halfbeam.framing import BANDS, FRAMES, HERTZ
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, conj, load, load_real, power, store, zero
+from halfbeam.talkers import votes
 
 BINS = BANDS * WIDTH
 ZONES, ZONE = 5, 32  # of bins, up to 2.5 kHz, in which the harmonics are looked at
@@ -22,14 +23,23 @@ COMBS = (np.cos(2 * np.pi * _LOW / PITCHES) * (_LOW > PITCHES / 2) / (30 + _LOW 
 _MERGED = np.searchsorted([1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20], np.arange(BANDS), "right")
 _MEMBERS = _MERGED[:, None] == np.arange(12)
 MERGE = (_MEMBERS / _MEMBERS.sum(axis=0)).astype("f4")
-MERGE_BINS = MERGE.repeat(WIDTH, axis=0) / WIDTH
 
-COUNT = ZONES * (2 + len(LAGS)) + 3 + 5 * MERGE.shape[1] + 3
+MERGED = MERGE.shape[1]
+
+# Where each kind of feature starts. Those up to the glide are for each zone, and those from the
+# shape to the rise over the floor for each merged band.
+CONTRAST, PERSISTENCE, GLIDE = 0, ZONES, ZONES * (1 + len(LAGS))
+PITCH_SALIENCE, PITCH, PITCH_STEP, SHAPE = range(GLIDE + ZONES, GLIDE + ZONES + 4)
+RISE, MATCH, BEHIND_BEST, OVER_FLOOR, LEVEL = range(SHAPE + MERGED, SHAPE + 6 * MERGED, MERGED)
+FEWNESS, APERTURE, COUNT = range(LEVEL + 1, LEVEL + 4)
+SOME_BAND = 4  # whose aperture stands for the array's
 
 
 @kernel
-def beam_powers(beams: Floats, n: int, white: Floats, powers: Floats, out: Floats) -> None:
-    """match² · power in each bin: beam n's output, with a post-filter.
+def beam_powers(
+    beams: Floats, n: int, white: Floats, powers: Floats, scale: float, out: Floats
+) -> None:
+    """scale · match² · power in each bin: beam n's output, with a post-filter.
 
     beams lanes (count * mics) and white lanes (4 * mics) have unit length, and powers is real
     lanes (4). out is (4, bands, WIDTH).
@@ -40,45 +50,79 @@ def beam_powers(beams: Floats, n: int, white: Floats, powers: Floats, out: Float
             product = zero()
             for i in range(d):
                 product += conj(load(beams, g, n * d + i)) * load(white, g, t * d + i)
-            store(out, t, g, power(product) * power(product) * load_real(powers, g, t))
+            store(out, t, g, scale * power(product) * power(product) * load_real(powers, g, t))
 
 
-def describe(spectra: Floats, matches: Floats, shared: Floats, array: Floats) -> Floats:
-    """Returns (directions, frames, COUNT).
+@kernel
+def describe_harmonics(spectra: Floats, out: Floats) -> None:
+    """spectra (8, BINS): the last two periods. out (4, COUNT) is filled up to the pitch."""
+    ripple = np.empty((2 * FRAMES, ZONES * ZONE), np.float32)
+    contrast = np.empty((2 * FRAMES, ZONES), np.float32)
+    for t in range(2 * FRAMES):
+        for k in range(ZONES * ZONE):
+            ripple[t, k] = np.sqrt(np.sqrt(spectra[t, k] + np.float32(FAINT)))
+        for z in range(ZONES):
+            zone, height, squares = ripple[t, z * ZONE :], np.float32(0), np.float32(1e-3)
+            for k in range(ZONE):
+                height += zone[k]
+            for k in range(ZONE):
+                zone[k] = zone[k] * (np.float32(ZONE) / height) - np.float32(1)
+                squares += zone[k] * zone[k]
+            contrast[t, z] = np.sqrt(squares)
 
-    spectra (directions, 4 + frames, BINS) start with the four frames before. matches (directions,
-    frames, bands) are the scan's. shared (2, frames, bands) has the best match and the rise over
-    the floor. array (2,) has its fewness and aperture.
-    """
-    count, frames = matches.shape[:2]
-    heights = np.sqrt(np.sqrt(spectra[..., : ZONES * ZONE] + FAINT)).reshape(count, -1, ZONES, ZONE)
-    ripple = heights * (ZONE / heights.sum(axis=3, keepdims=True)) - 1
-    contrast = np.sqrt(np.vecdot(ripple, ripple) + 1e-3)
-    unit = ripple / contrast[..., None]
-    now, before = unit[:, FRAMES:], unit[:, FRAMES - 1 : -1]
-    persistence = [np.vecdot(now, unit[:, FRAMES - lag : -lag]) for lag in LAGS]
-    glide = np.vecdot(now[..., 1:], before[..., :-1]) - np.vecdot(now[..., :-1], before[..., 1:])
+    for t in range(FRAMES, 2 * FRAMES):
+        row = out[t - FRAMES]
+        for z in range(ZONES):
+            now, before, glide = ripple[t, z * ZONE :], ripple[t - 1, z * ZONE :], np.float32(0)
+            row[CONTRAST + z] = contrast[t, z] / 2 - 1
+            for n, lag in enumerate(LAGS):
+                then, likeness = ripple[t - lag, z * ZONE :], np.float32(0)
+                for k in range(ZONE):
+                    likeness += now[k] * then[k]
+                row[PERSISTENCE + n * ZONES + z] = likeness / (
+                    contrast[t, z] * contrast[t - lag, z]
+                )
+            for k in range(ZONE - 1):
+                glide += now[k + 1] * before[k] - now[k] * before[k + 1]
+            row[GLIDE + z] = 2 * abs(glide) / (contrast[t, z] * contrast[t - 1, z])
 
-    salience = ripple.reshape(count, -1, ZONES * ZONE)[:, FRAMES - 1 :, : len(COMBS)] @ COMBS
-    pitch = salience.argmax(axis=2, keepdims=True)
-    step = np.minimum(abs(pitch[:, 1:] - pitch[:, :-1]), 6)
+    salience, pitch = np.empty(len(PITCHES), np.float32), 0
+    for t in range(FRAMES - 1, 2 * FRAMES):
+        salience[:] = 0
+        for k in range(len(COMBS)):
+            for n in range(len(PITCHES)):
+                salience[n] += ripple[t, k] * COMBS[k, n]
+        last, pitch = pitch, 0
+        for n in range(len(PITCHES)):
+            pitch = n if salience[n] > salience[pitch] else pitch
+        if t >= FRAMES:
+            row = out[t - FRAMES]
+            row[PITCH_SALIENCE], row[PITCH] = 3 * salience[pitch], pitch / len(PITCHES)
+            row[PITCH_STEP] = min(abs(pitch - last), 6) / 3 - 1
 
-    powers = spectra[:, FRAMES - 1 :] @ MERGE_BINS + FAINT
-    levels, level = np.log10(powers) / 2, np.log10(powers[:, 1:].sum(axis=2, keepdims=True)) / 2
-    own, (best, over_floor) = matches @ MERGE, shared @ MERGE
-    parts = [
-        contrast[:, FRAMES:] / 2 - 1,
-        *persistence,
-        2 * abs(glide),
-        3 * salience[:, 1:].max(axis=2, keepdims=True),
-        pitch[:, 1:] / len(PITCHES),
-        step / 3 - 1,
-        levels[:, 1:] - level + 1,
-        2 * (levels[:, 1:] - levels[:, :-1]),
-        2 * own - 1,
-        3 * (best - own),
-        np.broadcast_to(over_floor, own.shape),
-        level,
-        np.broadcast_to(array, (count, frames, 2)),
-    ]
-    return np.concatenate(parts, axis=2, dtype=np.float32)
+
+@kernel
+def describe_bands(spectra: Floats, matches: Floats, shared: Floats, out: Floats) -> None:
+    """The other features. matches (4, bands) are the direction's, and shared is the votes'."""
+    powers = np.full((FRAMES + 1, MERGED), FAINT, np.float32)
+    for t in range(FRAMES + 1):
+        for band in range(BANDS):
+            whole = np.float32(0)
+            for k in range(band * WIDTH, (band + 1) * WIDTH):
+                whole += spectra[FRAMES - 1 + t, k]
+            powers[t, _MERGED[band]] += MERGE[band, _MERGED[band]] * whole / WIDTH
+    for t in range(FRAMES):
+        row, whole = out[t], np.float32(0)
+        for m in range(MERGED):
+            whole += powers[t + 1, m]
+        for m in range(MERGED):
+            row[SHAPE + m] = np.log10(powers[t + 1, m] / whole) / 2 + 1
+            row[RISE + m] = np.log10(powers[t + 1, m] / powers[t, m])
+            row[MATCH + m], row[BEHIND_BEST + m], row[OVER_FLOOR + m] = -1, 0, 0
+        for band in range(BANDS):
+            m, share = _MERGED[band], MERGE[band, _MERGED[band]]
+            row[MATCH + m] += 2 * share * matches[t, band]
+            row[BEHIND_BEST + m] += 3 * share * (shared[t, band, votes.MATCH] - matches[t, band])
+            row[OVER_FLOOR + m] += share * shared[t, band, votes.OVER_FLOOR]
+        row[LEVEL], row[FEWNESS] = np.log10(whole) / 2, shared[t, 0, votes.FEWNESS]
+        row[APERTURE] = shared[t, SOME_BAND, votes.APERTURE]

@@ -12,6 +12,7 @@ from halfbeam.spatial.space import Space
 from halfbeam.talkers import activity, peaks, timbre, votes
 from halfbeam.twin import activity as twin_activity
 from halfbeam.twin import votes as twin
+from halfbeam.twin.timbre import describe
 from tests.support.lanes import assert_near, pack, spectra
 
 SPACES = {
@@ -76,8 +77,22 @@ def test_weigh_bins(rng):
 def test_beam_powers(rng):
     beams, white, powers = spectra(rng, 3, 5), spectra(rng, 4, 5), rng.random((4, PADDED_BINS))
     out = np.zeros((4, GROUPS, 16), np.float32)
-    timbre.beam_powers(pack(beams), 1, pack(white), layout.to_lanes(powers.T), out)
-    assert_near(out.reshape(4, -1), abs(np.vecdot(beams[1], white)) ** 4 * powers)
+    timbre.beam_powers(pack(beams), 1, pack(white), layout.to_lanes(powers.T), 2.0, out)
+    assert_near(out.reshape(4, -1), 2 * abs(np.vecdot(beams[1], white)) ** 4 * powers)
+
+
+def test_timbre(rng):
+    heard, matches = (
+        rng.lognormal(0, 3, (8, timbre.BINS)).astype("f4"),
+        rng.random((4, BANDS), "f4"),
+    )
+    shared = rng.random((1, BANDS, len(votes.FEATURES)), np.float32).repeat(4, axis=0)
+    found = np.full((4, timbre.COUNT), np.nan, np.float32)
+    timbre.describe_harmonics(heard, found)
+    timbre.describe_bands(heard, matches, shared, found)
+    array = np.array([shared[0, 0, votes.FEWNESS], shared[0, timbre.SOME_BAND, votes.APERTURE]])
+    of_votes = shared.transpose(2, 0, 1)[[votes.MATCH, votes.OVER_FLOOR]]
+    assert_near(found, describe(heard[None], matches[None], of_votes, array)[0])
 
 
 def test_voice_activity(rng):
