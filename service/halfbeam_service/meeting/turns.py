@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 Turn = tuple[float, float]
 
-# `speaking` comes on about this long after the voice does, and goes off this long after it has ended.
+# `speaking` comes on about this long after the voice does, and goes off this long after it.
 ONSET_LAG, END_LAG = 0.4, 0.4
 # A shorter pause is a breath within the turn.
 LONGEST_PAUSE = 1.0
