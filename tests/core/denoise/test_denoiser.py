@@ -75,6 +75,32 @@ def test_does_not_depend_on_the_level(level):
     assert snr(run(level * voice, level * microphones) / level, run(voice, microphones)) > 50
 
 
+@pytest.mark.parametrize("mics", [2, 4, 16])
+def test_a_lone_talker_is_delayed_and_little_changed(mics):
+    talker, voice, microphones = scene(mics=mics)
+    assert snr(run(voice, microphones)[DELAY:], talker[:-DELAY]) > 15
+
+
+@pytest.mark.parametrize(
+    ("trouble", "least"), [({"rival": 1, "noise": 0.03}, 0.5), ({"noise": 1}, 4)]
+)
+def test_takes_out_a_rival_or_noise(trouble, least):
+    talker, voice, microphones = scene(**trouble)
+    assert snr(run(voice, microphones)[DELAY:], talker[:-DELAY]) > snr(voice, talker) + least
+
+
+def test_the_first_word_after_a_pause_is_whole_before_the_pilot_notices():
+    talker, voice, microphones = scene(noise=0.1)
+    start = 4 * RATE + np.argmax(abs(talker[4 * RATE :]) > 0.05)
+    pause, word = slice(2 * RATE, start), slice(start, start + RATE // 20)
+    voice[pause] -= talker[pause]
+    microphones[pause] -= arriving(talker, range(4))[pause]
+    stage, out = Denoiser(4), np.empty_like(voice)
+    for span, presence in (slice(pause.start), 1), (slice(pause.start, None), 0):
+        stage.process(voice[span], microphones[span], np.ones(4, np.float32), presence, out[span])
+    assert out[DELAY:][word].std() > 0.8 * talker[word].std()
+
+
 def test_unused_channels_are_not_heard(rng):
     _, voice, microphones = (x[:RATE] for x in scene(rival=1, mics=5))
     expected = run(voice, microphones[:, 1:].copy())

@@ -99,8 +99,8 @@ def main():
     parser.add_argument("speech", type=Path, help="a folder of WAV or FLAC files, one per reader")
     parser.add_argument("work", type=Path)
     parser.add_argument("--scene-cache", type=Path, help="default: WORK/scenes")
-    parser.add_argument("--scenes", type=int, default=400)
-    parser.add_argument("--steps", type=int, default=5000)
+    parser.add_argument("--scenes", type=int, default=300)
+    parser.add_argument("--steps", type=int, default=2000)
     parser.add_argument("--credit", default=CREDIT, help="whose speech it is")
     args = parser.parse_args()
 

@@ -1,6 +1,7 @@
 """Examples for the post-filter: scenes played through the engine, and what should come out."""
 
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy import linalg, ndimage, signal
@@ -9,32 +10,41 @@ from halfbeam import MultiExtractor
 from halfbeam.denoise import cues
 from halfbeam.denoise.denoiser import choose
 from halfbeam.denoise.frames import BANDS, FRAME, HOP
-from halfbeam.dereverberation import Dereverberator
+from halfbeam.framing import LOOK_AHEAD
+from simulator.signals import gain
 from tools.training.scenes import RATE, load_scene
 
-BLOCK = 8 * HOP
+LEAST_SNR = -3
 EARLY, PRE_RINGING = 512, 96  # taps
+WITHOUT_ROOM, ANYONE = 0.15, 0.15  # shares of the scenes
 MOST_TALKERS = 2  # of a scene
 
 
+class Recorder:
+    """Stands in for the engine's Denoiser, and keeps what it is given."""
+
+    def __init__(self):
+        self.calls = []
+
+    def process(self, voice, microphones, in_use, presence, out):
+        self.calls.append((voice.copy(), microphones.copy(), np.full(len(voice), presence, "f4")))
+
+    def recording(self):
+        """The voice, the microphones and each frame's presence, in step with the input."""
+        parts = zip(*self.calls, strict=True)
+        voice, microphones, presence = (np.concatenate(part)[LOOK_AHEAD:] for part in parts)
+        return voice, microphones, presence[HOP - 1 :: HOP]
+
+
 def play(positions, mix, aims):
-    """Each aim's voice and presence, and the dereverberated microphones."""
-    engine, names = MultiExtractor(positions, RATE), [str(n) for n in range(len(aims))]
-    for name, aim in zip(names, aims, strict=True):
-        engine.steer(name, **aim)
-    dry = np.ascontiguousarray(mix, "f4").copy()
-    Dereverberator(len(positions)).process(dry, dry)
-    blocks, speaking = [], []
-    for start in range(0, len(mix), BLOCK):
-        speaking.append([engine.targets[name].speaking for name in names])
-        blocks.append(engine.process(ENGINE_INPUT(mix, dry)[start : start + BLOCK]))
-    blocks.append(engine.flush())
-    voices = [np.concatenate([block[name] for block in blocks]) for name in names]
-    return voices, np.array(speaking, "f4").T.repeat(BLOCK // HOP, axis=1), dry
-
-
-def ENGINE_INPUT(mix, dry):
-    return mix
+    """A recording for each aim."""
+    recorders = [Recorder() for _ in aims]
+    with mock.patch("halfbeam.outputs.Denoiser", side_effect=recorders):
+        engine = MultiExtractor(positions, RATE, denoise=True)
+        for number, aim in enumerate(aims):
+            engine.steer(str(number), **aim)
+        engine.process(np.pad(mix, ((0, LOOK_AHEAD), (0, 0))))
+    return [recorder.recording() for recorder in recorders]
 
 
 def describe(voice, microphones, presence):
@@ -65,20 +75,42 @@ def talker_in(voice, direct):
     return signal.istft(D * cross / (own.real + 1e-20))[1][: len(voice)].astype("f4")
 
 
+def example(directs, voice, microphones, presence):
+    wanted, direct = sum(talker_in(voice, direct) for direct in directs), sum(directs)
+    level = max(wanted.std(), 0.3 * voice.std())
+    sounds = np.array([voice / level, wanted / level, direct / direct.std()])
+    return [x.astype("f2") for x in (sounds, describe(voice, microphones, presence), presence)]
+
+
+def without_room(rng, direct, presence):
+    """A lone talker with no room around them. No scene is as clean as a close talker can be."""
+    spectrum, mics = np.fft.rfft(direct), rng.choice([2, 4, 4])
+    turns = np.outer(np.fft.rfftfreq(len(direct)), rng.uniform(-3, 3, mics))
+    heard = np.fft.irfft(spectrum[:, None] * np.exp(2j * np.pi * turns), axis=0)
+    hiss = direct.std() * gain(rng.uniform(-65, -15)) * rng.normal(size=(len(direct), mics + 1))
+    voice = direct + gain(rng.uniform(-10, 5)) * hiss[:, 0]
+    return example([direct], voice.astype("f4"), (heard + hiss[:, 1:]).astype("f4"), presence)
+
+
 def make(seed, speech_folder, scene_cache):
     scene = load_scene(seed, speech_folder, scene_cache)
     aims = [vars(aim) for aim in scene.aims[:MOST_TALKERS]]
     if not aims:
         return []
-    voices, presences, dry = play(scene.positions, scene.mix, aims)
-    examples = []
-    for voice, presence, direct in zip(voices, presences, scene.direct, strict=False):
-        wanted = talker_in(voice, direct)
-        level = max(wanted.std(), 0.3 * voice.std())
-        sounds = np.array([voice / level, wanted / level, direct / direct.std()])
-        described = describe(voice, dry, presence)
-        examples.append([part.astype("f2") for part in (sounds, described, presence)])
+    rng, kept = np.random.default_rng(seed), list(scene.direct[:, None])
+    if len(aims) > 1 and rng.random() < ANYONE:
+        aims[1], kept[1] = {"anyone": True}, scene.direct
+    recordings = play(scene.positions, scene.mix, aims)
+    examples = [example(own, *heard) for own, heard in zip(kept, recordings, strict=False)]
+    if rng.random() < WITHOUT_ROOM:
+        examples.append(without_room(rng, scene.direct[0], recordings[0][2]))
     return examples
+
+
+def is_extracted(sounds):
+    """Where the engine has lost the talker, the only lesson would be to mute a clear voice."""
+    voice, wanted, _ = sounds.astype("f4")
+    return wanted.std() > gain(LEAST_SNR) * (voice - wanted).std()
 
 
 def load(seed, speech_folder, scene_cache, cache):
@@ -91,4 +123,4 @@ def load(seed, speech_folder, scene_cache, cache):
         path.with_suffix(".partial.npz").replace(path)
     with np.load(path) as stored:
         parts = [stored[f"arr_{n}"] for n in range(len(stored))]
-    return [parts[n : n + 3] for n in range(0, len(parts), 3)]
+    return [parts[n : n + 3] for n in range(0, len(parts), 3) if is_extracted(parts[n])]

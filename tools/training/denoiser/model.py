@@ -6,6 +6,8 @@ from halfbeam.denoise.frames import ANALYSIS, FRAME, HOP
 from halfbeam.denoise.network import HIDDEN, SHAPES
 from halfbeam.twin import denoise as twin
 
+DROPOUT = 0.1
+
 
 def new_layers():
     return {
@@ -14,11 +16,18 @@ def new_layers():
     }
 
 
+def drop(units):
+    """While learning, silence some units for a whole stretch, or rooms are learnt by heart."""
+    if not units.requires_grad:
+        return units
+    return units * torch.dropout(units.new_ones(len(units), 1, HIDDEN), DROPOUT, True)
+
+
 def gru(layers, inputs):
     matrices = layers["gates_input"], layers["gates_state"]
     parts = [m[:, :-1].contiguous() for m in matrices] + [m[:, -1] for m in matrices]
     state = inputs.new_zeros(1, len(inputs), HIDDEN)
-    return torch.gru(inputs, state, parts, True, 1, 0.0, False, False, True)[0]
+    return drop(torch.gru(drop(inputs), state, parts, True, 1, 0.0, False, False, True)[0])
 
 
 def denoise(layers, voice, described, presence):
