@@ -92,7 +92,9 @@ class Analysis:
         frontend, calibration = self.frontend, self.calibration
         self._spectra.update(frontend.last_heard)
         yield
-        calibration.update(self.frames, peaks, frontend.intake.sample_rate * PERIOD_SECONDS)
+        yield from calibration.steps(
+            self.frames, peaks, frontend.intake.sample_rate * PERIOD_SECONDS
+        )
         if frontend.trim(calibration.in_use, calibration.gains):
             self.space.use(frontend.in_use)
             self.tracker.follow_microphones()

@@ -178,6 +178,8 @@ class Statistics:
         hermitian.trace(self.unwanted, d, self._work)
         noise = RETURNING_NOISE * self._work / before.sum()
         self.unwanted[:, returned * (returned + 3) // 2, :WIDTH] = noise
+        if len(returned):  # P would say that the talker does not reach it.
+            self.wanted[:] = 0
 
     def steps(self, w: Floats, delay_and_sum: Floats) -> Iterator[None]:
         """Find `goal` and `metric`, from the current filter and the delay-and-sum filter."""

@@ -81,11 +81,8 @@ class Adaptation:
         """Take in the last period, and return whether the filter has moved."""
         analysis, steering, statistics = self._analysis, self.steering, self.statistics
         has_changed = self._follow_microphones()
-        if (
-            track
-            and self.tether
-            and (goal := self.tether.pull(steering.course.direction)) is not None
-        ):
+        goal = self.tether.pull(steering.course.direction) if track and self.tether else None
+        if goal is not None:
             self.leap(analysis.space.settle(goal, steering.course.side))
 
         filters = (self.descent.w, steering.delay_and_sum, steering.beam, steering.directivity)
@@ -101,7 +98,7 @@ class Adaptation:
         is_sure = speech > SURE_SPEECH or bool(self.tether and self.tether.talker.speaking)
         self.is_confirmed = self.is_confirmed or (self.presence.is_heard and is_sure)
         if track and self.presence.may_follow and rival > IN_THE_WAY and not is_another:
-            steering.follow(self.pilot.direct, speech)
+            steering.follow(self.pilot.direct, speech, self.tether.post if self.tether else None)
         elif self._updates % RETUNE_PERIODS == 0:
             steering.make_beams()
         self._updates += 1

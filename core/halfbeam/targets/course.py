@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from halfbeam.kernels.jit import Doubles
-from halfbeam.spatial.space import FRONT, UP, Space
+from halfbeam.spatial.space import FRONT, UP, Space, length_of
 
 PROBE_PATH = 0.015  # metres by which a probe changes the path across the array
 PROBE_ANGLES = (0.02, 0.15)  # radians
 MEMORY = 0.6  # share of the evidence that is kept from period to period
 REACH = 0.25  # radians; up to twice that after a pause in a walk
+LEASH = 0.09  # radians
 FOUND = 0.5  # share of the added reach that a period of clear speech takes back
 DOUBT = 2.0  # evidence that the talker has not moved
 MOMENTUM, ACCELERATION = 0.95, 0.15
@@ -55,6 +56,12 @@ class Course:
         self.direction = self._space.settle(moved, self.side)
         self._axes = _axes_to_move_along(self._space, self.direction)
         self._unseen *= 1 - FOUND / (1 + math.exp(1 - speech))
+
+    def keep_near(self, point: Doubles) -> None:
+        """point lies within the array's line or plane."""
+        away = self._space.heard(self.direction) - point
+        if (distance := length_of(away)) > LEASH:
+            self.direction = self._space.settle(point + LEASH / distance * away, self.side)
 
     def pass_period(self) -> float:
         """Return how far the talker is from where they have lately been, in radians."""

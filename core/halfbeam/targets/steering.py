@@ -46,7 +46,7 @@ class Steering:
         beams.match_bands(self.beam[:BANDS], white, weights, 0, self._matches[:1])
         return self._matches[0, :, :]
 
-    def follow(self, direct: Floats, speech: float) -> None:
+    def follow(self, direct: Floats, speech: float, post: Doubles | None) -> None:
         """direct, real lanes (4): the share of each bin that is the target's direct sound."""
         white, matches = self._analysis.white, self._matches
         beams.match_bands(self.beam[:BANDS], white, direct, 0, matches[:1])
@@ -54,4 +54,6 @@ class Steering:
         self.course.follow(
             matches[:, :, FIRST_BAND:].reshape(len(matches), -1).astype(float), speech
         )
+        if post is not None:
+            self.course.keep_near(post)
         self.make_beams()

@@ -183,7 +183,6 @@ def test_a_doubtful_channel_does_not_go_in_and_out(rng):
     assert set(states[step_span(6)]) == {"noisy"}
 
 
-@pytest.mark.xfail(reason="P has no row for the microphone that returns", strict=False)
 @pytest.mark.parametrize("array", ["four", "sixteen"])
 def test_taking_a_channel_back_causes_no_dip(array, rng):
     scene = SCENES[array]
