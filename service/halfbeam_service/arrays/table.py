@@ -77,8 +77,10 @@ def _read(sheet: Sheet, header: Row | None, text: str) -> Parsed:
 
 
 def _ends_as_row(line: str, axes: int) -> bool:
+    """Coordinates, after one label at most. With more words it is a title, and only reported."""
     words = re.findall(r"[^\s,;|=()\[\]{}\"']+", line)
-    return len(words) >= axes and all(map(is_number, words[-axes:]))
+    labels = sum(not is_number(word) for word in words)
+    return len(words) >= axes and labels <= 1 and all(map(is_number, words[-axes:]))
 
 
 def _find_header(sheet: Sheet) -> Row | None:
