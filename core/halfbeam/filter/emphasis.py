@@ -1,7 +1,7 @@
 """Within each octave, favour the bins in which the filter's output is most surely the talker.
 
 The gain is a mild Wiener gain over its own mean in about an octave. So it takes out what is left
-between a voice's usual harmonics and below its pitch, and leaves the voice's colour as it is.
+between a voice's usual harmonics and below its pitch, and hardly colours the voice.
 """
 
 import numpy as np
@@ -14,6 +14,7 @@ from halfbeam.kernels.lanes import load, load_real, real, store
 
 EXPONENT, LEAST_SHARE = 0.75, 0.03
 LEAST_GAIN, MOST_GAIN = 0.3, 1.6
+TILT, VOICE_STOP = 0.14, 192  # how far that mean leans to the one over all bins up to 3 kHz
 # Each bin's octave. The lowest reach up to 375 Hz, so that they have some of any voice in them.
 FIRST = (np.arange(BINS) / 1.5).astype(np.int64)
 STOP = np.clip((1.5 * np.arange(BINS)).astype(np.int64) + 2, 24, BINS)
@@ -39,6 +40,7 @@ def emphasise(wanted: Floats, unwanted: Floats, gains: Floats, goal: Floats) -> 
         sums[k + 1] = sums[k] + gain[k]
     for k in range(BINS):
         mean = (sums[STOP[k]] - sums[FIRST[k]]) / (STOP[k] - FIRST[k])
+        mean *= (sums[VOICE_STOP] / VOICE_STOP / mean) ** TILT
         gain[k] = min(max(gain[k] / mean, LEAST_GAIN), MOST_GAIN)
     for g in range(len(goal)):
         for i in range(goal.shape[1]):

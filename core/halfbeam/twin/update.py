@@ -129,6 +129,7 @@ class Update:
         means = (sums[emphasis.STOP] - sums[emphasis.FIRST]) / xp.asarray(
             emphasis.STOP - emphasis.FIRST
         )
+        means = means * (gains[: emphasis.VOICE_STOP].mean() / means) ** emphasis.TILT
         return (gains / means).clip(emphasis.LEAST_GAIN, emphasis.MOST_GAIN)
 
     def metric(self) -> Tensor:
