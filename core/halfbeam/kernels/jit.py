@@ -7,6 +7,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from halfbeam.kernels.cache import KernelCache, is_covered
+
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Complexes = NDArray[np.complex64]
@@ -17,6 +19,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # kernels that look for them find them.
 _OPTIONS = {
     "nogil": True,
+    "no_cfunc_wrapper": True,  # no C code calls a kernel, so save compiling one
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz", "arcp", "afn"},
 }
@@ -24,7 +27,7 @@ _OPTIONS = {
 
 def kernel(function: F) -> F:
     """Compile on first use, with a cache on disk if there is a folder to write it in."""
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    if is_covered(function):
+        dispatcher._cache = KernelCache(function)
+    return cast(F, dispatcher)
