@@ -24,6 +24,7 @@ CUES = 10
 
 # Rates are shares of a frame, of which there are 200 a second.
 LEVEL_RISE, LEVEL_FALL = 1 / 20, 1 / 400
+LOUDEST = 3.0  # 13 dB over the level, or a first sound after quiet would rule the covariance
 COVARIANCE_RATE = 1 / 500
 ABSENT_SHARE = 0.1  # of that rate while the talker is silent, or a rival would become the voice
 TAIL_RATE = 1 / 12
@@ -85,6 +86,7 @@ def describe(samples: Floats, presence: float, arrays: tuple[np.ndarray, ...], o
     totals[0] = min(totals[0] + 1, 1 / USUAL_RATE)
     step = np.log(heard / SIGNALS) - totals[1]
     totals[1] += step * max(LEVEL_RISE if step > 0 else LEVEL_FALL, 1 / totals[0] ** 2)
+    totals[1] = max(totals[1], np.log(heard / SIGNALS) - LOUDEST)
     weight = ABSENT_SHARE + (1 - ABSENT_SHARE) * presence
     totals[2] = (1 - COVARIANCE_RATE * weight) * totals[2] + weight
     learn(spectra, np.exp(-totals[1] / 2), weight / totals[2], covariance, loading)

@@ -39,6 +39,7 @@ def describe(signals: Array, presence: Array) -> Array:
         count = min(count + 1, 1 / cues.USUAL_RATE)
         step = np.log(heard / SIGNALS) - level
         level += step * max(cues.LEVEL_RISE if step > 0 else cues.LEVEL_FALL, 1 / count**2)
+        level = max(level, np.log(heard / SIGNALS) - cues.LOUDEST)
         v = np.stack([long[t, :BINS], short[t, :BINS]], axis=2) * np.exp(-level / 2)
         weight = cues.ABSENT_SHARE + (1 - cues.ABSENT_SHARE) * presence[t]
         seen = (1 - cues.COVARIANCE_RATE * weight) * seen + weight

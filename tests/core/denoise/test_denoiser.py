@@ -101,6 +101,14 @@ def test_the_first_word_after_a_pause_is_whole_before_the_pilot_notices():
     assert out[DELAY:][word].std() > 0.8 * talker[word].std()
 
 
+def test_a_very_quiet_start_is_soon_forgotten():
+    _, voice, microphones = scene(rival=1, noise=0.1)
+    usual = run(voice, microphones)
+    voice[: RATE // 2] *= 1e-4
+    microphones[: RATE // 2] *= 1e-4
+    assert snr(run(voice, microphones)[-RATE:], usual[-RATE:]) > 25
+
+
 def test_unused_channels_are_not_heard(rng):
     _, voice, microphones = (x[:RATE] for x in scene(rival=1, mics=5))
     expected = run(voice, microphones[:, 1:].copy())
