@@ -24,6 +24,7 @@ from halfbeam.talkers.votes import PITCH_BANDS, Votes
 
 SILENCE = 1e-22  # mean square
 SOME_ECHO, ONLY_ECHO = 0.6, 0.9  # shares of the voice's bands
+WALKING_FORGETS = 0.25  # of the room's echoes, a period; a talker's differ from place to place
 MAP_FORGETTING = math.exp(-PERIOD_SECONDS / 1.0)
 
 
@@ -132,6 +133,8 @@ class Analysis:
         self.recent_votes += np.bincount(votes.winners, votes.map_weights, len(self.recent_votes))
         if self.can_steer:
             self.tracker.update(votes.sightings(self.scan.matches), self.audible)
+            if any(talker.is_moving and talker.unheard == 0 for talker in self.tracker.talkers):
+                self.frontend.dereverberator.forget(WALKING_FORGETS)
             return
         self.tracker.update([], 0)
         loudest = self.space.heard(self.scan.directions[self.recent_votes.argmax()])

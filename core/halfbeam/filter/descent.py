@@ -17,7 +17,7 @@ from halfbeam.kernels.lanes import WIDTH, load, store
 STEPS = 4
 # Added to the metric, whose mean eigenvalue is 1, before it is inverted. The exact inverse
 # proposes huge moves in quiet directions, which the cut then smears into loud ones.
-PRECONDITIONER_LOADING = 0.02
+PRECONDITIONER_LOADING = 0.01
 LAST_AXIS = np.array([1])
 
 

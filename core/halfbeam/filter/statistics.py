@@ -26,16 +26,16 @@ from halfbeam.kernels.lanes import (
     zero_real,
 )
 
-FORGETTING = math.exp(-PERIOD_SECONDS / 8.0)  # of the statistics, from period to period
+FORGETTING = math.exp(-PERIOD_SECONDS / 10.0)  # of the statistics, from period to period
 LOADING = 3e-6  # of V's trace; the pilot adds to it
-MOST_LOADING = 1e-2  # of a frame's power
-EARLY_LOADING = 3e-3  # more at first, when there are too few frames for V to have full rank
+MOST_LOADING = 3e-3  # of a frame's power
+EARLY_LOADING = 1e-3  # more at first, when there are too few frames for V to have full rank
 PRIOR = 1e-4  # how much of the aim's own steering vector P holds before anyone has spoken
 LEAST_RESPONSE, LOW_GROUPS = 0.6, 8  # towards the aim, up to 2 kHz
 ASTRAY_RESPONSE = 0.2  # a goal that keeps less of the aim has gone to another talker
 ASTRAY_LOADING = 5e-5  # of V's trace, added to its loading each time
 RETURNING_NOISE = 0.3  # of the other microphones' power in V
-METRIC_FLOOR = 1e-3
+METRIC_FLOOR = 3e-4
 EMPTY_BIN = 1e-4  # of the mean power; weaker bins, as resampling leaves them, count less
 
 

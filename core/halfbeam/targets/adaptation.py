@@ -24,14 +24,14 @@ STILL = 0.03  # radians of drift that are only the aim's jitter
 HASTE = 1.0  # how fast P forgets, for each wavelength of drift across the array
 # Once a talker is off the aim, V learns them as a rival. So a leap forgets V and P alike, by e for
 # every so many radians.
-LEAP_MEMORY = 0.05
+LEAP_MEMORY = 0.06
 SURE_SPEECH = 4.0  # log odds
 # Log odds against speech while a neighbour speaks and the talker does not, and while only the
 # loudspeaker is heard.
 RIVAL_DOUBT, ECHO_DOUBT = 2.5, 10.0
 IN_THE_WAY = 0.35  # radians, within which another talker sounds just like the target
 RECOVERY_STEPS = 8
-SETTLING_PERIODS = 20
+SETTLING_PERIODS = 40
 RETUNE_PERIODS = 4  # beams that stand still also follow the microphones' responses
 DOZING_STRIDE = 2, 16  # periods between updates of V, and of the filter, while the talker is silent
 DOZING_LOADING = np.float32(0.02)

@@ -7,7 +7,17 @@ from typing import Annotated
 
 import typer
 
-from halfbeam_service.cli import arrays, check, control, demo, devices, extract, listen, locate, serve
+from halfbeam_service.cli import (
+    arrays,
+    check,
+    control,
+    demo,
+    devices,
+    extract,
+    listen,
+    locate,
+    serve,
+)
 from halfbeam_service.errors import InputError
 
 # With these context settings, a command's parameter `port` can also be set as HALFBEAM_PORT.
