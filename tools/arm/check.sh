@@ -19,7 +19,7 @@ if ! cmp -s constraints.txt "$work/wheels/constraints.txt"; then
     rm -rf "$work/wheels"
     .venv/bin/pip install --quiet --no-compile --target "$work/wheels" --only-binary :all: \
         --python-version 3.11 --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
-        --constraint constraints.txt array-api-compat numba numpy rocket-fft scipy
+        --constraint constraints.txt array-api-compat numba numpy scipy
     cp constraints.txt "$work/wheels"
 fi
 

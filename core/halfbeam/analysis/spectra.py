@@ -1,32 +1,28 @@
 """The short-time Fourier transform of one period."""
 
 import numpy as np
-import rocket_fft
 
-from halfbeam.framing import BINS, DFT, FRAMES, HOP, PADDED_BINS
-from halfbeam.kernels import layout
+from halfbeam.framing import DFT, FRAMES, HOP, PADDED_BINS
+from halfbeam.kernels import fourier, layout
 from halfbeam.kernels.hermitian import TINY
-from halfbeam.kernels.jit import Complexes, Floats, kernel
+from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, conj, load, power, store, zero_real
+from halfbeam.kernels.vectors import read
 
 # A sine window at half overlap weighs every sample equally. It is scaled so that the power of
 # a frame's bins adds up to the mean square of its samples.
 WINDOW = (np.sin(np.pi * (np.arange(DFT) + 0.5) / DFT) * 2 / DFT).astype(np.float32)
-LAST_AXIS = np.array([1])
 
 
 @kernel
-def transform(samples: Floats, windowed: Floats, rows: Complexes, out: Floats) -> None:
-    """samples (DFT + 3 * HOP, mics) -> out, lanes (4 * mics). The others are scratch."""
+def transform(samples: Floats, signals: Floats, out: Floats) -> None:
+    """samples, `layout.aligned` (DFT + 3 * HOP, mics) -> lanes (4 * mics). signals is scratch."""
     d = samples.shape[1]
     for t in range(FRAMES):
-        frame = samples[t * HOP :]
-        for i in range(d):
-            row = windowed[t * d + i]
+        for first in range(0, d, WIDTH):
             for n in range(DFT):
-                row[n] = WINDOW[n] * frame[n, i]
-    rocket_fft.r2c(windowed[:, :DFT], rows[:, :BINS], LAST_AXIS, True, 1.0, 1)
-    layout.pack(rows, out)
+                store(signals, 0, n, WINDOW[n] * read(samples, t * HOP + n, first))
+            fourier.forward(signals, out, t * d + first, min(d - first, WIDTH))
 
 
 @kernel
@@ -57,9 +53,7 @@ def equalise(frames: Floats, response: Floats, out: Floats) -> None:
 class Spectra:
     def __init__(self, mics: int) -> None:
         self.frames = layout.zeros(PADDED_BINS, FRAMES * mics)
-        # Rows a power of two apart would fight over the same few cache lines.
-        self._windowed = np.zeros((FRAMES * mics, DFT + WIDTH), np.float32)
-        self._rows = np.zeros((FRAMES * mics, PADDED_BINS), np.complex64)
+        self._signals = fourier.new_signals(DFT)
 
     def update(self, samples: Floats) -> None:
-        transform(samples, self._windowed, self._rows, self.frames)
+        transform(samples, self._signals, self.frames)

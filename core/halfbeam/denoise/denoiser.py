@@ -3,14 +3,14 @@
 import functools
 
 import numpy as np
-import rocket_fft
 
 from halfbeam import weights
-from halfbeam.denoise import cues, network
-from halfbeam.denoise.cues import CUES, LAST_AXIS, MICS, SIGNALS
+from halfbeam.denoise import features, network
+from halfbeam.denoise.features import FEATURES, MICS, SIGNALS
 from halfbeam.denoise.frames import BANDS, BINS, DELAY, FRAME, HOP, LOWER, SYNTHESIS, UPPER_SHARE
-from halfbeam.kernels import layout
-from halfbeam.kernels.jit import Complexes, Floats, kernel
+from halfbeam.kernels import fourier, layout
+from halfbeam.kernels.jit import Floats, kernel
+from halfbeam.kernels.lanes import WIDTH
 
 
 @kernel
@@ -31,14 +31,16 @@ def choose(in_use: Floats, chosen: np.ndarray) -> bool:
 
 
 @kernel
-def synthesise(gains: Floats, rows: Complexes, windowed: Floats, played: Floats) -> None:
+def synthesise(gains: Floats, frames: Floats, signals: Floats, played: Floats) -> None:
     """Move played (DELAY,) on by a hop, and add the end of the voice's frame times the gains."""
     for k in range(BINS + 1):
-        rows[0, k] *= gains[LOWER[k]] + UPPER_SHARE[k] * (gains[LOWER[k] + 1] - gains[LOWER[k]])
-    rocket_fft.c2r(rows[:1, : BINS + 1], windowed[:1, :FRAME], LAST_AXIS, False, 1 / FRAME, 1)
+        gain = gains[LOWER[k]] + UPPER_SHARE[k] * (gains[LOWER[k] + 1] - gains[LOWER[k]])
+        frames[k // WIDTH, 0, k % WIDTH] *= gain
+        frames[k // WIDTH, 0, WIDTH + k % WIDTH] *= gain
+    fourier.inverse(frames, 0, 1, signals)
     for n in range(HOP):
-        played[n] = played[HOP + n] + SYNTHESIS[n] * windowed[0, FRAME - DELAY + n]
-        played[HOP + n] = SYNTHESIS[HOP + n] * windowed[0, FRAME - HOP + n]
+        played[n] = played[HOP + n] + SYNTHESIS[n] * signals[0, FRAME - DELAY + n, 0]
+        played[HOP + n] = SYNTHESIS[HOP + n] * signals[0, FRAME - HOP + n, 0]
 
 
 @kernel
@@ -51,8 +53,8 @@ def run(
     arrays: tuple[np.ndarray, ...],
 ) -> None:
     filled, samples, played, state, scratch, chosen, described, gains = arrays[:8]
-    for_cues, layers = arrays[8:18], arrays[18:]
-    totals, _, _, windowed, rows = for_cues[:5]
+    for_features, layers = arrays[8:18], arrays[18:]
+    totals, _, _, signals, frames = for_features[:5]
     if choose(in_use, chosen):
         totals[2] = 0  # The covariance was that of other microphones.
     for n in range(len(voice)):
@@ -63,9 +65,9 @@ def run(
         out[n] = played[filled[0]]
         filled[0] = (filled[0] + 1) % HOP
         if filled[0] == 0:
-            cues.describe(samples, presence, for_cues, described[1:-1])
+            features.describe(samples, presence, for_features, described[1:-1])
             network.step(described, presence, layers, state, scratch, gains)
-            synthesise(gains, rows, windowed, played)
+            synthesise(gains, frames, signals, played)
             for i in range(SIGNALS):
                 for k in range(FRAME - HOP):
                     samples[i, k] = samples[i, k + HOP]
@@ -89,9 +91,9 @@ class Denoiser:
         self._history = filled, layout.aligned((SIGNALS, FRAME)), layout.aligned((DELAY,)), state
         chosen = np.zeros(MICS, np.int64)
         choose(np.ones(mics, np.float32), chosen)
-        described, gains = layout.aligned((BANDS + 2, CUES)), layout.aligned((BANDS,))
+        described, gains = layout.aligned((BANDS + 2, FEATURES)), layout.aligned((BANDS,))
         own = *self._history, scratch, chosen, described, gains
-        self._arrays: tuple[np.ndarray, ...] = own + cues.new_arrays() + trained_layers()
+        self._arrays: tuple[np.ndarray, ...] = own + features.new_arrays() + trained_layers()
 
     def process(
         self, voice: Floats, microphones: Floats, in_use: Floats, presence: float, out: Floats

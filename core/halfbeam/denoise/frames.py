@@ -7,7 +7,7 @@ from halfbeam.kernels.jit import Floats
 FRAME = 512
 HOP = 80
 DELAY = 2 * HOP
-BINS = FRAME // 2  # that the cues see; the Nyquist bin only gets a gain
+BINS = FRAME // 2  # that the features see; the Nyquist bin only gets a gain
 BANDS = 64
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from halfbeam.denoise.cues import CUES
+from halfbeam.denoise.features import FEATURES
 from halfbeam.denoise.frames import BANDS
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Floats, kernel
@@ -10,7 +10,7 @@ from halfbeam.kernels.jit import Floats, kernel
 HIDDEN = 128
 LOCAL = 16  # units in each band
 REGION = 4  # bands that get the same context from the GRU
-POOLED = BANDS // 2 * CUES  # the GRU hears the bands in pairs
+POOLED = BANDS // 2 * FEATURES  # the GRU hears the bands in pairs
 CONTEXT = BANDS // REGION * LOCAL
 FLOOR = 0.06  # the least gain, −24 dB: a steady bed of noise hides what would be musical noise
 
@@ -20,7 +20,7 @@ SHAPES = {
     "gates_input": (3 * HIDDEN, HIDDEN + 1),
     "gates_state": (3 * HIDDEN, HIDDEN + 1),
     "decode": (CONTEXT + BANDS, HIDDEN + 1),
-    "local": (LOCAL, 3 * CUES + 1),  # a band and its two neighbours
+    "local": (LOCAL, 3 * FEATURES + 1),  # a band and its two neighbours
     "gain": (1, LOCAL + 1),
 }
 
@@ -54,19 +54,19 @@ def sigmoid(x: np.float32) -> np.float32:
 
 @kernel
 def step(
-    cues: Floats,
+    features: Floats,
     presence: float,
     layers: tuple[Floats, ...],
     state: Floats,
     scratch: Floats,
     gains: Floats,
 ) -> None:
-    """cues (BANDS + 2, CUES), with a band of zeros at each end -> gains (BANDS,)"""
+    """features (BANDS + 2, FEATURES), with a band of zeros at each end -> gains (BANDS,)"""
     encode, gates_input, gates_state, decode, local, gain = layers
     first, second, third = scratch[0], scratch[1], scratch[2]
     for pair in range(BANDS // 2):
-        for c in range(CUES):
-            first[pair * CUES + c] = (cues[2 * pair + 1, c] + cues[2 * pair + 2, c]) / 2
+        for c in range(FEATURES):
+            first[pair * FEATURES + c] = (features[2 * pair + 1, c] + features[2 * pair + 2, c]) / 2
     first[POOLED] = presence
     dense(encode, first, second)
     for j in range(HIDDEN):
@@ -81,15 +81,15 @@ def step(
         state[j] = keep * state[j] + (1 - keep) * (2 * sigmoid(new + new) - 1)
 
     dense(decode, state, first)
-    flat = cues.ravel()
+    flat = features.ravel()
     for b in range(BANDS):
         logit = first[CONTEXT + b] + gain[LOCAL, 0]
         for j in range(LOCAL):
-            second[j] = first[b // REGION * LOCAL + j] + local[3 * CUES, j]
-        for i in range(3 * CUES):
-            cue = flat[b * CUES + i]
+            second[j] = first[b // REGION * LOCAL + j] + local[3 * FEATURES, j]
+        for i in range(3 * FEATURES):
+            feature = flat[b * FEATURES + i]
             for j in range(LOCAL):
-                second[j] += cue * local[i, j]
+                second[j] += feature * local[i, j]
         for j in range(LOCAL):
             logit += gain[j, 0] * max(second[j], np.float32(0))
         gains[b] = FLOOR + (1 - FLOOR) * sigmoid(logit)

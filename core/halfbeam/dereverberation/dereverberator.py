@@ -16,7 +16,7 @@ def run(block: Floats, out: Floats, arrays: tuple[np.ndarray, ...]) -> None:
     """arrays: a Signal, a Model and a Scratch in one plain tuple, which is quicker to pass."""
     clock, samples, late, frames, past, levels, expected, weights = arrays[:8]
     sources, gains, covariance, correlation, seen, filters, whitener, evidence = arrays[8:16]
-    windowed, rows, spectrum, variance, vectors, factor, numbers = arrays[16:]
+    signals, spectrum, variance, vectors, factor, numbers = arrays[16:]
     done = 0
     while done < len(block):
         at = clock[0] % HOP
@@ -33,12 +33,12 @@ def run(block: Floats, out: Floats, arrays: tuple[np.ndarray, ...]) -> None:
         t, at = divmod(clock[0], HOP)
         if at == 0:
             pair = vectors.ravel()[: 4 * WIDTH * len(sources)].reshape((1, -1, 2 * WIDTH))
-            prediction.analyse(samples, gains[0], windowed, rows, spectrum)
+            prediction.analyse(samples, gains, signals, spectrum)
             prediction.remember(spectrum, sources, t, frames, past)
             prediction.judge(past, expected, t, whitener, levels, evidence, pair, variance)
             prediction.weigh(variance, t, weights)
             prediction.predict(filters, past, sources, t, evidence, expected, spectrum)
-            prediction.synthesise(spectrum, gains[1], windowed, rows, late)
+            prediction.synthesise(spectrum, gains, signals, late)
         elif at == STEP:
             for g in range(t % BATCH, BANDS, BATCH):
                 b = slice(g, g + 1)
@@ -72,6 +72,7 @@ class Dereverberator:
         self._arrays = (*self._signal, *self._model, *state.new_scratch(mics))
         self._in_use = np.ones(mics, bool)
         self._gains = np.ones(mics, np.float32)
+        self._model.gains[:] = 1
         self._start_over()
 
     def process(self, block: Floats, out: Floats) -> None:

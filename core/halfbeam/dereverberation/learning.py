@@ -7,7 +7,7 @@ from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import conj, load, load_real, real, store, zero_real
 
 FORGETTING = 1 / 1000  # a frame, so 16 s
-PRIOR = 1.0  # frames of white noise in the covariance, which keep early filters small
+PRIOR = 1.0  # frames of white noise in the covariance, which forgetting early filters small
 LOADING = 1e-4
 WHITENER_LOADING = 1e-3
 
@@ -23,7 +23,7 @@ def accumulate(
     correlation: Floats,
     seen: Floats,
     vectors: Floats,
-    keep: Floats,
+    forgetting: Floats,
 ) -> None:
     """Add the four frames up to t to one band's sums. Silence does not age them."""
     mics, size = frames.shape[1] // BATCH, vectors.shape[1] // BATCH
@@ -35,9 +35,9 @@ def accumulate(
         for k in range(size):
             store(vectors, 0, slot * size + k, load(past, 0, first + k))
     kept = 1 - FORGETTING * heard
-    store(keep, 0, 0, kept)
+    store(forgetting, 0, 0, kept)
     store(seen, 0, 0, kept * load_real(seen, 0, 0) + heard)
-    hermitian.accumulate(covariance, keep, vectors, weights)
+    hermitian.accumulate(covariance, forgetting, vectors, weights)
     for m in range(mics):
         x0 = load_real(weights, 0, 0) * conj(load(frames, 0, m))
         x1 = load_real(weights, 0, 1) * conj(load(frames, 0, mics + m))

@@ -1,12 +1,11 @@
 """What happens to every frame: it is weighed, and the frame that begins now is predicted."""
 
 import numpy as np
-import rocket_fft
 
-from halfbeam.dereverberation.state import BANDS, BATCH, BINS, FRAME, HOP, LAG, WINDOW
-from halfbeam.kernels import hermitian, layout
+from halfbeam.dereverberation.state import BANDS, BATCH, BINS, FRAME, LAG, WINDOW
+from halfbeam.kernels import fourier, hermitian
 from halfbeam.kernels.hermitian import TINY
-from halfbeam.kernels.jit import Complexes, Floats, kernel
+from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import (
     WIDTH,
     conj,
@@ -18,43 +17,47 @@ from halfbeam.kernels.lanes import (
     total,
     zero_real,
 )
+from halfbeam.kernels.vectors import read, write
 
 FLOOR = 0.03  # of the regressors' power, so that no sudden silence outweighs all that was heard
 NEIGHBOURS = 0.25  # what the bins on either side add to a variance
 EVIDENCE_RATE = 1 / 125  # 2 s
 TRUST = 2.0  # the best scale of a prediction, times this, is used: see `predict`
 HEADROOM = 2.0  # of a prediction's power over that of the newest frame
-LAST_AXIS = np.array([1])
 
 
 @kernel
-def analyse(samples: Floats, gains: Floats, windowed: Floats, rows: Complexes, out: Floats) -> None:
-    """samples (FRAME, M) -> out, lanes (M). Then move the samples on by a hop."""
-    for m in range(len(gains)):
-        for n in range(FRAME):
-            windowed[m, n] = gains[m] * WINDOW[n] * samples[n, m]
-    rocket_fft.r2c(windowed[:, :FRAME], rows[:, : HOP + 1], LAST_AXIS, True, 1.0, 1)
-    layout.pack(rows, out)
+def move_on(samples: Floats) -> None:
+    """Move (FRAME, M) on by a hop, with zeros coming in."""
     flat = samples.ravel()
     older, newer = flat[: flat.size // 2], flat[flat.size // 2 :]
     for n in range(len(older)):
-        older[n] = newer[n]
+        older[n], newer[n] = newer[n], 0
 
 
 @kernel
-def synthesise(
-    spectrum: Floats, gains: Floats, windowed: Floats, rows: Complexes, late: Floats
-) -> None:
-    """Move late (FRAME, M) on by a hop, and add the frame whose spectrum is lanes (M)."""
-    layout.unpack(spectrum, rows)
-    for m in range(len(gains)):
-        for k in range(BINS, HOP + 1):
-            rows[m, k] = 0
-    rocket_fft.c2r(rows[:, : HOP + 1], windowed[:, :FRAME], LAST_AXIS, False, 1 / FRAME, 1)
-    for n in range(HOP):
-        for m in range(len(gains)):
-            late[n, m] = late[HOP + n, m] + gains[m] * WINDOW[n] * windowed[m, n]
-            late[HOP + n, m] = gains[m] * WINDOW[HOP + n] * windowed[m, HOP + n]
+def analyse(samples: Floats, gains: Floats, signals: Floats, out: Floats) -> None:
+    """gains[0] · samples (FRAME, M) -> out, lanes (M). Then move the samples on by a hop."""
+    mics = samples.shape[1]
+    for first in range(0, mics, WIDTH):
+        gain = read(gains, 0, first)
+        for n in range(FRAME):
+            store(signals, 0, n, WINDOW[n] * gain * read(samples, n, first))
+        fourier.forward(signals, out, first, min(mics - first, WIDTH))
+    move_on(samples)
+
+
+@kernel
+def synthesise(spectrum: Floats, gains: Floats, signals: Floats, late: Floats) -> None:
+    """Move late (FRAME, M) on by a hop, and add gains[1] · the frame of spectrum, lanes (M)."""
+    mics = late.shape[1]
+    move_on(late)
+    for first in range(0, mics, WIDTH):
+        fourier.inverse(spectrum, first, min(mics - first, WIDTH), signals)
+        gain = read(gains, 1, first)
+        for n in range(FRAME):  # Lanes past the last channel add zero to what follows.
+            added = WINDOW[n] * gain * load_real(signals, 0, n)
+            write(late, n, first, read(late, n, first) + added)
 
 
 @kernel

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from halfbeam.kernels import layout
-from halfbeam.kernels.jit import Complexes, Floats
+from halfbeam.kernels import fourier, layout
+from halfbeam.kernels.jit import Floats
 from halfbeam.kernels.lanes import WIDTH
 
 FRAME = 512
@@ -55,8 +55,7 @@ class Model(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    windowed: Floats  # (M, FRAME + WIDTH); rows a power of two apart would share cache lines
-    rows: Complexes  # (M, HOP + WIDTH)
+    signals: Floats  # for the transforms
     spectrum: Floats  # lanes (M)
     variance: Floats  # real lanes (1)
     vectors: Floats  # one band's lanes (BATCH * K)
@@ -87,7 +86,7 @@ def new_model(mics: int) -> Model:
     size = sources * taps
     return Model(
         np.zeros(sources, np.int64),
-        np.ones((2, mics), np.float32),
+        layout.aligned((2, mics)),
         layout.zeros(BINS, triangle(size)),
         layout.zeros(BINS, mics * size),
         layout.zeros(BINS, 1, real=True),
@@ -100,8 +99,7 @@ def new_model(mics: int) -> Model:
 def new_scratch(mics: int) -> Scratch:
     sources, taps = model_size(mics)
     return Scratch(
-        layout.aligned((mics, FRAME + WIDTH)),
-        np.zeros((mics, HOP + WIDTH), np.complex64),
+        fourier.new_signals(FRAME),
         layout.zeros(BINS, mics),
         layout.zeros(BINS, 1, real=True),
         layout.zeros(WIDTH, BATCH * sources * taps),

@@ -11,7 +11,6 @@ from halfbeam.echo.errors import TRUST, Errors
 from halfbeam.echo.playback import SIGNS
 from halfbeam.echo.sizes import BLOCK, FRAME, GROUPS, HISTORY, Integers
 from halfbeam.echo.transform import SINE, analyse, new_spectra
-from halfbeam.echo.vectors import pair, read, write
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Doubles, Floats, kernel
 from halfbeam.kernels.lanes import (
@@ -27,6 +26,7 @@ from halfbeam.kernels.lanes import (
     zero,
     zero_real,
 )
+from halfbeam.kernels.vectors import pair, read, write
 
 SIDE = WIDTH // 2  # terms for each sign: one from zero, and knees 3 dB apart under the peak
 KNEES = np.tile(np.r_[0, 0.5 ** (np.arange(1, SIDE) / 2)], 2)
@@ -40,8 +40,10 @@ EAGER, BURST, CYCLE = (
     48,
 )  # blocks: a loudspeaker hardly changes, so soon it learns in bursts
 WANDER = 1e-5  # of the prior, a block
-MOMENT_KEEP = 0.99
-PEAK_KEEP = 0.9999  # 1.6 dB a minute, so that one loud click does not misplace the knees for good
+MOMENT_FORGETTING = 0.99
+PEAK_FORGETTING = (
+    0.9999  # 1.6 dB a minute, so that one loud click does not misplace the knees for good
+)
 
 
 @kernel
@@ -57,7 +59,7 @@ def expand(
             term = maximum(x * SIGNS[0, j] - knees[r, j], 0)
             write(terms, row, n, term)
             product += term * x
-        moments[r, j] = MOMENT_KEEP * moments[r, j] + total(product) + 1e-60 * SIGNS[0, j]
+        moments[r, j] = MOMENT_FORGETTING * moments[r, j] + total(product) + 1e-60 * SIGNS[0, j]
 
 
 @kernel
@@ -114,7 +116,7 @@ class Distortion:
     def reach(self, r: int, peak: float) -> None:
         """Keep the knees under the peak. They move by whole steps, with their slopes."""
         is_first = not self._peaks[r]
-        self._peaks[r] = max(peak, PEAK_KEEP * self._peaks[r])
+        self._peaks[r] = max(peak, PEAK_FORGETTING * self._peaks[r])
         level = 2 * np.log2(self._peaks[r])
         if is_first or abs(level - self._steps[r]) > 0.75:
             rise = 0 if is_first else round(level) - self._steps[r]

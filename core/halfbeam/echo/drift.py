@@ -9,12 +9,12 @@ import numpy as np
 from halfbeam.echo.errors import EXPECTED, TRUST, Errors
 from halfbeam.echo.sizes import BLOCK, GROUPS
 from halfbeam.echo.transform import OMEGA
-from halfbeam.echo.vectors import pair, read
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, conj, imag, load, power, real, store, total, zero_real
+from halfbeam.kernels.vectors import pair, read
 
 LEAST_STEP, SURE = 0.2, 6.0  # a change of volume must be this large, and this many deviations
-COLLAPSE, VOLUME_KEEP = 0.2, 0.97  # the product of recent steps
+COLLAPSE, VOLUME_FORGETTING = 0.2, 0.97  # the product of recent steps
 BELIEF = 0.25  # as the bins are not independent
 
 # Standard deviations in samples, and samples a block: at first, and what each block adds.
@@ -95,7 +95,7 @@ class Drift:
         if not is_fresh:  # the filter's tail is its least exact part, and no guide to the rest
             self.steps[:] = 0
         self.jolt = min(float(errors.weights @ self.steps**2), 1.0)
-        self._volume **= VOLUME_KEEP
+        self._volume **= VOLUME_FORGETTING
         if self.jolt:
             self._volume *= max(abs(1 + float(errors.weights @ self.steps)), COLLAPSE / 2)
         late = faster = 0.0

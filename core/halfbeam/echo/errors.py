@@ -4,9 +4,9 @@ import numpy as np
 
 from halfbeam.echo.sizes import BLOCK, GROUPS
 from halfbeam.echo.transform import SINE, analyse, new_spectra
-from halfbeam.echo.vectors import read, write
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, conj, load, maximum, power, real, store, total, zero_real
+from halfbeam.kernels.vectors import read, write
 
 # The rows of `Errors.powers`. The first three are means over the microphones.
 ERROR, ECHO, CROSS = 0, 1, 2  # |E|², |Ŷ|² and Re(E Ŷ*)
@@ -16,7 +16,7 @@ TRUST = 6  # 1 / (NOISE + EXPECTED)
 
 FAINTEST = 1e-30
 DEPTH = 1e-7  # no bin counts as quieter than this share of the frame's mean
-LEVEL_KEEP = 0.9
+LEVEL_FORGETTING = 0.9
 OUTLIER = 10.0  # in power, against the median microphone
 
 
@@ -40,8 +40,8 @@ def measure(spectra: Floats, weights: Floats, levels: Floats, powers: Floats) ->
             write(powers, CROSS, k, read(powers, CROSS, k) + weights[m] * real(e * conj(y)))
             heard += power(d)
             left += power(e)
-        levels[0, m] = LEVEL_KEEP * levels[0, m] + total(heard) + FAINTEST
-        levels[1, m] = LEVEL_KEEP * levels[1, m] + total(left) + FAINTEST
+        levels[0, m] = LEVEL_FORGETTING * levels[0, m] + total(heard) + FAINTEST
+        levels[1, m] = LEVEL_FORGETTING * levels[1, m] + total(left) + FAINTEST
         mean += weights[m] * total(heard) / BLOCK
     for k in range(0, BLOCK, WIDTH):
         error = read(powers, ERROR, k) + (DEPTH * mean + FAINTEST)

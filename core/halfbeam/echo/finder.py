@@ -6,7 +6,6 @@ import numpy as np
 
 from halfbeam.echo.sizes import BLOCK, GROUPS, LAGS
 from halfbeam.echo.transform import SINE, analyse, inverse, new_spectra
-from halfbeam.echo.vectors import pair, write
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import (
     WIDTH,
@@ -20,8 +19,9 @@ from halfbeam.kernels.lanes import (
     total,
     zero_real,
 )
+from halfbeam.kernels.vectors import pair, write
 
-KEEP = 0.94  # half a second
+FORGETTING = 0.94  # half a second
 FLOOR = 1e-4  # of the usual power; fainter bins are not raised, as they hold the window's leakage
 CLEAR = 7.5  # standard deviations; chance reaches about 5
 STEADY = 2  # samples between two looks
@@ -43,13 +43,13 @@ def whiten(spectra: Floats, row: int, usual: float) -> float:
 
 @kernel
 def accumulate(heard: Floats, row: int, played: Floats, newest: int, cross: Floats) -> None:
-    """crossₖ ← KEEP · crossₖ + heard · (played k blocks ago)*. played is a ring."""
+    """crossₖ ← FORGETTING · crossₖ + heard · (played k blocks ago)*. played is a ring."""
     tiny = pair(zero_real() + 1e-20, zero_real() + 1e-20)  # keeps out slow denormal numbers
     for lag in range(LAGS):
         old = (newest + LAGS - lag) % LAGS
         for g in range(GROUPS):
             product = load(heard, row, g) * conj(load(played, old, g))
-            store(cross, lag, g, KEEP * load(cross, lag, g) + product + tiny)
+            store(cross, lag, g, FORGETTING * load(cross, lag, g) + product + tiny)
 
 
 @kernel
@@ -89,9 +89,9 @@ class Finder:
         turn, newest = self._blocks % 2, self._blocks % LAGS
         analyse(heard, 0, SINE, self._heard[turn : turn + 1])
         analyse(played, start, SINE, self._played[newest : newest + 1])
-        self._heard_power += (1 - KEEP) * (whiten(self._heard, turn, 0.0) - self._heard_power)
+        self._heard_power += (1 - FORGETTING) * (whiten(self._heard, turn, 0.0) - self._heard_power)
         mean = whiten(self._played, newest, self._played_power)
-        self._played_power += (1 - KEEP) * (mean - self._played_power)
+        self._played_power += (1 - FORGETTING) * (mean - self._played_power)
         accumulate(self._heard, 1 - turn, self._played, newest, self._cross)
 
     def look(self) -> int | None:

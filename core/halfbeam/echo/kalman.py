@@ -10,7 +10,6 @@ import numpy as np
 from halfbeam.echo.errors import EXPECTED, NOISE, TRUST, Errors
 from halfbeam.echo.sizes import BLOCK, GROUPS, PARTITIONS
 from halfbeam.echo.transform import HERTZ, new_spectra
-from halfbeam.echo.vectors import pair, read, write
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import (
@@ -26,6 +25,7 @@ from halfbeam.kernels.lanes import (
     zero,
     zero_real,
 )
+from halfbeam.kernels.vectors import pair, read, write
 
 BELIEF = 0.7  # a frame teaches less than the model says: frames overlap, and bins leak
 WANDER = 3e-7  # of the path's power, a block: the process noise while nothing moves
@@ -34,8 +34,8 @@ FORGET = 1e-5  # bounds P where the references never excite it
 DECAY = np.r_[2, 0.5 ** np.arange(1, PARTITIONS)]  # the prior: direct sound, then a T60 of 0.64 s
 
 OUTLINE_EVERY = 4  # blocks
-PATH_KEEP, PATH_FLOOR = 0.92, 0.005  # a path that has gone may come back
-SCORE_KEEP = 0.8
+PATH_FORGETTING, PATH_FLOOR = 0.92, 0.005  # a path that has gone may come back
+SCORE_FORGETTING = 0.8
 CEILING = 0.1  # errors count as at least this share of the echo, or a quiet past drowns a change
 JOLT = 0.1  # ρ for a step of volume, over its square: a loudspeaker that is moved looks like one
 # A small move changes the direct sound a little and the reverberation wholly: each has its own ρ.
@@ -61,7 +61,7 @@ def outline(path: Floats, prior: Floats, held: Floats, shape: Floats) -> None:
     """How a change would spread over taps and bins: as the path's power (n, BLOCK), blurred."""
     for i in range(len(path)):
         for k in range(0, BLOCK, WIDTH):
-            peak = maximum(read(path, i, k), PATH_KEEP * read(held, i, k))
+            peak = maximum(read(path, i, k), PATH_FORGETTING * read(held, i, k))
             write(held, i, k, maximum(peak, PATH_FLOOR * prior[i]))
             write(shape, i, k, read(held, i, k))
         for band in range(len(BANDS)):
@@ -108,9 +108,9 @@ def misalign(
             write(change, row, k, read(change, row, k) + real(product))
             write(change, row + 1, k, read(change, row + 1, k) + power(product))
             write(change, row + 2, k, read(change, row + 2, k) + (q * known) * (q * told))
-            store(scores, i, g, SCORE_KEEP * past + load(scores, n + i, g) + tiny)
+            store(scores, i, g, SCORE_FORGETTING * past + load(scores, n + i, g) + tiny)
             store(scores, n + i, g, z)
-            write(information, i, k, SCORE_KEEP * known + read(information, n + i, k) + 1e-32)
+            write(information, i, k, SCORE_FORGETTING * known + read(information, n + i, k) + 1e-32)
             write(information, n + i, k, told)
     for part in range(PARTS):
         for band in range(len(BANDS)):

@@ -6,7 +6,7 @@ from halfbeam.echo.sizes import BLOCK, HISTORY, LAGS
 RINGS = LAGS + HISTORY // BLOCK  # blocks for which a sample can still matter
 AUDIBLE = 1e-3  # a peak under -60 dBFS is an idle line: it is cancelled, but raises no suspicion
 PAUSE = 0.03  # of the recent peak
-PEAK_KEEP = 0.995
+PEAK_FORGETTING = 0.995
 ONSET = 10.0  # a peak this much higher than before is new sound, which deserves a new search
 
 SUSPECT = 48  # blocks of search, in which whatever is heard may be its echo
@@ -27,7 +27,7 @@ class Loudspeaker:
             self.unheard = self._sought = 0
         self._silent = 0 if peak else self._silent + 1
         if peak:
-            self.peak = max(peak, PEAK_KEEP * self.peak)
+            self.peak = max(peak, PEAK_FORGETTING * self.peak)
         is_playing = peak > max(PAUSE * self.peak, AUDIBLE)
         self._paused = 0 if is_playing else self._paused + 1
         self.unheard += is_playing and not is_muted

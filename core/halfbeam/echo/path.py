@@ -8,10 +8,10 @@ import numpy as np
 
 from halfbeam.echo.sizes import BLOCK, FRAME, GROUPS, HISTORY, PARTITIONS, TAPS, Integers
 from halfbeam.echo.transform import SINE, analyse, forward, inverse, new_spectra
-from halfbeam.echo.vectors import pair, read, write
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, imag, load, power, real, store, zero, zero_real
+from halfbeam.kernels.vectors import pair, read, write
 
 MOST_WAITING, WORTHWHILE = 8, 0.5
 FLAT = np.ones((1, FRAME), np.float32)

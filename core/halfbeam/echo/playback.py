@@ -6,10 +6,10 @@ The distortion is piecewise linear, f(x) = Σⱼ slopeⱼ · max(signⱼ x − k
 import numpy as np
 
 from halfbeam.echo.sizes import BLOCK, HISTORY, MAX_DELAY
-from halfbeam.echo.vectors import read, write
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Doubles, Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, maximum, total, zero_real
+from halfbeam.kernels.vectors import read, write
 
 REACH = WIDTH  # of the interpolator, each way; a shorter delay must be whole samples
 PHASES = 64

@@ -18,17 +18,17 @@ from halfbeam.kernels.jit import Doubles, Floats, kernel
 BANDS = GROUPS - 1  # of 250 Hz; the engine's last band is the one bin at 8 kHz
 BAND = (HERTZ // 250).astype(np.uint8)
 
-ENVELOPE_KEEP = 0.6
+ENVELOPE_FORGETTING = 0.6
 SPREAD = 0.01  # of the mean band's echo, which distortion carries into every band
 LEAST_LEAK, MOST_LEAKS = 1e-5, (0.03, 0.005)
 LEAK_UP, LEAK_DOWN = 1.1, 0.85  # a leak settles where a third of the frames are under it
 LEAK_CREEP = 1.005  # in place of LEAK_UP, while there is evidence of another sound
 MARGINS, EXPECTED_MARGIN = (3.0, 5.0), 2.0  # from that quantile to nearly all frames
-EVIDENCE, EVIDENCE_KEEP = 0.1, 0.9
+EVIDENCE, EVIDENCE_FORGETTING = 0.1, 0.9
 NOISE_UP = 1.02
 OPPOSED, WHOLLY_OPPOSED = 0.15, 0.3
-ALARM_KEEP = 0.9
-REDUCTION_KEEP = 0.98
+ALARM_FORGETTING = 0.9
+REDUCTION_FORGETTING = 0.98
 TINY = 1e-60
 
 # The rows of `Residual.bands`. ENVELOPE and LEAK have two each; PAST is a ring of PARTITIONS.
@@ -71,7 +71,7 @@ def estimate(
         bands[NOISE, b] = noise
         residual = EXPECTED_MARGIN * sums[EXPECTED, b]
         for kind in range(2):
-            envelope = max(then if kind else now, ENVELOPE_KEEP * bands[ENVELOPE + kind, b])
+            envelope = max(then if kind else now, ENVELOPE_FORGETTING * bands[ENVELOPE + kind, b])
             leak = bands[LEAK + kind, b]
             if leak * envelope > error:
                 leak *= LEAK_DOWN
@@ -84,8 +84,8 @@ def estimate(
         evidence += max(np.log(error / (residual + 4 * noise)), 0.0) / BANDS
         if all_echo > all_error / 100:
             heard = error + 2 * sums[CROSS, b] + sums[ECHO, b]
-            bands[BEFORE, b] = REDUCTION_KEEP * bands[BEFORE, b] + heard
-            bands[AFTER, b] = REDUCTION_KEEP * bands[AFTER, b] + error
+            bands[BEFORE, b] = REDUCTION_FORGETTING * bands[BEFORE, b] + heard
+            bands[AFTER, b] = REDUCTION_FORGETTING * bands[AFTER, b] + error
     share[BANDS] = share[BANDS - 1]
     return evidence
 
@@ -120,12 +120,12 @@ class Residual:
     def hear(self, powers: Floats, is_fresh: bool) -> None:
         """powers: see `errors`. The filter's tail is inexact, so only a fresh echo can alarm."""
         opposed = (pool(powers, self._sums) - OPPOSED) / (WHOLLY_OPPOSED - OPPOSED)
-        self.alarm = max(ALARM_KEEP * self.alarm - 0.01, min(opposed, 1.0) * is_fresh, 0.0)
+        self.alarm = max(ALARM_FORGETTING * self.alarm - 0.01, min(opposed, 1.0) * is_fresh, 0.0)
         self._turn = (self._turn + 1) % PARTITIONS
         self.shares[:-1] = self.shares[1:]
         rise, share = LEAK_CREEP if self._lately > EVIDENCE else LEAK_UP, self.shares[-1]
         evidence = estimate(self._sums, self.alarm, rise, self._turn, self._bands, share)
-        self._lately = max(evidence, EVIDENCE_KEEP * self._lately)
+        self._lately = max(evidence, EVIDENCE_FORGETTING * self._lately)
         self.is_only_echo = evidence < EVIDENCE
         if self._blind:
             self._blind -= 1

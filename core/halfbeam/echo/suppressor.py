@@ -16,7 +16,7 @@ HANG = 25  # blocks for which the gate stays open after another sound
 DEEPEST = 0.1
 LOUDER = 3.0  # in power, than the peak of the residual
 SMOOTH = 1 / 64  # of the voice's power, a sample
-PEAK_KEEP = 0.97  # a block
+PEAK_FORGETTING = 0.97  # a block
 OPEN, CLOSE = 1 / 24, 1 / 320  # of the gain, a sample
 FAINTEST = 1e-30
 
@@ -31,7 +31,7 @@ def gate(only_echo: Floats, start: int, state: Doubles, voice: Floats) -> None:
         if (start + n) % BLOCK == 0:
             # The block before last: the verdicts since have cleared it of a word's first sound.
             if is_echo:
-                state[PEAK] = max(PEAK_KEEP * state[PEAK], state[EARLIER])
+                state[PEAK] = max(PEAK_FORGETTING * state[PEAK], state[EARLIER])
             state[EARLIER], state[LATEST] = state[LATEST], 0
         state[POWER] += SMOOTH * (voice[n] * voice[n] + FAINTEST - state[POWER])
         state[LATEST] = max(state[LATEST], state[POWER])

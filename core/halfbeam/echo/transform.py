@@ -14,10 +14,10 @@ A spectrum is a row of an array (rows, GROUPS, 2 * WIDTH). Powers are (rows, BLO
 import numpy as np
 
 from halfbeam.echo.sizes import BLOCK, FRAME, GROUPS
-from halfbeam.echo.vectors import high1, high2, high4, high8, low1, low2, low4, low8, pair, read
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Doubles, Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, conj, load, store
+from halfbeam.kernels.vectors import high1, high2, high4, high8, low1, low2, low4, low8, pair, read
 from halfbeam.limits import OUTPUT_RATE
 
 PAIRS = GROUPS // 2

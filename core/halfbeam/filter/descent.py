@@ -7,35 +7,41 @@ Cutting the goal to half length instead would spoil the very nulls that make it 
 from collections.abc import Iterator
 
 import numpy as np
-import rocket_fft
 
 from halfbeam.framing import BINS, DFT, PADDED_BINS, TAPS, shares_of_work
-from halfbeam.kernels import hermitian, layout
-from halfbeam.kernels.jit import Complexes, Floats, kernel
-from halfbeam.kernels.lanes import WIDTH, load, store
+from halfbeam.kernels import fourier, hermitian, layout
+from halfbeam.kernels.jit import Floats, kernel
+from halfbeam.kernels.lanes import WIDTH, load, store, zero_real
 
 STEPS = 4
 # Added to the metric, whose mean eigenvalue is 1, before it is inverted. The exact inverse
 # proposes huge moves in quiet directions, which the cut then smears into loud ones.
 PRECONDITIONER_LOADING = 0.01
-LAST_AXIS = np.array([1])
 
 
 @kernel
-def to_taps(w: Floats, rows: Complexes, taps: Floats) -> None:
-    """taps[:, :DFT] = irfft(w*). w lanes (mics); rows is scratch."""
-    layout.unpack(w, rows)
-    rocket_fft.c2r(rows[:, :BINS], taps[:, :DFT], LAST_AXIS, True, 1 / DFT, 1)
+def to_taps(w: Floats, signals: Floats, taps: Floats) -> None:
+    """taps (TAPS, mics) = irfft(w*), which is irfft(w) backwards. signals is scratch."""
+    d = w.shape[1]
+    for first in range(0, d, WIDTH):
+        count = min(d - first, WIDTH)
+        fourier.inverse(w, first, count, signals)
+        for n in range(TAPS):
+            row = taps[n, first:]
+            for i in range(count):
+                row[i] = signals[0, -n % DFT, i]
 
 
 @kernel
-def project(w: Floats, rows: Complexes, taps: Floats) -> None:
-    """`manifold.project` in place, on lanes (mics). The others are scratch."""
-    to_taps(w, rows, taps)
-    taps[:, TAPS:] = 0
-    rocket_fft.r2c(taps[:, :DFT], rows[:, :BINS], LAST_AXIS, False, 1.0, 1)
-    rows[:, BINS:] = 0
-    layout.pack(rows, w)
+def project(w: Floats, signals: Floats) -> None:
+    """`manifold.project` in place, on lanes (mics). signals is scratch."""
+    d = w.shape[1]
+    for first in range(0, d, WIDTH):
+        count = min(d - first, WIDTH)
+        fourier.inverse(w, first, count, signals)
+        for n in range(TAPS, DFT):
+            store(signals, 0, DFT - n, zero_real())
+        fourier.forward(signals, w, first, count)
 
 
 @kernel
@@ -75,19 +81,16 @@ class Descent:
         )
         self._factor = layout.zeros(PADDED_BINS, hermitian.row(mics))
         self._loading = layout.zeros(PADDED_BINS, 1, real=True) + PRECONDITIONER_LOADING
-        self._scratch = (
-            np.zeros((mics, PADDED_BINS), np.complex64),
-            np.zeros((mics, DFT + WIDTH), np.float32),
-        )
+        self._signals, self._taps = fourier.new_signals(DFT), layout.aligned((TAPS, mics))
 
     def start_from(self, w: Floats) -> None:
         self.w[:] = w
-        project(self.w, *self._scratch)
+        project(self.w, self._signals)
 
     def taps(self) -> Floats:
         """(mics, TAPS), valid until the next call on this object."""
-        to_taps(self.w, *self._scratch)
-        return self._scratch[1][:, :TAPS]
+        to_taps(self.w, self._signals, self._taps)
+        return self._taps.T
 
     def steps(self, goal: Floats, metric: Floats, count: int) -> Iterator[None]:
         w, residual, direction, work = self.w, self._residual, self._direction, self._work
@@ -96,9 +99,9 @@ class Descent:
         hermitian.multiply(metric, work, residual)
         last = np.inf
         for _ in range(count):
-            project(residual, *self._scratch)
+            project(residual, self._signals)
             hermitian.solve(self._factor, residual, work)
-            project(work, *self._scratch)
+            project(work, self._signals)
             size = dot(residual, work)
             if not size > hermitian.TINY:
                 return

@@ -21,8 +21,6 @@ from typing import Any
 import llvmlite
 import numba
 import numpy
-import rocket_fft
-import scipy
 from numba.core.caching import CompileResultCacheImpl, NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
@@ -32,7 +30,7 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def _key_of_core() -> str:
-    linked = (llvmlite, numba, numpy, rocket_fft, scipy)
+    linked = (llvmlite, numba, numpy)
     digest = hashlib.sha256(repr([sys.version, *(each.__version__ for each in linked)]).encode())
     for path in sorted(_CORE.rglob("[!.]*")):
         if path.suffix in (".py", ".npz"):

@@ -31,11 +31,11 @@ def row(i: int) -> int:
 
 
 @kernel
-def accumulate(matrix: Floats, keep: Floats, vectors: Floats, weights: Floats) -> None:
-    """A ← keep · A + Σₜ weightₜ · xₜxₜᴴ over four vectors. keep: real lanes (1); weights: (4)."""
+def accumulate(matrix: Floats, forgetting: Floats, vectors: Floats, weights: Floats) -> None:
+    """A ← forgetting · A + Σₜ weightₜ · xₜxₜᴴ over four vectors. Those two are real lanes."""
     d = vectors.shape[1] // 4
     for g in range(len(matrix)):
-        kept = load_real(keep, g, 0)
+        kept = load_real(forgetting, g, 0)
         for i in range(d):
             x0 = load_real(weights, g, 0) * load(vectors, g, i)
             x1 = load_real(weights, g, 1) * load(vectors, g, d + i)

@@ -11,7 +11,6 @@ from halfbeam.kernels.cache import KernelCache, is_covered
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
-Complexes = NDArray[np.complex64]
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from halfbeam.kernels.jit import Complexes, Floats, kernel
+from halfbeam.kernels.jit import Floats
 from halfbeam.kernels.lanes import WIDTH
 
 CACHE_LINE = 64
@@ -20,31 +20,14 @@ def zeros(bins: int, count: int, *, real: bool = False) -> Floats:
 
 
 def aligned(shape: tuple[int, ...]) -> Floats:
-    """Zeros, placed so that no vector load straddles two cache lines."""
+    """Zeros, placed so that no vector load straddles two cache lines.
+
+    A vector may start at any of them: there is room for it past the end.
+    """
     size = math.prod(shape)
-    memory = np.zeros(size + CACHE_LINE // 4, np.float32)
+    memory = np.zeros(size + CACHE_LINE // 4 + WIDTH, np.float32)
     start = -memory.ctypes.data % CACHE_LINE // 4
     return memory[start : start + size].reshape(shape)
-
-
-@kernel
-def pack(rows: Complexes, out: Floats) -> None:
-    """(n, groups * WIDTH) -> lanes (n)"""
-    for group in range(len(out)):
-        for n in range(len(rows)):
-            for lane in range(WIDTH):
-                value = rows[n, group * WIDTH + lane]
-                out[group, n, lane], out[group, n, WIDTH + lane] = value.real, value.imag
-
-
-@kernel
-def unpack(packed: Floats, rows: Complexes) -> None:
-    """lanes (n) -> (n, groups * WIDTH)"""
-    for group in range(len(packed)):
-        for n in range(len(rows)):
-            for lane in range(WIDTH):
-                parts = packed[group, n, lane], packed[group, n, WIDTH + lane]
-                rows[n, group * WIDTH + lane] = complex(*parts)
 
 
 def to_lanes(values: np.ndarray) -> Floats:

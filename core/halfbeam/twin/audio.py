@@ -24,9 +24,9 @@ def smooth(values: Array, rate: float) -> Array:
     return np.asarray(lfilter([rate], [1, rate - 1], values))
 
 
-def hold(values: Array, keep: float) -> Array:
-    """envelopeₙ = max(valueₙ, keep · envelopeₙ₋₁), which is a running maximum of logarithms."""
-    decay = np.log(keep) * np.arange(len(values))
+def hold(values: Array, forgetting: float) -> Array:
+    """envelopeₙ = max(valueₙ, forgetting · envelopeₙ₋₁): a running maximum of logarithms."""
+    decay = np.log(forgetting) * np.arange(len(values))
     logs = np.log(np.maximum(values, ducking.FAINTEST))
     return np.asarray(np.exp(np.maximum.accumulate(logs - decay) + decay))
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from array_api_compat import array_namespace
 
-from halfbeam.denoise import cues, frames
-from halfbeam.denoise.cues import CUES, MICS, SIGNALS
+from halfbeam.denoise import features, frames
+from halfbeam.denoise.features import FEATURES, MICS, SIGNALS
 from halfbeam.denoise.frames import BANDS, BINS, DELAY, FRAME, HOP
 from halfbeam.denoise.network import CONTEXT, FLOOR, HIDDEN, LOCAL, POOLED, REGION
 from halfbeam.kernels.hermitian import TINY
@@ -24,27 +24,27 @@ def transform(samples: Array, window: Array = frames.ANALYSIS) -> Array:
 
 
 def describe(signals: Array, presence: Array) -> Array:
-    """(SIGNALS, FRAME − HOP + time) and presence (frames,) -> cues (frames, BANDS, CUES)"""
+    """(SIGNALS, FRAME − HOP + time) and presence (frames,) -> features (frames, BANDS, FEATURES)"""
     long, short = (
         transform(signals, w).transpose(1, 2, 0) for w in (frames.ANALYSIS, frames.SHORT)
     )
-    out = np.zeros((len(long), BANDS, CUES))
+    out = np.zeros((len(long), BANDS, FEATURES))
     C, tails, means = np.zeros((BINS, SIGNALS, SIGNALS), complex), *np.zeros((2, 2, BANDS))
     count = level = seen = 0.0
     for t in range(len(long)):
         heard = ((signals[:, t * HOP :][:, :FRAME] * frames.ANALYSIS) ** 2).sum()
-        if heard < cues.SILENCE:
+        if heard < features.SILENCE:
             out[t] = out[t - 1]
             continue
-        count = min(count + 1, 1 / cues.USUAL_RATE)
+        count = min(count + 1, 1 / features.USUAL_RATE)
         step = np.log(heard / SIGNALS) - level
-        level += step * max(cues.LEVEL_RISE if step > 0 else cues.LEVEL_FALL, 1 / count**2)
-        level = max(level, np.log(heard / SIGNALS) - cues.LOUDEST)
+        level += step * max(features.LEVEL_RISE if step > 0 else features.LEVEL_FALL, 1 / count**2)
+        level = max(level, np.log(heard / SIGNALS) - features.LOUDEST)
         v = np.stack([long[t, :BINS], short[t, :BINS]], axis=2) * np.exp(-level / 2)
-        weight = cues.ABSENT_SHARE + (1 - cues.ABSENT_SHARE) * presence[t]
-        seen = (1 - cues.COVARIANCE_RATE * weight) * seen + weight
+        weight = features.ABSENT_SHARE + (1 - features.ABSENT_SHARE) * presence[t]
+        seen = (1 - features.COVARIANCE_RATE * weight) * seen + weight
         C += weight / seen * (v[..., :1] * v[..., :1].conj().mT + TINY - C)
-        loading = cues.LOADING / SIGNALS * np.einsum("kii->k", C)
+        loading = features.LOADING / SIGNALS * np.einsum("kii->k", C)
         L = np.linalg.cholesky(C + loading[:, None, None] * np.eye(SIGNALS))
         w = np.linalg.solve(L, v)
         blocked = v[:, :, 0] - L[:, :, 0] * w[:, :1, 0]
@@ -55,10 +55,10 @@ def describe(signals: Array, presence: Array) -> Array:
                 for part in (abs(vector[:, 0]) ** 2, (abs(vector[:, 1:]) ** 2).sum(axis=1) / MICS)
             ]
         )
-        bands = powers @ frames.SPREAD[:, :BINS].T / frames.WIDTHS + cues.FAINTEST
-        tails += cues.TAIL_RATE * (bands[2:4] - tails)
-        voice, rest, white, white_rest, brief, brief_rest = cues.SCALE * np.log(bands)
-        tail, tail_rest = cues.SCALE * np.log(tails)
+        bands = powers @ frames.SPREAD[:, :BINS].T / frames.WIDTHS + features.FAINTEST
+        tails += features.TAIL_RATE * (bands[2:4] - tails)
+        voice, rest, white, white_rest, brief, brief_rest = features.SCALE * np.log(bands)
+        tail, tail_rest = features.SCALE * np.log(tails)
         means += ([white + 0.5, white_rest - white] - means) / count
         out[t].T[:4] = voice / 2 + 0.5, rest - voice, white + 0.5, white_rest - white
         out[t].T[4:8] = brief - white + 0.5, brief_rest - brief, tail - white, tail_rest - tail
@@ -99,7 +99,7 @@ def network(
     gru: Callable[..., Any] = gru,
     relu: Callable[..., Any] = relu,
 ) -> Any:
-    """Cues (batch, frames, BANDS, CUES) and presence (batch, frames) -> a gain for each band.
+    """Features (batch, frames, BANDS, FEATURES) and presence (batch, frames) -> each band's gain.
 
     Training passes its own library's `gru` and `relu`, which are faster.
     """

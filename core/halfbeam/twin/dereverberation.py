@@ -66,10 +66,11 @@ def dereverberate(samples: Array) -> Array:
         k, batch = np.equal(BAND % BATCH, t % BATCH), t - np.arange(BATCH)
         Z, w = np.stack([regressors(s)[k] for s in batch.tolist()], axis=2), weights[batch][:, k].T
         heard = (w > 0).sum(axis=1)
-        keep = 1 - learning.FORGETTING * heard
-        seen[k] = keep * seen[k] + heard
-        C[k] = keep[:, None, None] * C[k] + Z * w[:, None] @ Z.conj().mT
-        P[k] = keep[:, None, None] * P[k] + Z * w[:, None] @ X[batch][:, k].conj().swapaxes(0, 1)
+        forgetting = 1 - learning.FORGETTING * heard
+        seen[k] = forgetting * seen[k] + heard
+        C[k] = forgetting[:, None, None] * C[k] + Z * w[:, None] @ Z.conj().mT
+        present = X[batch][:, k].conj().swapaxes(0, 1)
+        P[k] = forgetting[:, None, None] * P[k] + Z * w[:, None] @ present
 
         if t % SOLVE_EVERY == 0:
             k = np.equal(BAND, t // SOLVE_EVERY % BANDS)

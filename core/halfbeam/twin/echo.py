@@ -72,7 +72,9 @@ def powers(heard: Array, predicted: Array, weights: Array, smooth: Array, expect
 
 
 def outline(path: Array, prior: Array, held: Array) -> Array:
-    peak = np.maximum(np.maximum(path, kalman.PATH_KEEP * held), kalman.PATH_FLOOR * prior[:, None])
+    peak = np.maximum(
+        np.maximum(path, kalman.PATH_FORGETTING * held), kalman.PATH_FLOOR * prior[:, None]
+    )
     return np.asarray(peak + peak @ kalman.MEANS.T @ kalman.BANDS)
 
 
@@ -128,8 +130,8 @@ def correlation(heard: Array, played: Array) -> Array:
     for d, x in zip(heard, played, strict=True):
         mean = np.mean(abs(x) ** 2)
         past = np.vstack([x / np.sqrt(abs(x) ** 2 + finder.FLOOR * max(mean, usual)), past[:-1]])
-        usual += (1 - finder.KEEP) * (mean - usual)
-        cross = finder.KEEP * cross + last * past.conj()
+        usual += (1 - finder.FORGETTING) * (mean - usual)
+        cross = finder.FORGETTING * cross + last * past.conj()
         last = d / np.sqrt(abs(d) ** 2 + finder.FLOOR * np.mean(abs(d) ** 2))
     return BLOCK * response(cross, np.arange(-BLOCK // 2, BLOCK // 2)).ravel()
 
@@ -152,7 +154,7 @@ def residual_share(
     """The share in each band, and the evidence of another sound. envelopes, leaks (2, BANDS)."""
     error, now = sums[errors.ERROR], sums[errors.ECHO] + residual.SPREAD * sums[errors.ECHO].mean()
     noise = np.minimum(error, residual.NOISE_UP * noise)
-    envelopes = np.maximum([now, then], residual.ENVELOPE_KEEP * envelopes)
+    envelopes = np.maximum([now, then], residual.ENVELOPE_FORGETTING * envelopes)
     is_telling = (3 * noise < error) & (error < np.c_[list(residual.MOST_LEAKS)] * envelopes)
     leaks = leaks * np.select(
         [leaks * envelopes > error, is_telling], [residual.LEAK_DOWN, rise], 1
@@ -170,7 +172,7 @@ def gate(voice: Array, only_echo: Array) -> Array:
     for n, sample in enumerate(voice):
         is_echo = only_echo[n // BLOCK]
         if is_echo and n % BLOCK == 0 and n >= FRAME:
-            peak = max(suppressor.PEAK_KEEP * peak, power[n - FRAME + 1 :][:BLOCK].max())
+            peak = max(suppressor.PEAK_FORGETTING * peak, power[n - FRAME + 1 :][:BLOCK].max())
         power[n + 1] = power[n] + suppressor.SMOOTH * (sample**2 - power[n])
         last_loud = n if power[n + 1] > suppressor.LOUDER * peak else last_loud
         if is_echo and n - last_loud >= FRAME:

@@ -8,7 +8,6 @@ from typing import Annotated, Any
 
 import typer
 
-from halfbeam_service.server.lean import import_kernel_libraries
 from halfbeam_service.server.settings import ServerSettings
 
 
@@ -20,7 +19,6 @@ def with_server_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
         settings = _read_settings(**{name: arguments.pop(name) for name in options})
-        import_kernel_libraries()
         command(**arguments, settings=settings)
 
     parameters = [*(own[name] for name in own if name != "settings"), *options.values()]

@@ -3,6 +3,7 @@
 import importlib
 import os
 import sys
+from contextlib import suppress
 
 
 def load_lean() -> None:
@@ -10,10 +11,12 @@ def load_lean() -> None:
         return
     # The engine's matrices are small: a pool of BLAS threads would only spin between them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # These two load much of SciPy if they find it, for functions that no kernel uses.
+    # numba loads much of SciPy if it finds it, for functions that no kernel uses.
     sys.modules["scipy"] = None  # type: ignore[assignment]
     try:
-        for name in ("numba.np.arraymath", "rocket_fft"):
-            importlib.import_module(name)
+        importlib.import_module("numba.np.arraymath")
+        # So does this extension, which an upgrade leaves installed and numba would then load.
+        with suppress(ImportError):
+            importlib.import_module("rocket_fft")
     finally:
         del sys.modules["scipy"]

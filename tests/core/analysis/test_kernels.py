@@ -28,7 +28,8 @@ def test_clean(rng, mics):
 
 
 def test_transform(rng, mics):
-    samples, found = rng.standard_normal((PAST + PERIOD, mics), np.float32), Spectra(mics)
+    samples, found = layout.aligned((PAST + PERIOD, mics)), Spectra(mics)
+    samples[:] = rng.standard_normal(samples.shape)
     found.update(samples)
     assert_near(unpack(found.frames, 4), analysis.transform(samples))
 

@@ -147,8 +147,8 @@ def test_misalignment(rng):
     state = shape, scores, information, change
     kalman.misalign(x, error, WEIGHTS, phases, powers, *state, kalman.DOUBT)
     assert_close(change[: kalman.PARTS], twin.misalignment(z, told, past[:N], known[:N], shape))
-    assert_close(plain(scores), np.vstack([kalman.SCORE_KEEP * past[:N] + past[N:], z]))
-    assert_close(information, np.vstack([kalman.SCORE_KEEP * known[:N] + known[N:], told]))
+    assert_close(plain(scores), np.vstack([kalman.SCORE_FORGETTING * past[:N] + past[N:], z]))
+    assert_close(information, np.vstack([kalman.SCORE_FORGETTING * known[:N] + known[N:], told]))
 
 
 def test_the_kalman_gain(rng):

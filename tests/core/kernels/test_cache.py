@@ -92,7 +92,7 @@ def test_upgrades_run_the_new_code_and_leave_nothing_behind(installation, tmp_pa
 
 
 def test_a_new_version_of_a_linked_library_compiles_again(installation, tmp_path):
-    upgrade = "import rocket_fft; rocket_fft.__version__ += '1'"
+    upgrade = "import llvmlite; llvmlite.__version__ += '1'"
     installation.start()
     assert installation.start(upgrade) == (1, "compiled")
     # Another environment, with a cache of its own, leaves this one's alone.

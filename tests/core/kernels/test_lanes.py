@@ -34,14 +34,5 @@ def test_the_arithmetic_compiles_to_vector_code():
     assert f"<{lanes.WIDTH} x float>" in arithmetic.inspect_llvm(arithmetic.signatures[0])
 
 
-def test_pack_and_unpack(rng):
-    values = spectra(rng, 1, 5)[0].astype(np.complex64)
-    packed, rows = layout.zeros(*values.shape), np.zeros(values.T.shape, np.complex64)
-    layout.pack(values.T.copy(), packed)
-    np.testing.assert_array_equal(packed, layout.to_lanes(values))
-    layout.unpack(packed, rows)
-    np.testing.assert_array_equal(rows.T, values)
-
-
 def test_arrays_start_on_a_cache_line():
     assert {layout.aligned((n, 3)).ctypes.data % layout.CACHE_LINE for n in range(1, 20)} == {0}

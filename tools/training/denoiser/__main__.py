@@ -1,7 +1,7 @@
 """Train the post-filter from nothing: python -m tools.training.denoiser SPEECH WORK
 
 WORK keeps the examples and a checkpoint, from which a stopped run goes on. The examples are the
-engine's output, so empty WORK after a change to the engine or to the cues.
+engine's output, so empty WORK after a change to the engine or to the features.
 """
 
 import argparse
@@ -26,7 +26,7 @@ CREDIT = "251 readers of LibriSpeech train-clean-100 (Panayotov et al., 2015; CC
 
 
 def draw(rng, pool):
-    """Random stretches: sounds (BATCH, 3, samples), cues and presence."""
+    """Random stretches: sounds (BATCH, 3, samples), features and presence."""
     rows = []
     for number in rng.integers(len(pool), size=BATCH):
         sounds, described, presence = pool[number]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, ndimage, signal
 
 from halfbeam import MultiExtractor
-from halfbeam.denoise import cues
+from halfbeam.denoise import features
 from halfbeam.denoise.denoiser import choose
 from halfbeam.denoise.frames import BANDS, FRAME, HOP
 from halfbeam.framing import LOOK_AHEAD
@@ -48,14 +48,17 @@ def play(positions, mix, aims):
 
 
 def describe(voice, microphones, presence):
-    """The cues (frames, BANDS, CUES), from the kernel that the engine runs."""
-    chosen = np.zeros(cues.MICS, np.int64)
+    """The features (frames, BANDS, FEATURES), from the kernel that the engine runs."""
+    chosen = np.zeros(features.MICS, np.int64)
     choose(np.ones(microphones.shape[1], "f4"), chosen)
     signals = np.pad(np.vstack([voice, microphones[:, chosen].T]), ((0, 0), (FRAME - HOP, 0)))
-    out, arrays = np.zeros((len(voice) // HOP, BANDS, cues.CUES), "f4"), cues.new_arrays()
+    out, arrays = (
+        np.zeros((len(voice) // HOP, BANDS, features.FEATURES), "f4"),
+        features.new_arrays(),
+    )
     for t, described in enumerate(out):
         frame = np.ascontiguousarray(signals[:, t * HOP : t * HOP + FRAME])
-        cues.describe(frame, float(presence[t]), arrays, described)
+        features.describe(frame, float(presence[t]), arrays, described)
     return out
 
 
@@ -114,7 +117,7 @@ def is_extracted(sounds):
 
 
 def load(seed, speech_folder, scene_cache, cache):
-    """One [sounds (3, samples), cues, presence] for each talker: voice, wanted, direct."""
+    """One [sounds (3, samples), features, presence] for each talker: voice, wanted, direct."""
     path = Path(cache) / f"{seed}.npz"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""What the network is told about each band. No cue depends on the level or on the geometry.
+"""What the network is told about each band. No feature depends on the level or on the geometry.
 
 The voice y and four microphones form a vector v, whose covariance is LLᴴ. In w = L⁻¹v, the first
 entry is the voice over its usual level. The others are what the microphones hold besides the voice,
@@ -9,18 +9,17 @@ them.
 from typing import NamedTuple
 
 import numpy as np
-import rocket_fft
 
 from halfbeam.denoise.frames import ANALYSIS, BANDS, BINS, FRAME, LOWER, SHORT, UPPER_SHARE, WIDTHS
-from halfbeam.kernels import hermitian, layout
+from halfbeam.kernels import fourier, hermitian, layout
 from halfbeam.kernels.hermitian import TINY, row
-from halfbeam.kernels.jit import Complexes, Floats, kernel
+from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, conj, load, power, real, store, zero_real
 
 MICS = 4
 SIGNALS = 1 + MICS
 POWERS = 6
-CUES = 10
+FEATURES = 10
 
 # Rates are shares of a frame, of which there are 200 a second.
 LEVEL_RISE, LEVEL_FALL = 1 / 20, 1 / 400
@@ -33,19 +32,18 @@ LOADING = 1e-4
 FAINTEST = 1e-6
 SILENCE = 1e-20
 SCALE = 0.4  # of the logarithms, for a spread of about one
-LAST_AXIS = np.array([1])
 
 
 class Memory(NamedTuple):
     totals: Floats  # (3,) frames heard, the logarithm of the level, the frames in the covariance
     covariance: Floats  # Hermitian (SIGNALS)
-    tracks: Floats  # (4, BANDS) two powers' tails, and two cues' means
+    tracks: Floats  # (4, BANDS) two powers' tails, and two features' means
 
 
 class Scratch(NamedTuple):
-    windowed: Floats  # (2 * SIGNALS, FRAME + WIDTH) long frames, then short ones
-    rows: Complexes  # (2 * SIGNALS, BINS + WIDTH) their spectra
-    spectra: Floats  # lanes (2 * SIGNALS)
+    signals: Floats  # for the transforms
+    frames: Floats  # lanes (2 * SIGNALS) with the Nyquist bin: long frames, then short ones
+    spectra: Floats  # lanes (2 * SIGNALS), those at the usual level
     factor: Floats  # Hermitian (SIGNALS)
     loading: Floats  # real lanes (1)
     powers: Floats  # real lanes (POWERS)
@@ -57,8 +55,8 @@ def new_arrays() -> tuple[np.ndarray, ...]:
     triangle = SIGNALS * (SIGNALS + 1) // 2
     memory = Memory(layout.aligned((3,)), layout.zeros(BINS, triangle), layout.aligned((4, BANDS)))
     scratch = Scratch(
-        layout.aligned((2 * SIGNALS, FRAME + WIDTH)),
-        np.zeros((2 * SIGNALS, BINS + WIDTH), np.complex64),
+        fourier.new_signals(FRAME),
+        layout.zeros(BINS + 1, 2 * SIGNALS),
         layout.zeros(BINS, 2 * SIGNALS),
         layout.zeros(BINS, triangle),
         layout.zeros(BINS, 1, real=True),
@@ -70,18 +68,18 @@ def new_arrays() -> tuple[np.ndarray, ...]:
 
 @kernel
 def describe(samples: Floats, presence: float, arrays: tuple[np.ndarray, ...], out: Floats) -> None:
-    """samples (SIGNALS, FRAME) -> out (BANDS, CUES). It leaves the voice's spectrum in rows[0]."""
-    totals, covariance, tracks, windowed, rows, spectra, factor, loading, powers, bands = arrays
+    """samples (SIGNALS, FRAME) -> out (BANDS, FEATURES). It leaves the spectra in `frames`."""
+    totals, covariance, tracks, signals, frames, spectra, factor, loading, powers, bands = arrays
     heard = np.float32(0)
-    for i in range(SIGNALS):
-        for n in range(FRAME):
-            windowed[i, n] = ANALYSIS[n] * samples[i, n]
-            windowed[SIGNALS + i, n] = SHORT[n] * samples[i, n]
-            heard += windowed[i, n] * windowed[i, n]
-    rocket_fft.r2c(windowed[:, :FRAME], rows[:, : BINS + 1], LAST_AXIS, True, 1.0, 1)
+    for n in range(FRAME):
+        store(signals, 0, n, zero_real())
+        for i in range(SIGNALS):
+            signals[0, n, i] = value = ANALYSIS[n] * samples[i, n]
+            signals[0, n, SIGNALS + i] = SHORT[n] * samples[i, n]
+            heard += value * value
+    fourier.forward(signals, frames, 0, 2 * SIGNALS)
     if heard < SILENCE:  # There is nothing to filter, and nothing to learn.
         return
-    layout.pack(rows, spectra)
 
     totals[0] = min(totals[0] + 1, 1 / USUAL_RATE)
     step = np.log(heard / SIGNALS) - totals[1]
@@ -89,18 +87,20 @@ def describe(samples: Floats, presence: float, arrays: tuple[np.ndarray, ...], o
     totals[1] = max(totals[1], np.log(heard / SIGNALS) - LOUDEST)
     weight = ABSENT_SHARE + (1 - ABSENT_SHARE) * presence
     totals[2] = (1 - COVARIANCE_RATE * weight) * totals[2] + weight
-    learn(spectra, np.exp(-totals[1] / 2), weight / totals[2], covariance, loading)
+    gain = np.exp(-totals[1] / 2)
+    for g in range(len(spectra)):
+        for i in range(2 * SIGNALS):
+            store(spectra, g, i, gain * load(frames, g, i))
+    learn(spectra, weight / totals[2], covariance, loading)
     hermitian.cholesky(covariance, loading, SIGNALS, factor)
     measure(spectra, factor, powers)
     summarise(powers, 1 / totals[0], bands, tracks, out)
 
 
 @kernel
-def learn(spectra: Floats, gain: float, rate: float, covariance: Floats, loading: Floats) -> None:
-    """Bring the spectra to the usual level, and move the covariance towards the long frame's."""
+def learn(spectra: Floats, rate: float, covariance: Floats, loading: Floats) -> None:
+    """Move the covariance towards the long frame's."""
     for g in range(len(spectra)):
-        for i in range(2 * SIGNALS):
-            store(spectra, g, i, gain * load(spectra, g, i))
         trace = zero_real()
         for i in range(SIGNALS):
             for j in range(i + 1):

@@ -1,4 +1,4 @@
-"""More operations on lanes (see `kernels.lanes`): on signals, and across the lanes of a value."""
+"""More operations on lanes (see `lanes`): on signals, and across the lanes of a value."""
 
 # mypy: allow-untyped-decorators
 
@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from halfbeam.kernels.lanes import _COMPLEX, _REAL, _VECTOR, WIDTH, _function
+from halfbeam.kernels.lanes import _COMPLEX, _FAST, _REAL, _VECTOR, WIDTH, _function
 
 
 def _shuffle(order: list[int]) -> Any:
@@ -33,6 +33,7 @@ def _exchange(span: int) -> tuple[Any, Any]:
 
 (low8, high8), (low4, high4), (low2, high2), (low1, high1) = map(_exchange, (8, 4, 2, 1))
 pair = _function(lambda _, a, b: [a[0], b[0]], _COMPLEX)  # a + jb
+times_j = _function(lambda builder, a: [builder.fneg(a[1], flags=_FAST), a[0]])
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
