@@ -31,7 +31,7 @@ def clean(block: Floats, tallies: Floats) -> None:
     """
     peak, at_peak, at_full_scale = tallies[0], tallies[1], tallies[2]
     for first in range(0, block.size, len(peak)):
-        values = block.ravel()[first : first + len(peak)]
+        values = block.reshape(-1)[first : first + len(peak)]
         for k in range(len(values)):
             size = abs(values[k])
             is_sound = (size >= FAINTEST) & (size <= LOUDEST)

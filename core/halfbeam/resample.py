@@ -40,7 +40,7 @@ def convert(history: Floats, phases: Floats, time: int, up: int, down: int, out:
     phases (count, width), with width a multiple of 4. out (samples, channels).
     """
     count, width = phases.shape
-    result = history[-1].ravel()
+    result = history[-1].reshape(-1)
     for n in range(len(out)):
         i, p = divmod((time + n * down) * count // up, count)
         for g in range(history.shape[1]):

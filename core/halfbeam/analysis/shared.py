@@ -57,8 +57,8 @@ class Analysis:
         """xᴴΓ⁻¹x"""
         self.echo_share: Floats | None = None
         """(4, groups): how much of the sound is the loudspeaker's, if there is a reference"""
-        self.audible = 1.0
-        """From 0, if only the loudspeaker was heard, to 1, if somebody else plainly was."""
+        self.audible = np.ones(FRAMES)
+        """For each frame: from 0, if only the loudspeaker was heard, to 1, if somebody else plainly was."""
         self._level = Level()
         self._any_voice, self._quiet_periods = self.activity.new_state(), HANGOVER
 
@@ -83,8 +83,8 @@ class Analysis:
         frontend.end_period()
         if frontend.canceller:
             self.echo_share = frontend.canceller.residual_share().copy()
-            share = float(self.echo_share[:, FIRST_BAND:PITCH_BANDS].mean(axis=1).min())
-            self.audible = min(max((ONLY_ECHO - share) / (ONLY_ECHO - SOME_ECHO), 0), 1)
+            share = self.echo_share[:, FIRST_BAND:PITCH_BANDS].mean(axis=1)
+            self.audible[:] = ((ONLY_ECHO - share) / (ONLY_ECHO - SOME_ECHO)).clip(0, 1)
         self._quiet_periods += 1
         self.recent_votes *= MAP_FORGETTING
         return self._steps(frontend.intake.peaks())
@@ -92,7 +92,6 @@ class Analysis:
     def _steps(self, peaks: Peaks) -> Iterator[None]:
         frontend, calibration = self.frontend, self.calibration
         self._spectra.update(frontend.last_heard)
-        yield
         yield from calibration.steps(
             self.frames, peaks, frontend.intake.sample_rate * PERIOD_SECONDS
         )
@@ -109,12 +108,12 @@ class Analysis:
             self.whitener.use(frontend.in_use)
             yield from self.scan.retune()
         gain = self._transform()
-        yield
         spectra.equalise(self.frames, calibration.response, self.white)
         self.whitener.whiten(self.white, self.white, self.white_powers)
         yield
         self.salience.update(self.powers, gain)
-        yield from self.scan.steps(self.white, self.salience.weights)
+        self.scan.update(self.white, self.salience.weights)
+        yield
         self._find_talkers(gain)
 
     def _transform(self) -> float:
@@ -131,12 +130,13 @@ class Analysis:
         votes.weigh(self.echo_share)
         self.activity.listen(self.white, self.white_powers, gain)
         self.recent_votes += np.bincount(votes.winners, votes.map_weights, len(self.recent_votes))
+        audible = max(self.audible.tolist())
         if self.can_steer:
-            self.tracker.update(votes.sightings(self.scan.matches), self.audible)
+            self.tracker.update(votes.sightings(self.scan.matches), audible)
             if any(talker.is_moving and talker.unheard == 0 for talker in self.tracker.talkers):
                 self.frontend.dereverberator.forget(WALKING_FORGETS)
             return
         self.tracker.update([], 0)
         loudest = self.space.heard(self.scan.directions[self.recent_votes.argmax()])
-        if self.audible * self.activity.judge([loudest], [self._any_voice])[0, ANYWHERE] > CLEAR:
+        if audible * self.activity.judge([loudest], [self._any_voice])[0, ANYWHERE] > CLEAR:
             self._quiet_periods = 0

@@ -12,6 +12,8 @@ COHERENT = 0.33  # a band's mean best squared coherence; chance gives 0.04 to 0.
 # A band must also be this far over its recent floor. Hum and steady ticks never are: they may reach
 # the channels through the wires, and so say nothing of the microphones.
 RISE, FLOOR_PERIODS = 4.0, 8
+# The period after a mute may hold only a few samples, and those are always coherent.
+MUTED = 1e-26
 
 
 @kernel
@@ -42,7 +44,7 @@ def find_sound(
             recent[n, band] = recent[n - 1, band]
             floor = min(floor, recent[n, band])
         recent[0, band] = now
-        has_sound[band] = shared > COHERENT and now > RISE * floor
+        has_sound[band] = shared > COHERENT and now > RISE * floor and recent[1, band] > MUTED
         coherent += shared > COHERENT
         sounding += has_sound[band]
     return power / used, coherent, sounding

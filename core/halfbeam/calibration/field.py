@@ -5,7 +5,7 @@ import numpy as np
 from halfbeam.calibration.bands import CENTRES, Bands
 from halfbeam.calibration.matrix import Mask, diagonal, invert, matrices
 from halfbeam.geometry import spacings
-from halfbeam.kernels.jit import Doubles, Floats, kernel
+from halfbeam.kernels.jit import Doubles, Floats, allocating_kernel
 from halfbeam.kernels.lanes import WIDTH, load, load_real, sqrt, store, zero_real
 from halfbeam.spatial.space import SPEED_OF_SOUND
 
@@ -18,7 +18,7 @@ DETOUR = 1.25  # sound takes longer round a board or a body than through it
 MODELLED = CENTRES < 2000
 
 
-@kernel
+@allocating_kernel
 def blend(
     coherence: Floats, powers: Floats, scales: Floats, rates: Floats, covariance: Floats
 ) -> None:
@@ -69,6 +69,9 @@ class Field:
 
     def restart(self, used: Mask, trims: Floats) -> None:
         self.used, self._scales = used, used * trims**2
+        self.forget()
+
+    def forget(self) -> None:
         self._counts[:] = self._covariance[:] = 0
 
     def add(self, bands: Bands, has_sound: Mask) -> None:

@@ -11,13 +11,13 @@ from halfbeam.calibration.health import STATES, Health
 from halfbeam.calibration.sameness import Sameness
 from halfbeam.calibration.survey import Survey
 from halfbeam.calibration.trims import Trims
+from halfbeam.framing import LARGE_ARRAY
 from halfbeam.geometry import spacings
 from halfbeam.intake import Peaks
 from halfbeam.kernels.jit import Doubles, Floats
 from halfbeam.state import ChannelHealth, Notice
 
 LONE = 0.25  # metres to the nearest microphone, beyond which one may well hear something else
-LARGE = 24  # microphones
 FLOOR_DBFS = -120.0
 
 
@@ -77,7 +77,7 @@ class Calibration:
         self.hears_sound = coherent > 0 or self._has_lone or self._is_single
         if sounding:
             self._learn()
-            if len(self.gains) > LARGE:
+            if len(self.gains) > LARGE_ARRAY:
                 yield
             self._step_survey()
 

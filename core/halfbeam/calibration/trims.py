@@ -4,7 +4,7 @@ import numpy as np
 
 from halfbeam.calibration.bands import LONG_LEVEL, Bands, ranked
 from halfbeam.calibration.verdicts import OK, Verdicts
-from halfbeam.kernels.jit import Doubles, Floats, kernel
+from halfbeam.kernels.jit import Doubles, Floats, allocating_kernel
 
 VOTES, DISSENT = 11, 2  # a trim needs all but two of the latest periods
 TRIM_DB, RELEASE_DB = 6.5, 4.0  # less than this is left to the response
@@ -13,7 +13,7 @@ STEP_DB = 3.0  # a trim that is nearer than this to the truth stays
 LARGEST_DB = 25.0
 
 
-@kernel
+@allocating_kernel
 def vote(traits: Floats, verdicts: Verdicts, excess_db: Doubles, votes: Doubles) -> None:
     """votes (mics,): each sound channel's level over the middle one's. The rest keep their own."""
     heard, count = np.empty(len(votes), np.bool_), 0

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halfbeam.calibration.bands import CENTRES, CHANGE, KINSHIP, LEVEL, MEAN_SQUARE, ranked
-from halfbeam.kernels.jit import Doubles, Floats, kernel
+from halfbeam.kernels.jit import Doubles, Floats, allocating_kernel
 from halfbeam.spatial.space import SPEED_OF_SOUND
 
 # HISSING is noise that is loud enough to count at once.
@@ -34,7 +34,7 @@ def least_kinship(nearest: Doubles) -> Floats:
     return np.asarray(np.mean(diffuse**2, axis=1), np.float32)
 
 
-@kernel
+@allocating_kernel
 def judge(traits: Floats, least: Floats, trimmed_db: Doubles, verdicts: Verdicts) -> int:
     """Fill verdicts (mics,) and return how many are faults.
 

@@ -81,7 +81,7 @@ def step(
         state[j] = keep * state[j] + (1 - keep) * (2 * sigmoid(new + new) - 1)
 
     dense(decode, state, first)
-    flat = features.ravel()
+    flat = features.reshape(-1)
     for b in range(BANDS):
         logit = first[CONTEXT + b] + gain[LOCAL, 0]
         for j in range(LOCAL):

@@ -3,12 +3,13 @@
 import numpy as np
 
 from halfbeam.dereverberation import learning, prediction, state
-from halfbeam.dereverberation.state import BANDS, BATCH, HOP, LAG
+from halfbeam.dereverberation.state import BATCH, HOP, LAG, LOST
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH
 
 STEP = HOP // 4  # a hop's work is done in three parts, this many samples apart
-SOLVE_EVERY = 3  # hops between bands, so each is solved every 0.6 s; more often does harm
+SOLVE_EVERY = 32  # hops, or 0.5 s, in which the bands take turns; more often does harm
+FEWEST_SOURCES = 0.6  # of those that a new start would have
 
 
 @kernel
@@ -17,12 +18,12 @@ def run(block: Floats, out: Floats, arrays: tuple[np.ndarray, ...]) -> None:
     clock, samples, late, frames, past, levels, expected, weights = arrays[:8]
     sources, gains, covariance, correlation, seen, filters, whitener, evidence = arrays[8:16]
     signals, spectrum, variance, vectors, factor, numbers = arrays[16:]
-    done = 0
+    done, bands = 0, len(filters)
     while done < len(block):
         at = clock[0] % HOP
         length = min(STEP - at % STEP, len(block) - done)
-        heard, dry = block[done : done + length].ravel(), out[done : done + length].ravel()
-        kept, reverberation = samples[HOP + at :].ravel(), late[at:].ravel()
+        heard, dry = block[done : done + length].reshape(-1), out[done : done + length].reshape(-1)
+        kept, reverberation = samples[HOP + at :].reshape(-1), late[at:].reshape(-1)
         for n in range(len(heard)):
             kept[n] = heard[n]
         for n in range(len(heard)):
@@ -32,7 +33,7 @@ def run(block: Floats, out: Floats, arrays: tuple[np.ndarray, ...]) -> None:
 
         t, at = divmod(clock[0], HOP)
         if at == 0:
-            pair = vectors.ravel()[: 4 * WIDTH * len(sources)].reshape((1, -1, 2 * WIDTH))
+            pair = vectors.reshape(-1)[: 4 * WIDTH * len(sources)].reshape((1, -1, 2 * WIDTH))
             prediction.analyse(samples, gains, signals, spectrum)
             prediction.remember(spectrum, sources, t, frames, past)
             prediction.judge(past, expected, t, whitener, levels, evidence, pair, variance)
@@ -40,14 +41,14 @@ def run(block: Floats, out: Floats, arrays: tuple[np.ndarray, ...]) -> None:
             prediction.predict(filters, past, sources, t, evidence, expected, spectrum)
             prediction.synthesise(spectrum, gains, signals, late)
         elif at == STEP:
-            for g in range(t % BATCH, BANDS, BATCH):
+            for g in range(t % BATCH, bands, BATCH):
                 b = slice(g, g + 1)
                 learning.accumulate(
                     frames[b], past[b], weights[b], t, len(sources),
                     covariance[b], correlation[b], seen[b], vectors, numbers,
                 )  # fmt: skip
-        elif at == 2 * STEP and t % SOLVE_EVERY == 0:
-            g = t // SOLVE_EVERY % BANDS
+        elif at == 2 * STEP and t % (SOLVE_EVERY // bands) == 0:
+            g = t // (SOLVE_EVERY // bands) % bands
             b = slice(g, g + 1)
             learning.solve(
                 covariance[b], correlation[b], seen[b], len(sources), vectors.shape[1] // BATCH,
@@ -82,12 +83,14 @@ class Dereverberator:
     def use(self, in_use: Floats) -> None:
         """in_use (mics,): one or zero. An unused channel is passed on as it is."""
         before, self._in_use = self._in_use, in_use > 0
-        failed, returned = before & ~self._in_use, self._in_use & ~before
+        failed = before & ~self._in_use
         self.rescale(self._gains)
         self._signal.late[:, failed] = 0
-        # What is known of the other channels still holds, unless it rests on too few sources. A
-        # channel that returns, though, would lag behind them, and so bend every direction.
-        if returned.any() or self._in_use[self._model.sources].mean() < 0.7:
+        # What is known still holds, unless it rests on too few sources. One that returns is not
+        # made a source again: with no history, its share of the filters would fit only noise.
+        sources = self._model.sources
+        left = {source for source in sources.tolist() if source != LOST and self._in_use[source]}
+        if len(left) < FEWEST_SOURCES * min(self._in_use.sum(), len(sources)):
             self._start_over()
         elif failed.any():
             self._drop(failed)
@@ -124,7 +127,8 @@ class Dereverberator:
     def _drop(self, failed: np.ndarray) -> None:
         """Leave the sums as if these channels had always been silent."""
         signal, model = self._signal, self._model
-        lost = failed[model.sources]
+        lost = failed[model.sources] & (model.sources != LOST)
+        model.sources[lost] = LOST
         regressors = np.resize(lost, model.filters.shape[1] // len(failed))
         rows, columns = np.tril_indices(len(regressors))
         model.covariance[:, regressors[rows] | regressors[columns]] = 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from halfbeam.dereverberation.state import BANDS, BATCH, BINS, FRAME, LAG, WINDOW
+from halfbeam.dereverberation.state import BATCH, FRAME, LAG, LOST, WINDOW
 from halfbeam.kernels import fourier, hermitian
 from halfbeam.kernels.hermitian import TINY
 from halfbeam.kernels.jit import Floats, kernel
@@ -15,11 +15,12 @@ from halfbeam.kernels.lanes import (
     real,
     store,
     total,
+    zero,
     zero_real,
 )
 from halfbeam.kernels.vectors import read, write
 
-FLOOR = 0.03  # of the regressors' power, so that no sudden silence outweighs all that was heard
+FLOOR = 0.015  # of the regressors' power, so that no sudden silence outweighs all that was heard
 NEIGHBOURS = 0.25  # what the bins on either side add to a variance
 EVIDENCE_RATE = 1 / 125  # 2 s
 TRUST = 2.0  # the best scale of a prediction, times this, is used: see `predict`
@@ -29,7 +30,7 @@ HEADROOM = 2.0  # of a prediction's power over that of the newest frame
 @kernel
 def move_on(samples: Floats) -> None:
     """Move (FRAME, M) on by a hop, with zeros coming in."""
-    flat = samples.ravel()
+    flat = samples.reshape(-1)
     older, newer = flat[: flat.size // 2], flat[flat.size // 2 :]
     for n in range(len(older)):
         older[n], newer[n] = newer[n], 0
@@ -63,13 +64,13 @@ def synthesise(spectrum: Floats, gains: Floats, signals: Floats, late: Floats) -
 @kernel
 def remember(spectrum: Floats, sources: np.ndarray, t: int, frames: Floats, past: Floats) -> None:
     mics, count = spectrum.shape[1], len(sources)
-    for g in range(BANDS):
+    for g in range(len(past)):
         for m in range(mics):
             store(frames, g, t % BATCH * mics + m, load(spectrum, g, m))
         for k in range(past.shape[1] - 1, count - 1, -1):
             store(past, g, k, load(past, g, k - count))
         for r in range(count):
-            store(past, g, r, load(spectrum, g, sources[r]))
+            store(past, g, r, zero() if sources[r] == LOST else load(spectrum, g, sources[r]))
 
 
 @kernel
@@ -91,7 +92,7 @@ def judge(
     The variance of what remains is |x − αp|², with a floor. pair: scratch, one band's lanes (2R).
     """
     count = expected.shape[1] // LAG
-    for g in range(BANDS):
+    for g in range(len(past)):
         for r in range(count):
             store(pair, 0, r, load(past, g, r))
             store(pair, 0, count + r, load(expected, g, t % LAG * count + r))
@@ -126,9 +127,9 @@ def scale(agreed: float, predicted: float) -> float:
 @kernel
 def weigh(variance: Floats, t: int, weights: Floats) -> None:
     """1 / λ for each bin, or zero in silence."""
-    flat = variance.ravel()
-    for k in range(BINS):
-        smooth = flat[k] + NEIGHBOURS * (flat[max(k - 1, 0)] + flat[min(k + 1, BINS - 1)])
+    flat = variance.reshape(-1)
+    for k in range(len(flat)):
+        smooth = flat[k] + NEIGHBOURS * (flat[max(k - 1, 0)] + flat[min(k + 1, len(flat) - 1)])
         weights[k // WIDTH, t % BATCH, k % WIDTH] = 1 / smooth if smooth > TINY else 0
 
 
@@ -151,7 +152,7 @@ def predict(
     """
     mics, count = spectrum.shape[1], len(sources)
     size = filters.shape[1] // mics
-    for g in range(BANDS):
+    for g in range(len(past)):
         allowed = 1.0
         for m in range(mics):
             heard = total(power(load(spectrum, g, m)))
@@ -160,7 +161,8 @@ def predict(
             store(spectrum, g, m, late)
         limit = np.sqrt(allowed)
         for r in range(count):
-            store(expected, g, t % LAG * count + r, limit * load(spectrum, g, sources[r]))
+            late = zero() if sources[r] == LOST else load(spectrum, g, sources[r])
+            store(expected, g, t % LAG * count + r, limit * late)
         share = limit * scale(evidence[g, 0], evidence[g, 1])
         for m in range(mics):
             store(spectrum, g, m, share * load(spectrum, g, m))

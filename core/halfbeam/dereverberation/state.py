@@ -12,20 +12,20 @@ from halfbeam.kernels.lanes import WIDTH
 FRAME = 512
 HOP = FRAME // 2
 LAG = 2  # frame t is predicted from frames t − 2 and older, which end before it begins
-BANDS = 12  # of 500 Hz; above them there is little speech, and its echoes are short
-BINS = BANDS * WIDTH
 BATCH = 4  # frames that join a band's statistics together; `hermitian.accumulate` takes four
+LOST = -1  # in place of a source that has failed
 WINDOW = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME).astype(np.float32)
 
 
-def model_size(mics: int) -> tuple[int, int]:
-    """How many channels predict all the others, and with how many frames each.
+def model_size(mics: int) -> tuple[int, int, int]:
+    """How many channels predict all the others, with how many frames each, in how many bins.
 
     A few channels hold nearly all that the past says about the reverberation, and the cost grows
-    with their number times that of all channels.
+    with their number times that of all channels. Above 4 kHz, the beam of a larger array leaves
+    little reverberation. A band is WIDTH bins, or 500 Hz.
     """
-    sources, regressors = (min(mics, 6), 48) if mics <= 8 else (4, 24)
-    return sources, min(regressors // sources, 14)
+    sources, regressors, bands = (min(mics, 6), 48, 16) if mics <= 8 else (4, 24, 8)
+    return sources, min(regressors // sources, 14), bands * WIDTH
 
 
 class Signal(NamedTuple):
@@ -51,7 +51,7 @@ class Model(NamedTuple):
     seen: Floats  # real lanes (1), the frames in those sums
     filters: Floats  # lanes (M * K)
     whitener: Floats  # the Cholesky factor (R) of the sources' spatial covariance
-    evidence: Floats  # (BANDS, 2) for and against the predictions: see `prediction.judge`
+    evidence: Floats  # (bands, 2) for and against the predictions: see `prediction.judge`
 
 
 class Scratch(NamedTuple):
@@ -68,40 +68,40 @@ def triangle(size: int) -> int:
 
 
 def new_signal(mics: int) -> Signal:
-    sources, taps = model_size(mics)
+    sources, taps, bins = model_size(mics)
     return Signal(
         np.zeros(1, np.int64),
         layout.aligned((FRAME, mics)),
         layout.aligned((FRAME, mics)),
-        layout.zeros(BINS, BATCH * mics),
-        layout.zeros(BINS, (BATCH + LAG + taps) * sources),
-        layout.zeros(BINS, LAG + taps, real=True),
-        layout.zeros(BINS, LAG * sources),
-        layout.zeros(BINS, BATCH, real=True),
+        layout.zeros(bins, BATCH * mics),
+        layout.zeros(bins, (BATCH + LAG + taps) * sources),
+        layout.zeros(bins, LAG + taps, real=True),
+        layout.zeros(bins, LAG * sources),
+        layout.zeros(bins, BATCH, real=True),
     )
 
 
 def new_model(mics: int) -> Model:
-    sources, taps = model_size(mics)
+    sources, taps, bins = model_size(mics)
     size = sources * taps
     return Model(
         np.zeros(sources, np.int64),
         layout.aligned((2, mics)),
-        layout.zeros(BINS, triangle(size)),
-        layout.zeros(BINS, mics * size),
-        layout.zeros(BINS, 1, real=True),
-        layout.zeros(BINS, mics * size),
-        layout.zeros(BINS, triangle(sources)),
-        np.zeros((BANDS, 2), np.float32),
+        layout.zeros(bins, triangle(size)),
+        layout.zeros(bins, mics * size),
+        layout.zeros(bins, 1, real=True),
+        layout.zeros(bins, mics * size),
+        layout.zeros(bins, triangle(sources)),
+        np.zeros((bins // WIDTH, 2), np.float32),
     )
 
 
 def new_scratch(mics: int) -> Scratch:
-    sources, taps = model_size(mics)
+    sources, taps, bins = model_size(mics)
     return Scratch(
         fourier.new_signals(FRAME),
-        layout.zeros(BINS, mics),
-        layout.zeros(BINS, 1, real=True),
+        layout.zeros(bins, mics),
+        layout.zeros(bins, 1, real=True),
         layout.zeros(WIDTH, BATCH * sources * taps),
         layout.zeros(WIDTH, triangle(sources * taps)),
         layout.zeros(WIDTH, 1, real=True),

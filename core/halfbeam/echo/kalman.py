@@ -11,7 +11,7 @@ from halfbeam.echo.errors import EXPECTED, NOISE, TRUST, Errors
 from halfbeam.echo.sizes import BLOCK, GROUPS, PARTITIONS
 from halfbeam.echo.transform import HERTZ, new_spectra
 from halfbeam.kernels import layout
-from halfbeam.kernels.jit import Floats, kernel
+from halfbeam.kernels.jit import Floats, allocating_kernel, kernel
 from halfbeam.kernels.lanes import (
     WIDTH,
     conj,
@@ -124,7 +124,7 @@ def misalign(
                     write(change, part, k, read(change, part, k) + spread)
 
 
-@kernel
+@allocating_kernel
 def update(
     x: Floats, shape: Floats, change: Floats, covariance: Floats, powers: Floats, gains: Floats
 ) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from halfbeam.echo.sizes import BLOCK, FRAME, GROUPS, HISTORY, PARTITIONS, TAPS, Integers
 from halfbeam.echo.transform import SINE, analyse, forward, inverse, new_spectra
 from halfbeam.kernels import layout
-from halfbeam.kernels.jit import Floats, kernel
+from halfbeam.kernels.jit import Floats, allocating_kernel, kernel
 from halfbeam.kernels.lanes import WIDTH, imag, load, power, real, store, zero, zero_real
 from halfbeam.kernels.vectors import pair, read, write
 
@@ -32,7 +32,7 @@ def _windows() -> tuple[Floats, Floats]:
 ANALYSIS, SYNTHESIS = _windows()
 
 
-@kernel
+@allocating_kernel
 def cancel(
     microphones: Floats, played: Floats, taps: Floats, start: int, frames: Floats, out: Floats
 ) -> None:

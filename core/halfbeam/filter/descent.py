@@ -13,7 +13,7 @@ from halfbeam.kernels import fourier, hermitian, layout
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, load, store, zero_real
 
-STEPS = 4
+STEPS = 3
 # Added to the metric, whose mean eigenvalue is 1, before it is inverted. The exact inverse
 # proposes huge moves in quiet directions, which the cut then smears into loud ones.
 PRECONDITIONER_LOADING = 0.01
@@ -47,7 +47,7 @@ def project(w: Floats, signals: Floats) -> None:
 @kernel
 def dot(a: Floats, b: Floats) -> float:
     """Re Σ a*b over the whole spectrum, where the first and last bins have no mirror image."""
-    x, y, whole = a.ravel(), b.ravel(), np.float32(0)
+    x, y, whole = a.reshape(-1), b.reshape(-1), np.float32(0)
     for n in range(len(x)):
         whole += x[n] * y[n]
     ends = 0.0
@@ -67,7 +67,7 @@ def combine(a: float, x: Floats, b: float, y: Floats, out: Floats) -> None:
 
 def factorise(matrix: Floats, loading: Floats, d: int, factor: Floats) -> Iterator[None]:
     """`hermitian.cholesky`, in steps."""
-    for groups in shares_of_work(d):
+    for groups in shares_of_work(d, 3):
         hermitian.cholesky(matrix[groups], loading[groups], d, factor[groups])
         yield
 
@@ -99,8 +99,10 @@ class Descent:
         hermitian.multiply(metric, work, residual)
         last = np.inf
         for _ in range(count):
+            yield
             project(residual, self._signals)
             hermitian.solve(self._factor, residual, work)
+            yield
             project(work, self._signals)
             size = dot(residual, work)
             if not size > hermitian.TINY:
@@ -110,4 +112,4 @@ class Descent:
             length, last = size / dot(direction, work), size
             combine(1.0, w, length, direction, w)
             combine(1.0, residual, -length, work, residual)
-            yield
+        yield

@@ -9,12 +9,12 @@ import numpy as np
 from halfbeam.framing import BINS
 from halfbeam.kernels import hermitian
 from halfbeam.kernels.hermitian import TINY, inner
-from halfbeam.kernels.jit import Floats, kernel
+from halfbeam.kernels.jit import Floats, allocating_kernel, kernel
 from halfbeam.kernels.lanes import load, load_real, real, store
 
-EXPONENT, LEAST_SHARE = 0.75, 0.03
+EXPONENT, LEAST_SHARE = 0.75, 0.015
 LEAST_GAIN, MOST_GAIN = 0.3, 1.6
-TILT, VOICE_STOP = 0.14, 192  # how far that mean leans to the one over all bins up to 3 kHz
+TILT, VOICE_STOP = 0.22, 192  # how far that mean leans to the one over all bins up to 3 kHz
 # Each bin's octave. The lowest reach up to 375 Hz, so that they have some of any voice in them.
 FIRST = (np.arange(BINS) / 1.5).astype(np.int64)
 STOP = np.clip((1.5 * np.arange(BINS)).astype(np.int64) + 2, 24, BINS)
@@ -28,7 +28,7 @@ def output_power(matrix: Floats, w: Floats, work: Floats, out: Floats) -> None:
         store(out, g, 0, real(inner(w, 0, work, 0, w.shape[1], g)))
 
 
-@kernel
+@allocating_kernel
 def emphasise(wanted: Floats, unwanted: Floats, gains: Floats, goal: Floats) -> None:
     """Scale the goal, given wᴴPw and wᴴVw. They and the scratch `gains` are real lanes (1)."""
     own, rest, gain = wanted.ravel(), unwanted.ravel(), gains.ravel()

@@ -3,6 +3,7 @@
 The taps are cut into partitions of one tick. The first is applied sample by sample. The others
 meet only ticks that are over, so they work on those ticks' spectra, which all filters share. The
 transform is a DFT at the odd frequencies ω = π (k + ½) / TICK, which has exactly TICK bins.
+They are kept as ω and then π − ω, because even samples add alike to both and odd ones oppositely.
 """
 
 import numpy as np
@@ -17,7 +18,8 @@ PARTITIONS = TAPS // TICK
 RING = 2 * PARTITIONS  # ticks whose spectra are kept; it divides a period
 SPAN = (RING - PARTITIONS) * TICK  # the most samples by which the spectra may run ahead of a filter
 GROUPS = TICK // WIDTH
-OMEGA = np.pi * (np.arange(TICK) + 0.5) / TICK
+_LOW = np.pi * (np.arange(TICK // 2) + 0.5) / TICK
+OMEGA = np.concatenate([_LOW, np.pi - _LOW])
 # exp(−jωn) for n up to TICK, as lanes (TICK + 1)
 WAVES = layout.to_lanes(np.exp(-1j * OMEGA[:, None] * np.arange(TICK + 1)))
 
@@ -25,15 +27,15 @@ WAVES = layout.to_lanes(np.exp(-1j * OMEGA[:, None] * np.arange(TICK + 1)))
 @kernel
 def transform(samples: Floats, start: int, waves: Floats, first_group: int, out: Floats) -> None:
     """Σₙ samples[start + n] · exp(−jωn) over a tick, into lanes (mics) from `first_group` on."""
-    d = samples.shape[1]
-    for g in range(GROUPS):
-        for i in range(0, d, 2):
-            j, one, other = min(i + 1, d - 1), zero(), zero()
-            for n in range(TICK):
-                one += samples[start + n, i] * load(waves, g, n)
-                other += samples[start + n, j] * load(waves, g, n)
-            store(out, first_group + g, i, one)
-            store(out, first_group + g, j, other)
+    tick = samples[start : start + TICK]
+    for g in range(GROUPS // 2):
+        for i in range(samples.shape[1]):
+            even = odd = zero()
+            for n in range(TICK // 2):
+                even += tick[2 * n, i] * load(waves, g, 2 * n)
+                odd += tick[2 * n + 1, i] * load(waves, g, 2 * n + 1)
+            store(out, first_group + g, i, even + odd)
+            store(out, first_group + GROUPS // 2 + g, i, conj(even - odd))
 
 
 @kernel
@@ -75,8 +77,9 @@ def tail_of(
         store(work, g, 0, both)
     for n in range(TICK):
         value = zero_real()
-        for g in range(GROUPS):
-            value += real(load(work, g, 0) * conj(load(waves, g, n)))
+        for g in range(GROUPS // 2):
+            low, high = load(work, g, 0), conj(load(work, GROUPS // 2 + g, 0))
+            value += real((low - high if n % 2 else low + high) * conj(load(waves, g, n)))
         out[n] = total(value) / TICK
 
 
@@ -95,7 +98,7 @@ def convolve(
     three samples past the last one needed.
     """
     head, spectra, work, tail = taps
-    d, flat, h = samples.shape[1], samples.ravel(), head.ravel()
+    d, flat, h = samples.shape[1], samples.reshape(-1), head.reshape(-1)
     for n in range(0, len(out), 4):
         x0 = flat[(start + n - TICK + 1) * d :]
         x1, x2, x3 = x0[d:], x0[2 * d :], x0[3 * d :]

@@ -9,9 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from halfbeam.filter.descent import factorise
 from halfbeam.filter.emphasis import emphasise, output_power
-from halfbeam.framing import PADDED_BINS, PERIOD_SECONDS
+from halfbeam.framing import PADDED_BINS, PERIOD_SECONDS, shares_of_work
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.hermitian import TINY, inner, row
 from halfbeam.kernels.jit import Floats, kernel
@@ -34,7 +33,7 @@ PRIOR = 1e-4  # how much of the aim's own steering vector P holds before anyone 
 LEAST_RESPONSE, LOW_GROUPS = 0.6, 8  # towards the aim, up to 2 kHz
 ASTRAY_RESPONSE = 0.2  # a goal that keeps less of the aim has gone to another talker
 ASTRAY_LOADING = 5e-5  # of V's trace, added to its loading each time
-RETURNING_NOISE = 0.3  # of the other microphones' power in V
+RETURNING_NOISE = 1.0  # of the other microphones' power in V
 METRIC_FLOOR = 3e-4
 EMPTY_BIN = 1e-4  # of the mean power; weaker bins, as resampling leaves them, count less
 
@@ -78,7 +77,7 @@ def load_where_astray(
     would never hear them again.
     """
     d = goal.shape[1]
-    for g in range(LOW_GROUPS):
+    for g in range(len(goal)):
         response = maximum(d * real(inner(delay_and_sum, 0, goal, 0, d, g)), 0)
         astray = maximum(1 - response / ASTRAY_RESPONSE, 0)
         added = ASTRAY_LOADING * astray * astray * load_real(trace, g, 0)
@@ -165,11 +164,11 @@ class Statistics:
         """P ← forgetting · P + Σₜ weightₜ · xₜxₜᴴ"""
         hermitian.accumulate(self.wanted, forgetting, frames, weights)
 
-    def change_microphones(self, before: Floats, now: Floats) -> None:
-        """Each is (mics,): 1 for those in use.
+    def change_microphones(self, before: Floats, now: Floats, delay_and_sum: Floats) -> None:
+        """before and now are (mics,): 1 for those in use.
 
-        One that comes back counts as having heard only noise while it was away. The filter then
-        takes it in gradually, where it would leap at one that seemed to have heard nothing.
+        One that comes back counts as having heard noise and the talker while it was away. The
+        filter then takes it in gradually, and the voice keeps its level.
         """
         d, returned = self._mics, np.flatnonzero(now > before)
         first, second = np.tril_indices(d)
@@ -178,33 +177,54 @@ class Statistics:
         hermitian.trace(self.unwanted, d, self._work)
         noise = RETURNING_NOISE * self._work / before.sum()
         self.unwanted[:, returned * (returned + 3) // 2, :WIDTH] = noise
-        if len(returned):  # P would say that the talker does not reach it.
-            self.wanted[:] = 0
+        is_known = before * now > 0
+        for mic in returned:
+            self._impute(mic, is_known, layout.from_lanes(delay_and_sum, PADDED_BINS))
+            is_known[mic] = True
+
+    def _impute(self, mic: int, is_known: np.ndarray, a: np.ndarray) -> None:
+        """Fill in P as if x[mic] had been bᴴx: the others' delay-and-sum, carried to its place."""
+        b = a * is_known
+        b *= a[:, [mic]].conj() / (np.vecdot(b, b).real[:, None] + TINY)
+        hermitian.multiply(self.wanted, layout.to_lanes(b), self._product)
+        column = layout.from_lanes(self._product, PADDED_BINS)
+        column[:, mic] = np.vecdot(b, column).real
+        later = np.arange(mic, self._mics)
+        self.wanted[:, later * (later + 1) // 2 + mic] = layout.to_lanes(column[:, mic:])
+        self.wanted[:, row(mic) : row(mic + 1)] = layout.to_lanes(column[:, : mic + 1].conj())
 
     def steps(self, w: Floats, delay_and_sum: Floats) -> Iterator[None]:
         """Find `goal` and `metric`, from the current filter and the delay-and-sum filter."""
-        d, level = self._mics, self._level
-        hermitian.trace(self.unwanted, d, self.unwanted_trace)
-        hermitian.trace(self.wanted, d, level)
-        level += self.unwanted_trace
-        loading = LOADING + EARLY_LOADING / self.periods**3
-        np.multiply(self.unwanted_trace, np.float32(loading), out=self._work)
-        self._work += self._diagonal_loading
-        yield from factorise(self.unwanted, self._work, d, self.factor)
-        apply_wanted(self.wanted, level, delay_and_sum, w, self.goal)
-        parts = self.goal.reshape(len(level), 2 * d, -1)
-        parts *= self.unwanted_trace  # keeps the solution within single precision
-        hermitian.solve(self.factor, self.goal, self.goal)
-        hermitian.normalise(self.goal, d, self._work)
-        apply_wanted(self.wanted, level, delay_and_sum, self.goal, self.mixing)
-        restore_scale(self.goal, self.mixing, delay_and_sum)
-        load_where_astray(self.goal, delay_and_sum, self.unwanted_trace, self._diagonal_loading)
-        hermitian.solve(self.factor, delay_and_sum[:LOW_GROUPS], self._quietest)
-        hermitian.normalise(self._quietest, d, self._work)
-        hold_aim(self._quietest, delay_and_sum, self.goal)
-        for matrix, out in zip((self.wanted, self.unwanted), self._powers, strict=True):
-            output_power(matrix, self.goal, self._product, out)
+        for part in shares_of_work(self._mics, 7):
+            self._find_goal(part, w[part], delay_and_sum[part])
+            yield
         emphasise(*self._powers, self._work, self.goal)
+        make_metric(self.unwanted, self.wanted, self._level, self._mics, METRIC_FLOOR, self.metric)
         yield
-        make_metric(self.unwanted, self.wanted, level, d, METRIC_FLOOR, self.metric)
-        yield
+
+    def _find_goal(self, part: slice, w: Floats, delay_and_sum: Floats) -> None:
+        """All that needs these groups' matrices, while they are in the processor's cache."""
+        unwanted, wanted, factor = self.unwanted[part], self.wanted[part], self.factor[part]
+        trace, level, work = self.unwanted_trace[part], self._level[part], self._work[part]
+        d, goal, mixing = self._mics, self.goal[part], self.mixing[part]
+        hermitian.trace(unwanted, d, trace)
+        hermitian.trace(wanted, d, level)
+        level += trace
+        np.multiply(trace, np.float32(LOADING + EARLY_LOADING / self.periods**3), out=work)
+        work += self._diagonal_loading[part]
+        hermitian.cholesky(unwanted, work, d, factor)
+        apply_wanted(wanted, level, delay_and_sum, w, goal)
+        parts = goal.reshape(len(level), 2 * d, -1)
+        parts *= trace  # keeps the solution within single precision
+        hermitian.solve(factor, goal, goal)
+        hermitian.normalise(goal, d, work)
+        apply_wanted(wanted, level, delay_and_sum, goal, mixing)
+        restore_scale(goal, mixing, delay_and_sum)
+        if len(quietest := self._quietest[part]):
+            low = slice(len(quietest))
+            load_where_astray(goal[low], delay_and_sum, trace, self._diagonal_loading[part])
+            hermitian.solve(factor, delay_and_sum[low], quietest)
+            hermitian.normalise(quietest, d, work)
+            hold_aim(quietest, delay_and_sum, goal)
+        for matrix, out in zip((wanted, unwanted), self._powers, strict=True):
+            output_power(matrix, goal, self._product[part], out[part])

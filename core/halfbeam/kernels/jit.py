@@ -11,6 +11,7 @@ from halfbeam.kernels.cache import KernelCache, is_covered
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
+Indices = NDArray[np.int64]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,8 +26,20 @@ _OPTIONS = {
 
 
 def kernel(function: F) -> F:
-    """Compile on first use, with a cache on disk if there is a folder to write it in."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    """Compile on first use, with a cache on disk if there is a folder to write it in.
+
+    It cannot allocate. In return no array's references are counted, at a call or at a slice.
+    """
+    return _compile(function, _nrt=False)
+
+
+def allocating_kernel(function: F) -> F:
+    """A kernel that makes arrays, as `np.empty` does, or assigning one slice to another."""
+    return _compile(function)
+
+
+def _compile(function: F, **options: bool) -> F:
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
     if is_covered(function):
         dispatcher._cache = KernelCache(function)
     return cast(F, dispatcher)

@@ -11,7 +11,7 @@ import numpy as np
 
 from halfbeam.analysis.shared import Analysis
 from halfbeam.filter.statistics import Statistics
-from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, GROUPS, HERTZ, PADDED_BINS
+from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, GROUPS, HERTZ, PADDED_BINS, shares_of_work
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.hermitian import TINY, inner
 from halfbeam.kernels.jit import Doubles, Floats, kernel
@@ -147,30 +147,42 @@ def bin_features(
 
 
 @kernel
+def widen(matches: Floats, out: Floats) -> None:
+    """(bands,) -> (3, bands): as they are, the mean of three bands, and the mean of all."""
+    whole = np.float32(0)
+    for band in range(FIRST_BAND, BANDS):
+        whole += matches[band]
+    for band in range(BANDS):
+        out[0, band], out[2, band] = matches[band], whole / np.float32(BANDS - FIRST_BAND)
+    for band in range(1, BANDS - 1):
+        out[1, band] = (matches[band - 1] + matches[band] + matches[band + 1]) / np.float32(3)
+    out[1, 0] = (2 * matches[0] + matches[1]) / 3
+    out[1, BANDS - 1] = (matches[BANDS - 2] + 2 * matches[BANDS - 1]) / 3
+
+
+@kernel
 def band_features(own: Floats, matches: Floats, apart: Doubles, work: Floats, out: Floats) -> None:
     """The aim's match, and its lead over the best rival in a band, in three bands and in all.
 
     own (4, bands), matches (directions, 4, bands), apart (directions,): their distance from the
     aim. out (features, 4, groups); bands above those scanned repeat the last. work is scratch.
     """
+    scales = work[LEADS:]  # one direction's matches in a band, in three bands and in all
     for t in range(FRAMES):
-        work[:] = 1  # the lead is the smallest over the rivals
+        work[:] = -np.inf  # the best rival's, in the ring between the circles and beyond both
         for n in range(len(matches)):
-            if apart[n] <= RIVALS_BEYOND[0]:
-                continue
-            whole = np.float32(0)
-            for band in range(FIRST_BAND, BANDS):
-                whole += (own[t, band] - matches[n, t, band]) / (BANDS - FIRST_BAND)
-            for circle in range(2 if apart[n] > RIVALS_BEYOND[1] else 1):
-                for band in range(BANDS):
-                    low, high = max(band - 1, 0), min(band + 1, BANDS - 1)
-                    lead = own[t, band] - matches[n, t, band]
-                    wide = (
-                        lead + own[t, low] - matches[n, t, low] + own[t, high] - matches[n, t, high]
-                    )
-                    work[3 * circle, band] = min(work[3 * circle, band], lead)
-                    work[3 * circle + 1, band] = min(work[3 * circle + 1, band], wide / 3)
-                    work[3 * circle + 2, band] = min(work[3 * circle + 2, band], whole)
+            if apart[n] > RIVALS_BEYOND[0]:
+                widen(matches[n, t], scales)
+                best = work[3 if apart[n] > RIVALS_BEYOND[1] else 0 :]
+                for k in range(3):
+                    for band in range(BANDS):
+                        old, new = best[k, band], scales[k, band]
+                        best[k, band] = new if new > old else old
+        widen(own[t], scales)
+        for n in range(LEADS):
+            for band in range(BANDS):
+                rival = max(work[n, band], work[3 + n % 3, band])
+                work[n, band] = min(scales[n % 3, band] - rival, 1)
         mean_match = own[t, FIRST_BAND:].mean()
         for g in range(GROUPS):
             band = min(g, BANDS - 1)
@@ -190,7 +202,7 @@ class Features:
         self.memory = layout.zeros(PADDED_BINS, len(MEMORY), real=True)
         self._novel = layout.zeros(PADDED_BINS, (FRAMES + 2) * mics)
         self._novel_powers = layout.zeros(PADDED_BINS, FRAMES + 2, real=True)
-        self._work = np.zeros((LEADS, BANDS), np.float32)
+        self._work = np.zeros((LEADS + 3, BANDS), np.float32)
 
     def steps(
         self,
@@ -203,11 +215,13 @@ class Features:
         analysis = self._analysis
         d, novel = analysis.mics, self._novel
         # The frames, the aim and the learnt mixing vector, with what is unwanted whitened away.
-        novel[:, : -2 * d], novel[:, -2 * d : -d] = analysis.frames, filters[1]
-        novel[:, -d:] = statistics.mixing
-        hermitian.whiten(statistics.factor, novel, d, novel)
-        hermitian.normalise(novel, d, self._novel_powers)
-        yield
+        for part in shares_of_work(d, 2):
+            some = novel[part]
+            some[:, : -2 * d], some[:, -2 * d : -d] = analysis.frames[part], filters[1][part]
+            some[:, -d:] = statistics.mixing[part]
+            hermitian.whiten(statistics.factor[part], some, d, some)
+            hermitian.normalise(some, d, self._novel_powers[part])
+            yield
         mics = float(analysis.whitener.in_use.sum())
         bin_features(
             (analysis.frames, analysis.white, analysis.powers, analysis.white_powers),

@@ -12,8 +12,20 @@ import numpy as np
 from halfbeam.framing import DFT, FRAMES, HERTZ, PADDED_BINS
 from halfbeam.geometry import spacings
 from halfbeam.kernels import hermitian, layout
+from halfbeam.kernels.hermitian import TINY, row
 from halfbeam.kernels.jit import Doubles, Floats, kernel
-from halfbeam.kernels.lanes import WIDTH, conj, load, load_real, power, store, total, zero
+from halfbeam.kernels.lanes import (
+    WIDTH,
+    conj,
+    load,
+    load_real,
+    power,
+    sqrt,
+    store,
+    total,
+    zero,
+    zero_real,
+)
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam.spatial.space import SPEED_OF_SOUND
 
@@ -49,24 +61,41 @@ def colour(vector: Floats, response: Floats) -> None:
 
 
 @kernel
-def match_bands(
-    beams: Floats, frames: Floats, weights: Floats, first_band: int, out: Floats
-) -> None:
+def match_bands(beams: Floats, frames: Floats, weights: Floats, out: Floats) -> None:
     """out[n, t, band] = the mean over the band's bins of weightₜ · |beamₙᴴ frameₜ|².
 
-    beams lanes (count * mics), from `first_band`; frames lanes (4 * mics); weights real lanes (4).
+    beams lanes (count * mics); frames lanes (4 * mics); weights real lanes (4).
     """
     d = frames.shape[1] // FRAMES
-    for g in range(first_band, first_band + len(beams)):
+    for g in range(len(beams)):
         for n in range(len(out)):
             for t in range(0, FRAMES, 2):
                 first = second = zero()
                 for i in range(d):
-                    beam = conj(load(beams, g - first_band, n * d + i))
+                    beam = conj(load(beams, g, n * d + i))
                     first += beam * load(frames, g, t * d + i)
                     second += beam * load(frames, g, t * d + d + i)
                 out[n, t, g] = total(load_real(weights, g, t) * power(first)) / WIDTH
                 out[n, t + 1, g] = total(load_real(weights, g, t + 1) * power(second)) / WIDTH
+
+
+@kernel
+def whiten(factor: Floats, vectors: Floats, d: int, out: Floats, powers: Floats) -> None:
+    """`hermitian.whiten` with a factor of real lanes, and then `hermitian.normalise`."""
+    for g in range(len(vectors)):
+        for n in range(vectors.shape[1] // d):
+            squared = zero_real() + TINY
+            for i in range(d):
+                value = load(vectors, g, n * d + i)
+                for k in range(i):
+                    value -= load_real(factor, g, row(i) + k) * load(out, g, n * d + k)
+                value *= load_real(factor, g, row(i) + i)
+                store(out, g, n * d + i, value)
+                squared += power(value)
+            store(powers, g, n, squared)
+            scale = 1 / sqrt(squared)
+            for i in range(n * d, n * d + d):
+                store(out, g, i, scale * load(out, g, i))
 
 
 class Whitener:
@@ -78,7 +107,7 @@ class Whitener:
         apart = spacings(positions)[self._pairs]
         self.coherence = layout.to_lanes(np.sinc(2 * HERTZ[:, None] * apart / SPEED_OF_SOUND))
         """Γ, as real lanes (row(mics))"""
-        self._factor = layout.zeros(PADDED_BINS, len(apart))
+        self._factor = layout.zeros(PADDED_BINS, len(apart), real=True)
         self.in_use = np.ones(self.mics, np.float32)
         self.use(self.in_use)
 
@@ -86,14 +115,15 @@ class Whitener:
         """in_use (mics,): 1 or 0."""
         self.in_use = in_use
         both = in_use[self._pairs[0]] * in_use[self._pairs[1]]
-        self._factor[..., :WIDTH], self._factor[..., WIDTH:] = self.coherence * both[:, None], 0
+        factor = layout.zeros(PADDED_BINS, len(both))
+        factor[..., :WIDTH] = self.coherence * both[:, None]
         loading = layout.zeros(PADDED_BINS, 1, real=True) + SENSOR_NOISE
-        hermitian.cholesky(self._factor, loading, self.mics, self._factor)
+        hermitian.cholesky(factor, loading, self.mics, factor)
+        self._factor[:] = factor[..., :WIDTH]
 
     def whiten(self, vectors: Floats, out: Floats, powers: Floats) -> None:
         """out = L⁻¹x at unit length, and powers = xᴴΓ⁻¹x, for each vector."""
-        hermitian.whiten(self._factor, vectors, self.mics, out)
-        hermitian.normalise(out, self.mics, powers)
+        whiten(self._factor, vectors, self.mics, out, powers)
 
     def beams(self, delays: Doubles, out: Floats, directivity: Floats) -> None:
         """Whitened unit steering vectors. delays (count, mics); directivity gets aᴴΓ⁻¹a."""

@@ -119,5 +119,6 @@ def _axes_of(positions: Doubles) -> Doubles:
 
 
 def _circle(radius: float, spacing: float) -> Doubles:
-    turns = np.linspace(0, 2 * np.pi, max(1, round(2 * np.pi * radius / spacing)), endpoint=False)
+    count = max(1, 2 * round(np.pi * radius / spacing))  # even, so that each has an opposite
+    turns = np.linspace(0, 2 * np.pi, count, endpoint=False)
     return np.stack([radius * np.cos(turns), radius * np.sin(turns)], axis=1)

@@ -12,7 +12,7 @@ import numpy as np
 
 from halfbeam import weights
 from halfbeam.framing import BANDS, FRAMES
-from halfbeam.kernels.jit import Doubles, Floats, kernel
+from halfbeam.kernels.jit import Doubles, Floats, allocating_kernel, kernel
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.spatial.scan import Scan
 from halfbeam.talkers import timbre, votes
@@ -58,7 +58,7 @@ def recur(gates: Floats, recurrent: Floats, state: Floats) -> None:
         state[j] += update * (candidate - state[j])
 
 
-@kernel
+@allocating_kernel
 def detect(layers: tuple[Floats, ...], timbres: Floats, state: Floats, out: Floats) -> None:
     """out (2,) gets each output's mean chance over timbres (4, features). layers: as `Layers`."""
     first, on_summary, on_state, last = layers[0], layers[1], layers[2], layers[3]
@@ -100,7 +100,9 @@ class VoiceActivity:
         for n, out in zip(directions, timbres, strict=True):
             for (white, powers, gain), spectra in zip(self._periods, self._spectra, strict=True):
                 scale = per_microphone * (latest_gain / gain) ** 2
-                timbre.beam_powers(self._scan.beams, n, white, powers, scale, spectra)
+                timbre.beam_powers(
+                    self._scan.beams, *self._scan.beam_of[n], white, powers, scale, spectra
+                )
             timbre.describe_harmonics(flat, out)
             timbre.describe_bands(flat, self._scan.matches[n], shared, out)
         return timbres

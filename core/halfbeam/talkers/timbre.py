@@ -7,8 +7,9 @@ no such comb. The features say only that much, so the network cannot learn a tun
 import numpy as np
 
 from halfbeam.framing import BANDS, FRAMES, HERTZ
-from halfbeam.kernels.jit import Floats, kernel
-from halfbeam.kernels.lanes import WIDTH, conj, load, load_real, power, store, zero
+from halfbeam.kernels.jit import Floats, allocating_kernel, kernel
+from halfbeam.kernels.lanes import WIDTH, imag, load, load_real, power, real, store, zero
+from halfbeam.kernels.vectors import times_j
 from halfbeam.talkers import votes
 
 BINS = BANDS * WIDTH
@@ -37,23 +38,25 @@ SOME_BAND = 4  # whose aperture stands for the array's
 
 @kernel
 def beam_powers(
-    beams: Floats, n: int, white: Floats, powers: Floats, scale: float, out: Floats
+    beams: Floats, n: int, sign: float, white: Floats, powers: Floats, scale: float, out: Floats
 ) -> None:
     """scale · match² · power in each bin: beam n's output, with a post-filter.
 
     beams lanes (count * mics) and white lanes (4 * mics) have unit length, and powers is real
-    lanes (4). out is (4, bands, WIDTH).
+    lanes (4). out is (4, bands, WIDTH). A sign of −1 takes the beam's conjugate.
     """
     d = white.shape[1] // FRAMES
     for g in range(len(beams)):
         for t in range(FRAMES):
-            product = zero()
+            even = odd = zero()
             for i in range(d):
-                product += conj(load(beams, g, n * d + i)) * load(white, g, t * d + i)
-            store(out, t, g, scale * power(product) * power(product) * load_real(powers, g, t))
+                even += real(load(beams, g, n * d + i)) * load(white, g, t * d + i)
+                odd += imag(load(beams, g, n * d + i)) * load(white, g, t * d + i)
+            match = power(even - sign * times_j(odd))
+            store(out, t, g, scale * match * match * load_real(powers, g, t))
 
 
-@kernel
+@allocating_kernel
 def describe_harmonics(spectra: Floats, out: Floats) -> None:
     """spectra (8, BINS): the last two periods. out (4, COUNT) is filled up to the pitch."""
     ripple = np.empty((2 * FRAMES, ZONES * ZONE), np.float32)
@@ -101,7 +104,7 @@ def describe_harmonics(spectra: Floats, out: Floats) -> None:
             row[PITCH_STEP] = min(abs(pitch - last), 6) / 3 - 1
 
 
-@kernel
+@allocating_kernel
 def describe_bands(spectra: Floats, matches: Floats, shared: Floats, out: Floats) -> None:
     """The other features. matches (4, bands) are the direction's, and shared is the votes'."""
     powers = np.full((FRAMES + 1, MERGED), FAINT, np.float32)

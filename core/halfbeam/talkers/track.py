@@ -31,6 +31,7 @@ SCATTER_SHARE, PLAINNESS_FORGETTING = 0.25, 0.7  # of a voice's evidence, which 
 MOST_UNOWNED = 2  # periods with hardly a vote beside such a voice, after which speech is theirs
 HANGOVER = 3  # periods for which they then count as speaking
 NEW_TURN = 8  # periods of silence after which speech is a new beginning
+WALKS_ON = 14  # periods of silence for which a walk is taken to go on
 LEVEL_RATE = 0.1
 SWEEP_PERIODS = 16
 
@@ -73,6 +74,8 @@ class Track:
         elif self.unseen or self.unheard:
             self.velocity = self.velocity * (COASTING * self.is_moving)
         self.point = self.point + self.velocity
+        if self.unseen and is_masked:
+            self._keep_to_the_rim()
         place, both, speed = place + 2 * both + speed, both + speed, speed + ACCELERATION**2
         shrink = min(MOST_DOUBT**2 / place, 1)
         self._covariance = (shrink * place, shrink * both, shrink * speed)
@@ -80,10 +83,21 @@ class Track:
         self.plainness *= PLAINNESS_FORGETTING
         self.unseen, self.unheard = self.unseen + 1, self.unheard + 1
 
+    def _keep_to_the_rim(self) -> None:
+        """Directions end at unit length, so a walk that leads past it goes on round the array."""
+        if (radius := length_of(self.point)) > 1:
+            self.point = self.point / radius
+            along = self.trend - float(self.trend @ self.point) * self.point
+            self.trend = along * min(length_of(self.trend) / (length_of(along) + 1e-9), 2)
+
     def misfit(self, sighting: Peak) -> float:
         """The distance to a sighting over the reach: under 1 if it may be theirs."""
         walked = distance_between(self.point, self.home) * self.is_moving
-        return distance_between(sighting.point, self.point) / (REACH + min(walked / 2, REACH / 2))
+        # The faint sightings of someone under a fan scatter widely, and must still add up.
+        is_candidate = not self.id and self.belief > 0
+        scatter = min(math.sqrt(_variance(sighting.evidence)), REACH) * is_candidate
+        reach = REACH + max(min(walked / 2, REACH / 2), scatter)
+        return distance_between(sighting.point, self.point) / reach
 
     def update(self, sighting: Peak | None, chance: float, rival: float, now: int) -> None:
         """Take in a period: where sound came from, if anywhere, and its chance of being speech.
@@ -172,7 +186,7 @@ class Track:
 
     @property
     def is_walking(self) -> bool:
-        return self.unheard < NEW_TURN and length_of(self.trend) > SLOWEST_TREND
+        return self.unheard < WALKS_ON and length_of(self.trend) > SLOWEST_TREND
 
     @property
     def speaking(self) -> bool:

@@ -4,17 +4,14 @@ Votes are flat arrays of 4 frames × 24 bands. A vote's point lies between the g
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from halfbeam import weights
 from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, HERTZ
-from halfbeam.kernels.jit import Doubles, Floats, kernel
+from halfbeam.kernels.jit import Doubles, Floats, Indices, allocating_kernel, kernel
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.spatial.space import SPEED_OF_SOUND, Space, distance_between
 from halfbeam.talkers.directness import Layers, directness
 from halfbeam.talkers.peaks import Peak, find_peaks
-
-Indices = NDArray[np.int64]
 
 # What `directness` is told of each vote. Powers are compared as log10(ratio) / 2.
 FEATURES = (
@@ -71,7 +68,7 @@ def compare_levels(
             out[t, band, OVER_ECHO] = np.log10(max(level / echo, 1e-2)) / 2
 
 
-@kernel
+@allocating_kernel
 def elect(matches: Floats, memory: Floats, winners: Indices, out: Floats) -> None:
     """Find the winners, and fill in the features of direction.
 

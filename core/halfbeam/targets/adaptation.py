@@ -31,15 +31,16 @@ SURE_SPEECH = 4.0  # log odds
 RIVAL_DOUBT, ECHO_DOUBT = 2.5, 10.0
 IN_THE_WAY = 0.35  # radians, within which another talker sounds just like the target
 RECOVERY_STEPS = 8
-SETTLING_PERIODS = 40
-RETUNE_PERIODS = 4  # beams that stand still also follow the microphones' responses
+# As a still talker's statistics settle: until so many periods, the filter moves once in so many.
+STRIDES = (12, 1), (32, 2), (math.inf, 4)
+RETUNE_PERIODS = 4  # for beams that stand still, which must follow the microphones' responses
 DOZING_STRIDE = 2, 16  # periods between updates of V, and of the filter, while the talker is silent
 DOZING_LOADING = np.float32(0.02)
 
 
 def is_due(updates: int, drift: float) -> bool:
-    """Once the statistics of a still talker have settled, every fourth period is enough."""
-    return updates < SETTLING_PERIODS or drift > 0 or updates % 4 == 0
+    stride = next(stride for until, stride in STRIDES if updates < until)
+    return drift > 0 or updates % stride == 0
 
 
 class Adaptation:
@@ -54,7 +55,7 @@ class Adaptation:
         self.presence = Presence()
         self.is_confirmed = False
         """Whether anyone has surely spoken from the aim. Until then echoes can pass for them."""
-        self._updates = 0
+        self._updates, self._drift = 0, 0.0
         self._in_use, self._gains = analysis.whitener.in_use, analysis.frontend.gains
         wavelengths = HERTZ * analysis.space.width / SPEED_OF_SOUND
         self._wavelengths = wavelengths.reshape(GROUPS, 1, -1).astype(np.float32)
@@ -92,17 +93,21 @@ class Adaptation:
         self.pilot.update(self.features)
         rival = self.tether.nearest_rival(analysis.tracker.talkers) if self.tether else math.inf
         is_another = rival < SCATTER and self.tether is not None and not self.tether.talker.speaking
-        speech = float(self.pilot.speech.max())
-        speech -= RIVAL_DOUBT * is_another + ECHO_DOUBT * (1 - analysis.audible)
+        speech = max((self.pilot.speech - ECHO_DOUBT * (1 - analysis.audible)).tolist())
+        speech -= RIVAL_DOUBT * is_another
         self.presence.hear(speech)
         is_sure = speech > SURE_SPEECH or bool(self.tether and self.tether.talker.speaking)
         self.is_confirmed = self.is_confirmed or (self.presence.is_heard and is_sure)
-        if track and self.presence.may_follow and rival > IN_THE_WAY and not is_another:
-            steering.follow(self.pilot.direct, speech, self.tether.post if self.tether else None)
-        elif self._updates % RETUNE_PERIODS == 0:
+        post = self.tether.post if self.tether else None
+        yield
+        is_retuning = self._updates % RETUNE_PERIODS == 0
+        may_follow = track and self.presence.may_follow and rival > IN_THE_WAY and not is_another
+        if may_follow and (is_retuning or post is None or self._drift):
+            steering.follow(self.pilot.direct, speech, post)
+        elif is_retuning:
             steering.make_beams()
         self._updates += 1
-        drift = max(steering.course.pass_period() - STILL, 0)
+        drift = self._drift = max(steering.course.pass_period() - STILL, 0)
         yield
         loading = self.pilot.diagonal_loading * analysis.powers
         statistics.add_unwanted(analysis.frames, self.pilot.unwanted, loading)
@@ -146,7 +151,7 @@ class Adaptation:
         if gains is not self._gains:  # A channel that was inverted or too loud misled the pilot.
             self.restart()
             return True
-        self.statistics.change_microphones(self._in_use, in_use)
+        self.statistics.change_microphones(self._in_use, in_use, self.steering.delay_and_sum)
         self.descent.w *= in_use[:, None]
         self._in_use = in_use
         return True

@@ -54,14 +54,19 @@ class Background:
         yield
         hermitian.trace(self.covariance, d, self._power)
         self._prior[..., :WIDTH] = analysis.whitener.coherence * (self._power / d)
+        yield
         one = np.float32(MAKE_UP) * (np.arange(d) == analysis.calibration.microphone)
         beams.steer(np.full((1, d), -LOOK_AHEAD / OUTPUT_RATE), one, self._microphone)
         hermitian.multiply(self._prior, self._microphone, self._goal)
+        yield
         np.add(self.covariance, self._prior, out=self._factor)
         loading = self._power * np.float32(beams.SENSOR_NOISE / d)
+        yield
         yield from descent.factorise(self._factor, loading, d, self._factor)
         hermitian.solve(self._factor, self._goal, self._goal)
+        yield
         make_metric(self.covariance, self._prior, 2 * self._power, d, METRIC_FLOOR, self._factor)
+        yield
         if self.updates == FEWEST_PERIODS:
             self.descent.start_from(self._goal)
         yield from self.descent.steps(self._goal, self._factor, descent.STEPS)

@@ -43,14 +43,14 @@ class Steering:
     def match(self) -> Floats:
         """How well each band of each frame fits the direction, (4, bands)."""
         white, weights = self._analysis.white, self._analysis.salience.weights
-        beams.match_bands(self.beam[:BANDS], white, weights, 0, self._matches[:1])
+        beams.match_bands(self.beam[:BANDS], white, weights, self._matches[:1])
         return self._matches[0, :, :]
 
     def follow(self, direct: Floats, speech: float, post: Doubles | None) -> None:
         """direct, real lanes (4): the share of each bin that is the target's direct sound."""
         white, matches = self._analysis.white, self._matches
-        beams.match_bands(self.beam[:BANDS], white, direct, 0, matches[:1])
-        beams.match_bands(self._probes, white, direct, 0, matches[1:])
+        beams.match_bands(self.beam[:BANDS], white, direct, matches[:1])
+        beams.match_bands(self._probes, white, direct, matches[1:])
         self.course.follow(
             matches[:, :, FIRST_BAND:].reshape(len(matches), -1).astype(float), speech
         )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from halfbeam.calibration import verdicts as v
-from halfbeam.calibration.activity import COHERENT, RISE
+from halfbeam.calibration.activity import COHERENT, MUTED, RISE
 from halfbeam.calibration.bands import BAND_BINS, COPY, FIRST_BINS, LONG_BANDS, SILENCE
 from halfbeam.framing import BANDS, FIRST_BAND, GROUPS
 from halfbeam.manifold import Array
@@ -86,6 +86,7 @@ def find_sound(
     used = gains != 0
     is_coherent = shared(coherence).max(axis=2)[:, used].mean(axis=1) > COHERENT
     rises = powers @ gains**2 / used.sum() > RISE * earlier.min(axis=0)
+    rises &= earlier[0] > MUTED
     return gains**2 @ groups[:, FIRST_BAND:BANDS].sum(axis=1) / used.sum(), is_coherent & rises
 
 

@@ -4,12 +4,10 @@ import numpy as np
 
 from halfbeam.dereverberation import learning, prediction
 from halfbeam.dereverberation.dereverberator import SOLVE_EVERY, spread
-from halfbeam.dereverberation.state import BANDS, BATCH, BINS, FRAME, HOP, LAG, WINDOW, model_size
+from halfbeam.dereverberation.state import BATCH, FRAME, HOP, LAG, WINDOW, model_size
 from halfbeam.kernels.hermitian import TINY
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.manifold import Array
-
-BAND = np.arange(BINS) // WIDTH
 
 
 def power(values: Array) -> Array:
@@ -17,29 +15,30 @@ def power(values: Array) -> Array:
 
 
 def by_band(values: Array) -> Array:
-    return np.asarray(values.reshape(BANDS, WIDTH, *values.shape[1:]).sum(axis=1))
+    return np.asarray(values.reshape(-1, WIDTH, *values.shape[1:]).sum(axis=1))
 
 
 def dereverberate(samples: Array) -> Array:
     """(time, mics) -> the same. Frame t ends at sample t * HOP."""
     length, mics = samples.shape
-    count, taps = model_size(mics)
+    count, taps, bins = model_size(mics)
+    band, turn = np.arange(bins) // WIDTH, SOLVE_EVERY // (bins // WIDTH)
     sources, size = spread(np.arange(mics), count), count * taps
     padded = np.pad(samples, ((FRAME, 0), (0, 0)))
     windows = np.lib.stride_tricks.sliding_window_view(padded, FRAME, axis=0)[::HOP]
     frames = len(windows)
     # Negative indices reach the zeros at the end, which stand for the time before the start.
-    X = np.zeros((frames + BATCH + LAG + taps, BINS, mics), complex)
-    X[:frames] = np.fft.rfft(windows * WINDOW)[..., :BINS].transpose(0, 2, 1)
+    X = np.zeros((frames + BATCH + LAG + taps, bins, mics), complex)
+    X[:frames] = np.fft.rfft(windows * WINDOW)[..., :bins].transpose(0, 2, 1)
     predicted, levels, weights = np.zeros_like(X), np.zeros(X.shape[:2]), np.zeros(X.shape[:2])
 
     def regressors(t: int) -> Array:
         return np.hstack([X[t - LAG - tap][:, sources] for tap in range(taps)])
 
-    C, P = np.zeros((BINS, size, size), complex), np.zeros((BINS, size, mics), complex)
-    G, seen = np.zeros_like(P), np.zeros(BINS)
-    whitening = np.tile(np.eye(count, dtype=complex), (BINS, 1, 1))
-    evidence, late = np.zeros((2, BANDS)), np.zeros((length + 2 * FRAME, mics))
+    C, P = np.zeros((bins, size, size), complex), np.zeros((bins, size, mics), complex)
+    G, seen = np.zeros_like(P), np.zeros(bins)
+    whitening = np.tile(np.eye(count, dtype=complex), (bins, 1, 1))
+    evidence, late = np.zeros((2, bins // WIDTH)), np.zeros((length + 2 * FRAME, mics))
 
     def scale() -> Array:
         return np.asarray(np.clip(prediction.TRUST * evidence[0] / (evidence[1] + TINY), 0, 1))
@@ -48,7 +47,7 @@ def dereverberate(samples: Array) -> Array:
         x, p = (np.einsum("kij,kj->ki", whitening, v[t][:, sources]) for v in (X, predicted))
         levels[t] = power(x)
         floor = prediction.FLOOR * levels[t - np.arange(1, LAG + taps)].mean(axis=0)
-        variance = np.pad(power(x - scale()[BAND, None] * p) + floor, 1, "edge")
+        variance = np.pad(power(x - scale()[band, None] * p) + floor, 1, "edge")
         variance = variance[1:-1] + prediction.NEIGHBOURS * (variance[:-2] + variance[2:])
         weights[t] = (variance > TINY) / np.maximum(variance, TINY)
         v = power(x) + power(p) + TINY
@@ -59,11 +58,11 @@ def dereverberate(samples: Array) -> Array:
         ahead = np.einsum("kim,ki->km", G.conj(), regressors(t + LAG))
         room = prediction.HEADROOM * by_band(abs(X[t]) ** 2) + TINY
         allowed = (room / (by_band(abs(ahead) ** 2) + TINY)).min(axis=1, initial=1)
-        predicted[t + LAG] = np.sqrt(allowed)[BAND, None] * ahead
-        frame = np.fft.irfft(scale()[BAND, None] * predicted[t + LAG], FRAME, axis=0)
+        predicted[t + LAG] = np.sqrt(allowed)[band, None] * ahead
+        frame = np.fft.irfft(scale()[band, None] * predicted[t + LAG], FRAME, axis=0)
         late[t * HOP : t * HOP + FRAME] += WINDOW[:, None] * frame
 
-        k, batch = np.equal(BAND % BATCH, t % BATCH), t - np.arange(BATCH)
+        k, batch = np.equal(band % BATCH, t % BATCH), t - np.arange(BATCH)
         Z, w = np.stack([regressors(s)[k] for s in batch.tolist()], axis=2), weights[batch][:, k].T
         heard = (w > 0).sum(axis=1)
         forgetting = 1 - learning.FORGETTING * heard
@@ -72,8 +71,8 @@ def dereverberate(samples: Array) -> Array:
         present = X[batch][:, k].conj().swapaxes(0, 1)
         P[k] = forgetting[:, None, None] * P[k] + Z * w[:, None] @ present
 
-        if t % SOLVE_EVERY == 0:
-            k = np.equal(BAND, t // SOLVE_EVERY % BANDS)
+        if t % turn == 0:
+            k = np.equal(band, t // turn % (bins // WIDTH))
             loading = learning.LOADING + learning.PRIOR / (seen[k, None, None] + 1)
             G[k] = np.linalg.solve(C[k] + np.eye(size) * (loading * C[k] + TINY), P[k])
             spatial = C[k, :count, :count] + TINY * np.eye(count)

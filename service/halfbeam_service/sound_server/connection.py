@@ -86,9 +86,9 @@ class Connection:
         self._call(self._pa.pa_context_get_source_info_list, libpulse.OnSource(keep))
         return names
 
-    def wait_for_source(self, name: str) -> None:
-        """PipeWire lists a source a moment after its module has loaded."""
-        self._wait(lambda: name in self.sources())
+    def wait_for_source(self, name: str, listed: bool = True) -> None:
+        """PipeWire's list of sources follows its modules a moment later."""
+        self._wait(lambda: (name in self.sources()) == listed)
 
     def modules(self, name: str) -> dict[int, str]:
         """The arguments of each loaded module of this name, by its index."""

@@ -55,6 +55,11 @@ class Feed:
         with suppress(BlockingIOError):
             self._expected += os.write(self._pipe, voice.astype("<f4").tobytes()) // 4
 
+    @property
+    def unread_seconds(self) -> float:
+        """How much has been written since anything was last read."""
+        return self._unread / self._rate
+
     def _watch(self, backlog: int, samples: int) -> None:
         self._backlogs.append(backlog)
         self._in_window += samples

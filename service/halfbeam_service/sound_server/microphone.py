@@ -29,6 +29,8 @@ LOOK_SECONDS = 0.5
 # With no voice for this long, silence takes its place, so that no program hangs in a read.
 STALL_SECONDS = 0.5
 CLOSE_SECONDS = 1.0
+# If a program joins a new source on a busy machine, PipeWire 0.3 may never read its pipe.
+DEAF_SECONDS = 1.0
 
 
 class VirtualMicrophone:
@@ -121,11 +123,15 @@ class _Input:
         self._feed.write(np.zeros(round(seconds * self._rate), np.float32))
 
     def check(self) -> None:
-        """Raise SoundServerError if the source has gone."""
+        """Raise SoundServerError if the source has gone, or had to be removed."""
         if self._is_pipewire:
             self._connection.read(0)
         if self._module not in self._connection.modules(MODULE):
             raise SoundServerError("its module was unloaded")
+        if self._is_pipewire and self._feed.unread_seconds > DEAF_SECONDS:
+            self.remove()
+            self._connection.wait_for_source(NAME, listed=False)
+            raise SoundServerError("PipeWire has stopped reading it")
 
     def remove(self) -> None:
         """`close` alone leaves the source, with its programs, to be taken over."""

@@ -108,7 +108,7 @@ def test_the_sound_map_peaks_at_the_talkers():
     sound = listen(RING, simulate(TWO_TALKERS, SECONDS).mix).sound_map()
     assert sound.azimuths.shape == sound.elevations.shape == sound.strengths.shape
     assert 0 <= sound.strengths.min() < sound.strengths.max() == 1
-    off = degrees_apart(sound.azimuths[sound.strengths > 0.7, None], [100, -30])
+    off = degrees_apart(sound.azimuths[sound.strengths > 0.5, None], [100, -30])
     assert off.min(axis=0).max() <= 10
     assert off.min(axis=1).max() <= 15
 

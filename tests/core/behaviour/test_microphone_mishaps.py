@@ -13,6 +13,7 @@ from scipy.signal import lfilter, resample
 import halfbeam
 from benchmarks.comparison.scene import Scene, Talker, preset
 from benchmarks.comparison.scores import stoi
+from halfbeam.framing import PERIOD
 from simulator import microphones
 from simulator.signals import RATE
 from tests.support.scenes import decibels, simulate, span, step_span, watch
@@ -181,6 +182,20 @@ def test_a_doubtful_channel_does_not_go_in_and_out(rng):
     extractor = halfbeam.Extractor(scene.positions, RATE, **scene.aim)
     _, states = watch(extractor, mix, lambda e: e.channels[1].state)
     assert set(states[step_span(6)]) == {"noisy"}
+
+
+@pytest.mark.parametrize("blip", ["a click in the wires", "an unmute"])
+@pytest.mark.parametrize("samples_left", [2, 30, 200])
+def test_one_odd_moment_is_not_taken_for_a_wrong_geometry(blip, samples_left, rng):
+    scene, at = SCENES["sixteen"], 3 * PERIOD - samples_left
+    speech = simulate(scene, SECONDS).mix[span(0, 3)]
+    mix = np.pad(speech, ((4 * PERIOD, 0), (0, 0)))
+    mix += rng.normal(0, speech.std() / 100, mix.shape).astype(np.float32)
+    if blip == "an unmute":
+        mix[:at] = 0
+    else:
+        mix[at] += 30 * speech.std() * rng.standard_normal(mix.shape[1])
+    assert not any(("geometry",) in now for now in run(scene, mix)[1])
 
 
 @pytest.mark.parametrize("array", ["four", "sixteen"])

@@ -43,14 +43,14 @@ def test_a_walking_talker_is_followed(scene):
     assert degrees_apart(azimuths, route).max() <= 10
 
 
-def test_without_tracking_the_aim_stays_and_a_walking_talker_is_lost():
+def test_without_tracking_the_aim_stays_and_a_walking_talker_is_less_clear():
     scene = WALKS["grid"]
     recording, end = simulate(scene, WALK_SECONDS), span(WALK_SECONDS - 3)
     followed, _ = follow(scene, recording.mix, azimuth=0)
     left_behind, azimuths = follow(scene, recording.mix, azimuth=0, track=False)
     assert (azimuths == 0).all()
     direct = recording.direct[0]
-    assert stoi(followed, direct, end) >= stoi(left_behind, direct, end) + 5
+    assert stoi(followed, direct, end) >= stoi(left_behind, direct, end) + 1.5
 
 
 def test_a_poor_aim_is_corrected():

@@ -67,6 +67,7 @@ def test_find_sound(rng, mics):
     gains = np.append(rng.uniform(-2, 2, mics - 1), 0).astype(np.float32)
     usual = powers @ gains**2 / (mics - 1)
     recent = (usual * rng.uniform(0.1, 2, (FLOOR_PERIODS, WIDTH))).astype(np.float32)
+    recent[0, ::5] = 0
     power, expected = twin.find_sound(groups, powers, coherence, gains, recent[:-1])
     found = np.zeros(WIDTH, bool)
     result = find_sound(bands.group_powers, bands.powers, bands.best, gains, recent, found)

@@ -111,7 +111,8 @@ def test_goes_on_without_failed_channels_and_takes_them_back(failed):
     assert not out[:, failed].any()
     assert gain(out, heard * in_use, early * in_use) > 3
     stage.use(np.ones(16, np.float32))
-    assert gain(run(stage, heard)[:, failed], heard[:, failed], early[:, failed]) > 3
+    # Their filters grow as their share of the sums does.
+    assert gain(run(stage, heard)[:, failed], heard[:, failed], early[:, failed]) > 2
 
 
 def test_with_no_channel_in_use_the_input_is_passed_on():

@@ -45,7 +45,10 @@ def test_cholesky_and_whiten(rng, mics):
     matrices, x = covariances(rng, mics), spectra(rng, 3, mics)
     out = pack(x)
     hermitian.whiten(factorise(matrices), out, mics, out)
-    assert_near(unpack(out, 3), analysis.times(analysis.whitener(matrices, LOADING), x))
+    assert_near(
+        unpack(out, 3),
+        analysis.times(analysis.whitener(matrices, np.full(len(matrices), LOADING)), x),
+    )
 
 
 def test_solve(rng, mics):

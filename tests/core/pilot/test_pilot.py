@@ -53,7 +53,7 @@ def test_bin_features(rng, mics):
 def test_band_features(rng, farthest):
     matches, apart = rng.random((20, 4, BANDS), np.float32), rng.uniform(0, farthest, 19)
     out = np.zeros((features.OVER_FLOOR, 4, GROUPS), np.float32)
-    features.band_features(matches[0], matches[1:], apart, np.zeros((6, BANDS), np.float32), out)
+    features.band_features(matches[0], matches[1:], apart, np.zeros((9, BANDS), np.float32), out)
     expected = pilot.band_features((matches[0], matches[1:], apart), (0, 0), 0.1, 4, 0)
     assert_near(out.transpose(1, 2, 0), expected[..., : len(out)])
 

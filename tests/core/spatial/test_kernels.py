@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
-from halfbeam.framing import GROUPS, PADDED_BINS
+from halfbeam.framing import BANDS, GROUPS, PADDED_BINS
 from halfbeam.kernels import layout
+from halfbeam.kernels.lanes import WIDTH
 from halfbeam.spatial import beams
+from halfbeam.spatial.scan import Scan
+from halfbeam.spatial.space import Space
 from halfbeam.twin import analysis
 from tests.support.lanes import MICS, assert_near, pack, spectra, unpack
 
@@ -22,10 +25,7 @@ def test_steer(rng, mics):
 def test_match_bands(rng, mics):
     aims, frames = spectra(rng, 5, mics), spectra(rng, 4, mics)
     weights, out = rng.random((4, PADDED_BINS)), np.zeros((5, 4, GROUPS), np.float32)
-    for bands in slice(0, 10), slice(10, None):
-        beams.match_bands(
-            pack(aims)[bands], pack(frames), layout.to_lanes(weights.T), bands.start, out
-        )
+    beams.match_bands(pack(aims), pack(frames), layout.to_lanes(weights.T), out)
     assert_near(out, analysis.match_bands(aims, frames, weights))
 
 
@@ -35,3 +35,27 @@ def test_colour(rng, mics):
     out = pack([vector])
     beams.colour(out, pack([response]))
     assert_near(unpack(out, 1)[0], vector * response)
+
+
+@pytest.mark.parametrize("mics", MICS)
+def test_whiten(rng, mics):
+    positions, x = rng.uniform(-0.1, 0.1, (mics, 3)), spectra(rng, 3, mics)
+    out, powers = pack(x), layout.zeros(PADDED_BINS, 3, real=True)
+    beams.Whitener(positions).whiten(out, out, powers)
+    units, squared = analysis.normalise(analysis.times(analysis.diffuse_whitener(positions), x))
+    assert_near(unpack(out, 3), units)
+    assert_near(unpack(powers, 3)[..., 0], squared)
+
+
+@pytest.mark.parametrize("extents", [(1, 0, 0), (0, 1, 1), (1, 1, 1)])
+def test_the_scan_matches_every_direction_with_half_the_beams(rng, extents):
+    space = Space(rng.uniform(-0.1, 0.1, (5, 3)) * extents)
+    scan, frames = Scan(space, beams.Whitener(space.positions)), spectra(rng, 4, 5)
+    weights = rng.random((4, PADDED_BINS))
+    scan.update(pack(frames), layout.to_lanes(weights.T))
+    steering = analysis.steer(space.delays(scan.directions, None))
+    aims, _ = analysis.normalise(
+        analysis.times(analysis.diffuse_whitener(space.positions), steering)
+    )
+    assert_near(scan.matches, analysis.match_bands(aims, frames, weights)[..., :BANDS])
+    assert scan.beams.shape == (BANDS, 5 * -(-len(scan.directions) // 2), 2 * WIDTH)

@@ -74,10 +74,19 @@ def test_weigh_bins(rng):
     assert_near(layout.from_lanes(out, BANDS * 16).T, twin.weigh_bins(powers, *2 * memory))
 
 
-def test_beam_powers(rng):
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+def test_beam_powers(rng, sign):
     beams, white, powers = spectra(rng, 3, 5), spectra(rng, 4, 5), rng.random((4, PADDED_BINS))
     out = np.zeros((4, GROUPS, 16), np.float32)
-    timbre.beam_powers(pack(beams), 1, pack(white), layout.to_lanes(powers.T), 2.0, out)
+    timbre.beam_powers(
+        pack(beams if sign > 0 else beams.conj()),
+        1,
+        sign,
+        pack(white),
+        layout.to_lanes(powers.T),
+        2.0,
+        out,
+    )
     assert_near(out.reshape(4, -1), 2 * abs(np.vecdot(beams[1], white)) ** 4 * powers)
 
 

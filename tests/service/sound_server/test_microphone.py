@@ -9,6 +9,7 @@ import pytest
 
 from halfbeam_service.errors import InputError
 from halfbeam_service.sound_server import VirtualMicrophone, libpulse
+from halfbeam_service.sound_server.feed import Feed
 from tests.support.service import wait_until
 
 RATE, BLOCK = 16_000, 320
@@ -82,6 +83,16 @@ def test_it_comes_back_after_a_restart_and_after_being_unloaded(server):
         wait_until(lambda: server.sources().get("halfbeam", first) != first)
         with server.recording("halfbeam") as recording:
             wait_for_tone(recording)
+
+
+@pytest.mark.parametrize("server", ["pipewire"], indirect=True)
+def test_a_source_that_pipewire_does_not_read_is_made_again(server, monkeypatch):
+    with talking(), server.recording("halfbeam") as recording:
+        first = server.sources()["halfbeam"]
+        with monkeypatch.context() as patch:
+            patch.setattr(Feed, "unread_seconds", 5.0)
+            wait_until(lambda: server.sources().get("halfbeam", first) != first)
+        wait_for_tone(recording)
 
 
 def test_a_second_service_is_refused_and_leaves_the_first_alone(server):

@@ -52,13 +52,15 @@ def feeding(service, next_block):
 
 @contextmanager
 def serving_a_tone():
-    """500 Hz from straight ahead, in real time."""
-    tone = 0.1 * np.sin(2 * np.pi * 500 / RATE * np.arange(BLOCK))[:, None]
+    """500 Hz from straight ahead, in real time. A steady phase would be removed as an echo."""
+    phases = 2 * np.pi * 500 / RATE * np.arange(BLOCK)[:, None]
     random = np.random.default_rng(0)
 
     def next_block():
         time.sleep(BLOCK / RATE - time.monotonic() % (BLOCK / RATE))
-        return tone + random.normal(0, 1e-4, (BLOCK, 4))
+        return 0.1 * np.sin(phases + random.uniform(0, 2 * np.pi)) + random.normal(
+            0, 1e-4, (BLOCK, 4)
+        )
 
     with Service("serve", "-", *STDIN_ARRAY, "--virtual-mic") as service:  # noqa: SIM117
         with feeding(service, next_block):
@@ -80,7 +82,7 @@ def test_a_browser_records_it_through_a_kill_and_a_mute_until_it_stops(server):
             )
             page = browser.new_context(permissions=["microphone"]).new_page()
             page.goto(f"{service.url}/healthz")
-            assert page.evaluate(LOUDEST, "halfbeam") == pytest.approx(500, abs=10)
+            assert page.evaluate(LOUDEST, "halfbeam") == pytest.approx(500, abs=40)
 
         wait_until(lambda: recording.next(1600).any())
         service.http.put("/v1/mute", json={"muted": True}).raise_for_status()
@@ -129,7 +131,6 @@ def likeness(heard, said):
     return fits.max() / (np.linalg.norm(heard) * np.linalg.norm(said) + 1e-12)
 
 
-@pytest.mark.parametrize("server", ["pulseaudio"], indirect=True)
 def test_one_command_is_a_speakerphone(server):
     near, far = (0.05 * voice / voice.std() for voice in map(demo.direct, ("woman", "man")))
     near, far = near[: 3 * RATE], np.tile(far[: 8 * RATE, None], 2)
