@@ -7,11 +7,9 @@ and holds the results.
 import argparse
 import contextlib
 import functools
-import os
 import pickle
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -20,6 +18,7 @@ import numpy as np
 from comparison import overiva
 from comparison.scene import Scene, Talker, preset, record
 from comparison.tables import print_header, print_row
+from loopback import environment_of
 from scipy.signal import resample_poly
 from threadpoolctl import threadpool_limits
 
@@ -39,15 +38,7 @@ RUNS = 3
 @contextlib.contextmanager
 def version(commit=None):
     """A function that calls `timing.py`'s functions on that commit, or on what is installed."""
-    with tempfile.TemporaryDirectory() as folder:
-        environment = dict(os.environ)
-        if commit:
-            export = ["git", "-C", HERE.parent, "archive", commit, "core", "service"]
-            found = subprocess.run(export, capture_output=True)
-            if found.returncode:
-                sys.exit(f"Cannot read the commit {commit}: {found.stderr.decode().strip()}")
-            subprocess.run(["tar", "-xC", folder], input=found.stdout, check=True)
-            environment["PYTHONPATH"] = f"{folder}/core{os.pathsep}{folder}/service"
+    with environment_of(commit) if commit else contextlib.nullcontext() as environment:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         with subprocess.Popen(
             [sys.executable, HERE / "timing.py"], env=environment, **pipes

@@ -58,7 +58,7 @@ class Analysis:
         self.echo_share: Floats | None = None
         """(4, groups): how much of the sound is the loudspeaker's, if there is a reference"""
         self.audible = np.ones(FRAMES)
-        """For each frame: from 0, if only the loudspeaker was heard, to 1, if somebody else plainly was."""
+        """Each frame: from 0, if only the loudspeaker was heard, to 1, if someone plainly was."""
         self._level = Level()
         self._any_voice, self._quiet_periods = self.activity.new_state(), HANGOVER
 

@@ -178,7 +178,7 @@ class Statistics:
         noise = RETURNING_NOISE * self._work / before.sum()
         self.unwanted[:, returned * (returned + 3) // 2, :WIDTH] = noise
         is_known = before * now > 0
-        for mic in returned:
+        for mic in returned.tolist():
             self._impute(mic, is_known, layout.from_lanes(delay_and_sum, PADDED_BINS))
             is_known[mic] = True
 

@@ -76,7 +76,7 @@ def check(
         raise InputError("--input-rate and --input-channels are for --device; a file has its own")
     else:
         take, microphones = _read(recording, array, channels, azimuth)
-    compile_kernels()
+    compile_kernels(references=False)
     report = examine(take, microphones)
     typer.echo(json.dumps(report.as_json()) if as_json else report.as_text())
     raise typer.Exit(0 if report.ok else 1)

@@ -66,7 +66,7 @@ def _listen_through(reader: "Recording", microphones: "Array") -> "Locator":
     from halfbeam_service.arrays import RotationMender
     from halfbeam_service.pipeline.compiling import compile_kernels
 
-    compile_kernels()
+    compile_kernels(references=False)
     locator = Locator(microphones.positions, reader.sample_rate)
     loopback = microphones.rotating_loopback
     mender = RotationMender(loopback, reader.channels, reader.sample_rate) if loopback else None
