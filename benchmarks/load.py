@@ -9,6 +9,7 @@ import asyncio
 import contextlib
 import gc
 import json
+import os
 import re
 import resource
 import time
@@ -41,17 +42,26 @@ COLUMNS = (
 )
 
 
+def usage_of(service):
+    """The CPU seconds and resident megabytes of the service and its worker processes."""
+    seconds = megabytes = 0
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with contextlib.suppress(OSError):
+            fields = path.read_text().rpartition(")")[2].split()
+            if service.pid in (int(path.parent.name), int(fields[1])):
+                seconds += (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+                megabytes += int(fields[21]) * resource.getpagesize() / 1e6
+    return seconds, megabytes
+
+
 async def measure_usage(service, seconds):
     """The service's cores and megabytes, and this process's cores, as cells."""
-    before = await service.metrics()
-    began, own = time.monotonic(), time.process_time()
+    before, began, own = usage_of(service)[0], time.monotonic(), time.process_time()
     await asyncio.sleep(seconds)
-    after = await service.metrics()
-    elapsed = time.monotonic() - began
-    used = after["process_cpu_seconds_total"] - before["process_cpu_seconds_total"]
+    (after, megabytes), elapsed = usage_of(service), time.monotonic() - began
     return (
-        f"{used / elapsed:.2f}",
-        f"{after['process_resident_memory_bytes'] / 1e6:.0f}",
+        f"{(after - before) / elapsed:.2f}",
+        f"{megabytes:.0f}",
         f"{(time.process_time() - own) / elapsed:.2f}",
     )
 
@@ -128,7 +138,7 @@ def duplex(arguments):
             print(f"\n{name}: /v1/extract, with 16 channels at 48 kHz in blocks of 20 ms:\n")
             options = ("--max-duplex", str(2 * MOST_STREAMS))
             with Service("serve", *options, environment=environment) as service:
-                most[name] = asyncio.run(find_most_streams(service, array, arguments.seconds or 3))
+                most[name] = asyncio.run(find_most_streams(service, array, arguments.seconds))
     print("\nStreams held:", "; ".join(f"{name} {count}" for name, count in most.items()))
     if most.get(arguments.against):
         print(f"Ratio: {most['Now'] / most[arguments.against]:.2f}")
@@ -139,7 +149,7 @@ def listeners(arguments):
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, counts[-1] + 256), hard))
     with Service("demo", "--max-listeners", str(counts[-1] + 1)) as service:
-        asyncio.run(load_listeners(service, counts, arguments.seconds or 10))
+        asyncio.run(load_listeners(service, counts, arguments.seconds))
 
 
 def resident_mb(service, field="VmRSS"):
@@ -202,7 +212,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(parts)}")
     parser.add_argument("--against", metavar="COMMIT", help="also find this commit's streams")
-    parser.add_argument("--seconds", type=float, help="for each count: 10, or for duplex 3")
+    parser.add_argument("--seconds", type=float, default=10, help="for each count")
     parser.add_argument("--listeners", type=int, nargs="+", default=LISTENERS, metavar="N")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):

@@ -48,7 +48,7 @@ class Scan:
         count = len(self.directions)
         self.matches = np.zeros((count, FRAMES, BANDS), np.float32)
         """Of the last period."""
-        opposites = [int(space.apart(self._points, -point).argmin()) for point in self._points]
+        opposites = space.apart(self._points[:, None], -self._points).argmin(axis=1).tolist()
         self._pairs = np.array([pair for pair in enumerate(opposites) if pair[0] <= pair[1]])
         self.beams = layout.zeros(BANDS * WIDTH, len(self._pairs) * whitener.mics)
         """Whitened, at unit length."""

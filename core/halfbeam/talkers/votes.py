@@ -135,7 +135,7 @@ def neighbourhoods(space: Space, directions: Doubles) -> tuple[Doubles, Indices,
     The fit, (4, neighbours), gives g and c of  rise = g · δ − c |δ|²  for steps δ to them.
     """
     points = space.heard(directions)
-    apart = np.stack([space.apart(points, point) for point in points])
+    apart = space.apart(points[:, None], points)
     neighbours = np.argsort(apart, kind="stable")[:, 1:][
         :, : 2 if len(space.axes) == 1 else NEIGHBOURS
     ]

@@ -9,8 +9,8 @@ import typer
 
 from halfbeam_service.cli import options
 from halfbeam_service.cli.server_options import with_server_options
-from halfbeam_service.cli.startup import load_lean
 from halfbeam_service.server.settings import ServerSettings
+from halfbeam_service.startup import load_lean
 
 logger = logging.getLogger(__name__)
 

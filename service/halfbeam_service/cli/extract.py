@@ -10,8 +10,8 @@ import typer
 
 from halfbeam_service.cli import options
 from halfbeam_service.cli.progress import progress_bar
-from halfbeam_service.cli.startup import load_lean
 from halfbeam_service.errors import InputError
+from halfbeam_service.startup import load_lean
 
 if TYPE_CHECKING:
     from halfbeam_service.audio.gain import GainSetting

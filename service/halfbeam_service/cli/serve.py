@@ -9,9 +9,9 @@ import typer
 
 from halfbeam_service.cli import options
 from halfbeam_service.cli.server_options import with_server_options
-from halfbeam_service.cli.startup import load_lean
 from halfbeam_service.errors import InputError
 from halfbeam_service.server.settings import ServerSettings
+from halfbeam_service.startup import load_lean
 
 # Options that need a source, and those that need a certain kind.
 ARRAY_AND_AIM = ("array", "channels", "azimuth", "elevation", "distance", "no_track")

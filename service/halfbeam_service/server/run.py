@@ -41,7 +41,7 @@ def run(pipeline: Pipeline | None, settings: ServerSettings, introduction: str =
     """Start the pipeline, serve it, and stop it. Call this on the main thread.
 
     The introduction is printed once the port is open, so that a refusal is the only message.
-    Raises InputError if the service cannot listen, and SystemExit(1) if a worker thread died.
+    Raises InputError if the service cannot listen, and SystemExit(1) if a worker died.
     """
     tls = load_tls(settings)
     allow_open_files(settings)
@@ -137,7 +137,7 @@ async def _serve(
         server.should_exit = True
 
     await asyncio.gather(server.serve([listening]), supervise())
-    service.duplex_workers.shutdown(cancel_futures=True)
+    await service.workers.close()
     return service
 
 

@@ -1,9 +1,7 @@
 """What the routes share, and its life from compiling to the last `end`."""
 
 import asyncio
-import os
 import threading
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 
 from halfbeam.limits import OUTPUT_RATE
@@ -13,6 +11,7 @@ from halfbeam_service.server.fanout.hub import Hub
 from halfbeam_service.server.fanout.relay import Relay
 from halfbeam_service.server.refusal import Refusal
 from halfbeam_service.server.settings import ServerSettings
+from halfbeam_service.server.workers.pool import Pool
 from halfbeam_service.sources.base import EndReason
 from halfbeam_service.wire.messages import End
 from halfbeam_service.wire.requests import StreamRequest
@@ -44,9 +43,7 @@ class Service:
         self.relay = Relay(pipeline, self.hub, self._end, self._fail) if pipeline else None
         self.totals = Totals()
         self.duplex_streams = self.duplex_microphones = 0
-        # A local source keeps one core to itself.
-        workers = max(1, _count_cores() - (pipeline is not None))
-        self.duplex_workers = ThreadPoolExecutor(workers, "duplex")
+        self.workers = Pool(settings.max_duplex, pipeline is not None, self._fail)
         self.targets_lock = asyncio.Lock()
         self.compiled = asyncio.Event()
         self.ended = asyncio.Event()
@@ -66,6 +63,7 @@ class Service:
             thread.start()
             while thread.is_alive():
                 await asyncio.sleep(POLL_SECONDS)
+        await self.workers.start()
         self.compiled.set()
 
     async def stop(self) -> None:
@@ -129,9 +127,3 @@ def _longest_block_ms(request: StreamRequest) -> float:
     if request.sample_rate == OUTPUT_RATE:
         return request.chunk_ms
     return request.chunk_ms / BLOCKS_IN_A_RESAMPLED_CHUNK
-
-
-def _count_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

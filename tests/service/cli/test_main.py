@@ -24,7 +24,7 @@ def test_help_loads_nothing_heavy():
 def test_serving_loads_no_scipy_or_plots_and_they_can_still_be_loaded():
     code = """
 import sys
-from halfbeam_service.cli.startup import load_lean
+from halfbeam_service.startup import load_lean
 load_lean()
 import halfbeam_service.cli.streaming
 from halfbeam_service.pipeline.compiling import compile_kernels

@@ -10,7 +10,7 @@ from websockets.exceptions import ConnectionClosed
 
 import halfbeam
 from halfbeam_service.client import Client
-from halfbeam_service.server.extraction import Extraction
+from halfbeam_service.server.workers.extraction import Extraction
 from halfbeam_service.wire import pcm
 from halfbeam_service.wire.requests import parse_extract_request
 from tests.support.service import WAIT_SECONDS, hear, noise

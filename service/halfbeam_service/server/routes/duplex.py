@@ -5,18 +5,17 @@ Little is read ahead of the work, so TCP slows a fast sender down.
 
 import asyncio
 import contextlib
-from collections.abc import Callable, Iterator
-from typing import TypeVar
+from collections.abc import Iterator
 
 from fastapi import APIRouter, WebSocket
 from pydantic import BaseModel
 
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam_service.server.connections.websocket import WebSocketConnection
-from halfbeam_service.server.extraction import Extraction
 from halfbeam_service.server.refusal import Full, Refusal, refusing
 from halfbeam_service.server.routes.common import TheService, conversation, first_of, send
 from halfbeam_service.server.service import Service
+from halfbeam_service.server.workers.pool import Submit
 from halfbeam_service.wire.messages import End, Start
 from halfbeam_service.wire.requests import (
     ExtractEnd,
@@ -26,8 +25,6 @@ from halfbeam_service.wire.requests import (
     parse_extract_request,
     parse_query,
 )
-
-T = TypeVar("T")
 
 # Streams take turns on the workers, with at most this much audio a turn.
 TURN_SECONDS = 0.1
@@ -71,37 +68,39 @@ class DuplexStream:
         request = await self._receive()
         if not isinstance(request, ExtractStart):
             raise Refusal('the first message must be {"type": "start", ...}, as a text frame')
-        with _room_for(len(request.positions), self._service):
-            await self._follow(await self._start(request))
+        service, microphones = self._service, len(request.positions)
+        with _room_for(microphones, service):
+            await service.compiled.wait()
+            with service.workers.worker_for(microphones) as work:
+                await self._follow(work, await self._start(work, request))
 
-    async def _follow(self, extraction: Extraction) -> None:
+    async def _follow(self, work: Submit, byte_rate: int) -> None:
         while not isinstance(message := await self._receive(), ExtractEnd):
             if isinstance(message, bytes):
-                await self._process(extraction, message)
+                await self._process(work, byte_rate, message)
             elif isinstance(message, ExtractStart):
                 raise Refusal("start was sent twice; open another connection for another stream")
             else:
                 with refusing():
-                    await self._send(await self._work(extraction.control, message))
+                    await self._send(await work("control", message))
             del message  # It may be long, and the wait for the next one too.
-        await self._send(await self._work(extraction.flush))
+        await self._send(await work("flush"))
         self.complete = True
 
-    async def _start(self, request: ExtractStart) -> Extraction:
-        await self._service.compiled.wait()
+    async def _start(self, work: Submit, request: ExtractStart) -> int:
+        """Returns the input's bytes a second."""
         with refusing():
-            extraction = await self._work(Extraction, request, self._with_status)
-        delay_ms = extraction.delay_ms
+            delay_ms, byte_rate = await work("start", request, self._with_status)
         await send(
             self._connection,
             Start(
                 sample_rate=OUTPUT_RATE, encoding=request.encoding, delay_ms=delay_ms, position=0
             ),
         )
-        return extraction
+        return int(byte_rate)
 
-    async def _process(self, extraction: Extraction, data: bytes) -> None:
-        turn_bytes = round(TURN_SECONDS * extraction.byte_rate)
+    async def _process(self, work: Submit, byte_rate: int, data: bytes) -> None:
+        turn_bytes = round(TURN_SECONDS * byte_rate)
         # What has queued up goes in one call, so a stream that is behind gets cheaper.
         if len(data) < turn_bytes and self._connection.has_binary():
             batch = bytearray(data)
@@ -110,8 +109,8 @@ class DuplexStream:
             data = bytes(batch)
         for offset in range(0, len(data), turn_bytes):
             piece = data[offset : offset + turn_bytes]
-            await self._send(await self._work(extraction.process, piece))
-            self._service.totals.duplex_seconds += len(piece) / extraction.byte_rate
+            await self._send(await work("process", piece))
+            self._service.totals.duplex_seconds += len(piece) / byte_rate
 
     async def _receive(self) -> bytes | ExtractRequest:
         settings = self._service.settings
@@ -135,9 +134,6 @@ class DuplexStream:
     async def _send(self, messages: list[bytes | BaseModel]) -> None:
         for message in messages:
             await send(self._connection, message)
-
-    async def _work(self, job: Callable[..., T], *arguments: object) -> T:
-        return await asyncio.wrap_future(self._service.duplex_workers.submit(job, *arguments))
 
 
 @contextlib.contextmanager
