@@ -1,6 +1,6 @@
 import signal
 
-import halfbeam
+from halfbeam_service.pipeline.compiling import compile_kernels
 
 
 def pytest_sessionstart(session):
@@ -9,4 +9,4 @@ def pytest_sessionstart(session):
     # This fills numba's cache before xdist starts its workers, so that nothing is compiled twice
     # and no test or child process waits for the compiler.
     if not session.config.option.collectonly:
-        halfbeam.warm_up()
+        compile_kernels()

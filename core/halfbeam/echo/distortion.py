@@ -34,16 +34,12 @@ LINEAR = SIGNS[0] * (KNEES == 0)  # the slopes of f(x) = x
 EARLY = 3  # partitions
 BELIEF = 0.25
 PRIOR = 0.1**2 * np.kron([[1.1, -1], [-1, 1.1]], np.eye(SIDE))  # it is mostly symmetric
-EAGER, BURST, CYCLE = (
-    128,
-    8,
-    48,
-)  # blocks: a loudspeaker hardly changes, so soon it learns in bursts
+# In blocks. A loudspeaker hardly changes, so soon it learns only in bursts.
+EAGER, BURST, CYCLE = 128, 8, 48
 WANDER = 1e-5  # of the prior, a block
 MOMENT_FORGETTING = 0.99
-PEAK_FORGETTING = (
-    0.9999  # 1.6 dB a minute, so that one loud click does not misplace the knees for good
-)
+# 1.6 dB a minute, so that one loud click does not misplace the knees for good.
+PEAK_FORGETTING = 0.9999
 
 
 @kernel

@@ -13,7 +13,7 @@ from halfbeam.kernels.jit import Floats, allocating_kernel, kernel
 from halfbeam.kernels.lanes import WIDTH, imag, load, power, real, store, zero, zero_real
 from halfbeam.kernels.vectors import pair, read, write
 
-MOST_WAITING, WORTHWHILE = 8, 0.5
+MOST_WAITING, WORTHWHILE = 8, 1.5
 FLAT = np.ones((1, FRAME), np.float32)
 
 

@@ -12,9 +12,9 @@ from halfbeam.kernels.hermitian import TINY, inner
 from halfbeam.kernels.jit import Floats, allocating_kernel, kernel
 from halfbeam.kernels.lanes import load, load_real, real, store
 
-EXPONENT, LEAST_SHARE = 0.75, 0.015
+EXPONENT, LEAST_SHARE = 0.75, 0.03
 LEAST_GAIN, MOST_GAIN = 0.3, 1.6
-TILT, VOICE_STOP = 0.22, 192  # how far that mean leans to the one over all bins up to 3 kHz
+TILT, VOICE_STOP = 0.14, 192  # how far that mean leans to the one over all bins up to 3 kHz
 # Each bin's octave. The lowest reach up to 375 Hz, so that they have some of any voice in them.
 FIRST = (np.arange(BINS) / 1.5).astype(np.int64)
 STOP = np.clip((1.5 * np.arange(BINS)).astype(np.int64) + 2, 24, BINS)

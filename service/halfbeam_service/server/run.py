@@ -55,7 +55,7 @@ def run(pipeline: Pipeline | None, settings: ServerSettings, introduction: str =
     if isinstance(service.failure, InputError):
         raise service.failure
     if service.failure is not None:
-        logger.error("a worker thread died of %r", service.failure, exc_info=service.failure)
+        logger.error("a worker died of %r", service.failure, exc_info=service.failure)
         raise SystemExit(1)
     if not service.compiled.is_set():
         # Python would crash or hang if it shut down around a thread that is in the compiler.
