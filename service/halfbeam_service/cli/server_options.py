@@ -69,7 +69,7 @@ def _read_settings(
         int, _limit("max-listeners", "Clients of /v1/stream, and as many of /v1/events.")
     ] = ServerSettings.max_listeners,
     max_formats: Annotated[
-        int, _limit("max-formats", "Combinations of target, gain, rate and encoding in use.", 1)
+        int, _limit("max-formats", "Combinations of target, gain, rate, encoding and denoise.", 1)
     ] = ServerSettings.max_formats,
     max_duplex: Annotated[
         int, _limit("max-duplex", "Clients of /v1/extract.")

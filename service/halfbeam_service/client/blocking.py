@@ -201,7 +201,7 @@ class Events:
 
 
 class RemoteExtractor:
-    """An extractor that runs in the service, with the members of halfbeam.Extractor."""
+    """An extractor that runs in the service, as halfbeam.Extractor but for `channels`."""
 
     def __init__(self, portal: BlockingPortal, remote: AsyncRemoteExtractor) -> None:
         self._portal = portal
