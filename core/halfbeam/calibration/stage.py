@@ -7,6 +7,7 @@ import numpy as np
 from halfbeam.calibration import notices
 from halfbeam.calibration.activity import Activity
 from halfbeam.calibration.bands import MEAN_SQUARE, SILENCE, Bands
+from halfbeam.calibration.fit import RIGHT
 from halfbeam.calibration.health import STATES, Health
 from halfbeam.calibration.sameness import Sameness
 from halfbeam.calibration.survey import Survey
@@ -55,6 +56,11 @@ class Calibration:
         if self._is_single:
             return False
         return self._survey.fit.holds and not sameness.is_unrelated and not sameness.copies.any()
+
+    @property
+    def fits_well(self) -> bool:
+        """False too for a misfit that is not enough to fall back on."""
+        return self._survey.fit.misfit < RIGHT
 
     def update(self, frames: Floats, peaks: Peaks, input_frames: float) -> None:
         """Take in a period: its spectra before `gains`, lanes (4 * mics), and `Intake.peaks`."""

@@ -94,6 +94,10 @@ class Adaptation:
         rival = self.tether.nearest_rival(analysis.tracker.talkers) if self.tether else math.inf
         is_another = rival < SCATTER and self.tether is not None and not self.tether.talker.speaking
         speech = max((self.pilot.speech - ECHO_DOUBT * (1 - analysis.audible)).tolist())
+        if track and self.tether and self.tether.is_denied(float(self.pilot.speech.max()), rival):
+            self.restart()
+            self.presence.hear(SURE_SPEECH)
+            return True
         speech -= RIVAL_DOUBT * is_another
         self.presence.hear(speech)
         is_sure = speech > SURE_SPEECH or bool(self.tether and self.tether.talker.speaking)

@@ -129,6 +129,8 @@ class Cast:
                 f"{heard.azimuth:z.0f}, elevation {heard.elevation:z.0f}, and is being suppressed; "
                 "if they are wanted, aim there or give no azimuth"
             )
+            if not self._analysis.calibration.fits_well:
+                text += "; the sound also fits the geometry poorly, so run `halfbeam check`"
             notices.append(Notice("nobody_at_aim", text))
         if self._roster and self._roster.is_crowded:
             text = (
