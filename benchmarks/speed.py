@@ -88,7 +88,8 @@ def print_figures(name, figures, digits=1):
 
 
 def process(versions):
-    cores, memory = np.transpose([call("whole_process") for call in versions.values()])
+    runs = [[call("whole_process") for call in versions.values()] for _ in range(RUNS)]
+    cores, memory = np.median(runs, axis=0).T
     print_titles("Whole process", versions)
     print_figures("% of a core", 100 * cores)
     print_figures("Resident memory, MB", memory / 1e6, digits=0)

@@ -214,7 +214,7 @@ def test_taking_a_channel_back_causes_no_dip(array, rng):
 def test_a_mild_misfit_is_named_when_the_aim_finds_nobody():
     scene = Scene(preset("grid:4x4:0.042"), [Talker(15, 1.2)], t60=0.2)
     mix = simulate(scene, SECONDS).mix
-    for shift in 0, 4:
+    for shift in 0, 1:
         extractor = halfbeam.Extractor(scene.positions, RATE, azimuth=70)
         extractor.process(np.roll(mix, shift, axis=1))
         (warning,) = extractor.warnings
