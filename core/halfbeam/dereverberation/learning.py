@@ -7,7 +7,7 @@ from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import conj, load, load_real, real, store, zero_real
 
 FORGETTING = 1 / 1000  # a frame, so 16 s
-PRIOR = 1.0  # frames of white noise in the covariance, which forgetting early filters small
+PRIOR = 1.0  # frames of white noise in the covariance, which keep early filters small
 LOADING = 1e-4
 WHITENER_LOADING = 1e-3
 

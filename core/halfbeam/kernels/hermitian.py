@@ -32,7 +32,7 @@ def row(i: int) -> int:
 
 @kernel
 def accumulate(matrix: Floats, forgetting: Floats, vectors: Floats, weights: Floats) -> None:
-    """A ← forgetting · A + Σₜ weightₜ · xₜxₜᴴ over four vectors. Those two are real lanes."""
+    """A ← forgetting · A + Σₜ weightₜ · xₜxₜᴴ, with real lanes: forgetting (1), weights (4)."""
     d = vectors.shape[1] // 4
     for g in range(len(matrix)):
         kept = load_real(forgetting, g, 0)
