@@ -51,6 +51,10 @@ class Fit:
     def is_settled(self) -> bool:
         return not self._doubts
 
+    @property
+    def is_right(self) -> bool:
+        return self.misfit < RIGHT
+
     def look(self, field: Field, discord: float) -> Iterator[None]:
         """Weigh the field, in steps. discord, from `Polarity`, shows groups that have parted."""
         if not field.is_shared[field.used].all():
@@ -62,7 +66,7 @@ class Fit:
             odd = int(np.where(field.used, misfits.sum(axis=1), -np.inf).argmax())
             misfit = min(misfit, worst(self._without(odd, field)) / ODD_SHARE)
         self.misfit = max(misfit, discord * WRONG / DISCORD)
-        disagrees = self.misfit > WRONG if self.holds else self.misfit < RIGHT
+        disagrees = self.misfit > WRONG if self.holds else self.is_right
         self._doubts = (self._doubts + 1) * disagrees
         if self._doubts >= (PROOF if self.holds else RECOVERY):
             self.holds, self._doubts = not self.holds, 0

@@ -7,7 +7,6 @@ import numpy as np
 from halfbeam.calibration import notices
 from halfbeam.calibration.activity import Activity
 from halfbeam.calibration.bands import MEAN_SQUARE, SILENCE, Bands
-from halfbeam.calibration.fit import RIGHT
 from halfbeam.calibration.health import STATES, Health
 from halfbeam.calibration.sameness import Sameness
 from halfbeam.calibration.survey import Survey
@@ -60,7 +59,7 @@ class Calibration:
     @property
     def fits_well(self) -> bool:
         """False too for a misfit that is not enough to fall back on."""
-        return self._survey.fit.misfit < RIGHT
+        return self._survey.fit.is_right
 
     def update(self, frames: Floats, peaks: Peaks, input_frames: float) -> None:
         """Take in a period: its spectra before `gains`, lanes (4 * mics), and `Intake.peaks`."""

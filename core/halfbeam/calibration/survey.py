@@ -7,7 +7,7 @@ import numpy as np
 
 from halfbeam.calibration.bands import Bands
 from halfbeam.calibration.field import Field
-from halfbeam.calibration.fit import RIGHT, Fit
+from halfbeam.calibration.fit import Fit
 from halfbeam.calibration.matrix import Mask
 from halfbeam.calibration.polarity import Polarity
 from halfbeam.calibration.response import Response
@@ -38,7 +38,7 @@ class Survey:
             polarity.update(field)
             if polarity.signs.min() < 0:
                 field.sound *= np.outer(polarity.signs, polarity.signs)[..., None]
-            was_right = fit.misfit < RIGHT
+            was_right = fit.is_right
             yield from fit.look(field, polarity.discord)
             # One click can spoil the field for seconds, so a sudden misfit must show in new sound.
             if was_right and fit.holds and not fit.is_settled:
