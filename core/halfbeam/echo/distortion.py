@@ -9,10 +9,10 @@ import numpy as np
 from halfbeam.echo import path
 from halfbeam.echo.errors import TRUST, Errors
 from halfbeam.echo.playback import SIGNS
-from halfbeam.echo.sizes import BLOCK, FRAME, GROUPS, HISTORY, Integers
+from halfbeam.echo.sizes import BLOCK, FRAME, GROUPS, HISTORY
 from halfbeam.echo.transform import SINE, analyse, new_spectra
 from halfbeam.kernels import layout
-from halfbeam.kernels.jit import Doubles, Floats, kernel
+from halfbeam.kernels.jit import Doubles, Floats, Indices, kernel
 from halfbeam.kernels.lanes import (
     WIDTH,
     conj,
@@ -43,9 +43,7 @@ PEAK_FORGETTING = 0.9999
 
 
 @kernel
-def expand(
-    delayed: Floats, leads: Integers, knees: Floats, terms: Floats, moments: Doubles
-) -> None:
+def expand(delayed: Floats, leads: Indices, knees: Floats, terms: Floats, moments: Doubles) -> None:
     """The last frame of each term φⱼ(x), (refs * WIDTH, FRAME). moments follows Σ φⱼ(x) · x."""
     for row in range(len(terms)):
         r, j = row // WIDTH, row % WIDTH
@@ -120,7 +118,7 @@ class Distortion:
             self.knees[r] = 2 ** (self._steps[r] / 2) * KNEES
             self._move(r, rise)
 
-    def learn(self, delayed: Floats, leads: Integers, taps: Floats, errors: Errors) -> None:
+    def learn(self, delayed: Floats, leads: Indices, taps: Floats, errors: Errors) -> None:
         """taps (refs, padded) are the paths to the probe."""
         self._blocks += 1
         turn = self._blocks % CYCLE if self._blocks > EAGER else EARLY

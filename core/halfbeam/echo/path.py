@@ -6,10 +6,10 @@ the block itself is added sample by sample.
 
 import numpy as np
 
-from halfbeam.echo.sizes import BLOCK, FRAME, GROUPS, HISTORY, PARTITIONS, TAPS, Integers
+from halfbeam.echo.sizes import BLOCK, FRAME, GROUPS, HISTORY, PARTITIONS, TAPS
 from halfbeam.echo.transform import SINE, analyse, forward, inverse, new_spectra
 from halfbeam.kernels import layout
-from halfbeam.kernels.jit import Floats, allocating_kernel, kernel
+from halfbeam.kernels.jit import Floats, Indices, allocating_kernel, kernel
 from halfbeam.kernels.lanes import WIDTH, imag, load, power, real, store, zero, zero_real
 from halfbeam.kernels.vectors import pair, read, write
 
@@ -75,28 +75,31 @@ def cancel(
 
 
 @kernel
-def queue(x: Floats, new: Floats, count: int, gains: Floats, errors: Floats) -> None:
+def queue(x: Floats, new: Floats, count: int, gains: Floats, errors: Floats, work: Floats) -> None:
     """Put the errors `new` after `count` waiting steps, less what those will remove from them.
 
     Step s is gains[s] · errors[s], of shapes (steps * len(x)) and (steps * mics). In the frame with
     the references' spectra x it would have added (xᵀ gains[s]) · errors[s] to the echo.
     """
     n, mics = len(x), len(errors) // MOST_WAITING
-    for g in range(GROUPS):
-        for m in range(mics):
-            store(errors, count * mics + m, g, load(new, m, g))
-        for step in range(count):
+    for step in range(count):
+        for g in range(GROUPS):
             share = zero()
             for i in range(n):
                 share += load(x, i, g) * load(gains, step * n + i, g)
-            for m in range(mics):
-                removed = share * load(errors, step * mics + m, g)
-                store(errors, count * mics + m, g, load(errors, count * mics + m, g) - removed)
+            store(work, step, g, share)
+    # One microphone at a time: rows are 4 KiB apart, so many at once evict each other from cache.
+    for m in range(mics):
+        for g in range(GROUPS):
+            left = load(new, m, g)
+            for step in range(count):
+                left -= load(work, step, g) * load(errors, step * mics + m, g)
+            store(errors, count * mics + m, g, left)
 
 
 @kernel
 def correct(
-    gains: Floats, errors: Floats, count: int, leads: Integers, taps: Floats, work: Floats
+    gains: Floats, errors: Floats, count: int, leads: Indices, taps: Floats, work: Floats
 ) -> None:
     """Add the waiting steps to taps (mics * refs, BLOCK + TAPS + BLOCK), whose padding is scratch.
 
@@ -176,7 +179,7 @@ class Paths:
         """The tap on which each reference's first subband tap is centred."""
         self.powers = layout.aligned((n, BLOCK))
         self._responses = new_spectra(mics * n)
-        self._spectra, self._work = new_spectra(n + references), new_spectra(2)
+        self._spectra, self._work = new_spectra(n + references), new_spectra(MOST_WAITING)
         self._gains, self._errors = new_spectra(MOST_WAITING * n), new_spectra(MOST_WAITING * mics)
         self._waiting, self._promise = 0, 0.0
         self._is_stale = False
@@ -189,7 +192,7 @@ class Paths:
 
     def step(self, x: Floats, errors: Floats, agility: float) -> None:
         """agility is the share of the error that the Kalman filter expects to remove."""
-        queue(x, errors, self._waiting, self._gains, self._errors)
+        queue(x, errors, self._waiting, self._gains, self._errors, self._work)
         self._waiting, self._promise = self._waiting + 1, self._promise + agility
         if self._waiting == MOST_WAITING or self._promise > WORTHWHILE:
             self.settle()

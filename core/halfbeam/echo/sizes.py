@@ -1,11 +1,6 @@
 """The sizes that the canceller's parts share, in samples at 16 kHz."""
 
-import numpy as np
-from numpy.typing import NDArray
-
 from halfbeam.kernels.lanes import WIDTH
-
-Integers = NDArray[np.int64]
 
 BLOCK = 512  # the echo path is updated once a block
 FRAME = 2 * BLOCK
