@@ -24,7 +24,7 @@ from comparison.tables import print_header, print_row
 from scipy.signal import correlate, resample_poly
 
 import halfbeam
-from halfbeam.echo import EchoCanceller
+from halfbeam.frontend.echo import EchoCanceller
 from halfbeam_service import demo
 from simulator.loudspeaker import Loudspeaker
 from simulator.music import random_music

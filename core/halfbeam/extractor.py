@@ -12,8 +12,8 @@ from halfbeam.analysis.shared import Analysis
 from halfbeam.filter.feed import Feed
 from halfbeam.filter.fir import SPAN
 from halfbeam.framing import LARGE_ARRAY, PERIOD, TICK
+from halfbeam.frontend.intake import PAST
 from halfbeam.geometry import check_positions
-from halfbeam.intake import PAST
 from halfbeam.kernels.jit import Floats
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam.outputs import MICROPHONE, Outputs

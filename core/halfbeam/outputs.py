@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from halfbeam.analysis.shared import Analysis
-from halfbeam.denoise import Denoiser
-from halfbeam.echo.suppressor import Suppressor
 from halfbeam.filter.feed import Feed
 from halfbeam.framing import LOOK_AHEAD
+from halfbeam.frontend.echo.suppressor import Suppressor
 from halfbeam.kernels.jit import Floats
 from halfbeam.limits import DENOISE_DELAY
+from halfbeam.render.denoise import Denoiser
 from halfbeam.targets.cast import Cast
 
 MICROPHONE = "microphone"

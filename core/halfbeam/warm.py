@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from halfbeam import calibration, echo
 from halfbeam.analysis.shared import Analysis
-from halfbeam.denoise import Denoiser
 from halfbeam.extractor import MultiExtractor
 from halfbeam.framing import PERIOD
+from halfbeam.frontend import calibration, echo
 from halfbeam.limits import OUTPUT_RATE
+from halfbeam.render.denoise import Denoiser
 from halfbeam.targets.adaptation import Adaptation
 
 PAIR = np.array([[0, 0, 0], [0, 0.1, 0]])

@@ -9,7 +9,7 @@ from halfbeam import weights
 from halfbeam.extractor import MultiExtractor
 from halfbeam.filter.statistics import FORGETTING
 from halfbeam.framing import BINS, FRAMES, PADDED_BINS, PERIOD
-from halfbeam.intake import PAST
+from halfbeam.frontend.intake import PAST
 from halfbeam.kernels.layout import from_lanes
 from halfbeam.targets import beamformer
 from halfbeam.targets.adaptation import Adaptation

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from halfbeam.dereverberation import Dereverberator
-from halfbeam.echo import EchoCanceller
 from halfbeam.framing import PERIOD
-from halfbeam.intake import FAINTEST, OVERREAD, PAST, Intake
+from halfbeam.frontend.dereverberation import Dereverberator
+from halfbeam.frontend.echo import EchoCanceller
+from halfbeam.frontend.intake import FAINTEST, OVERREAD, PAST, Intake
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.limits import OUTPUT_RATE

@@ -8,9 +8,9 @@ import numpy as np
 from halfbeam.analysis import spectra
 from halfbeam.analysis.frontend import Frontend
 from halfbeam.analysis.level import Level
-from halfbeam.calibration import Calibration
 from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, PADDED_BINS, PERIOD, PERIOD_SECONDS
-from halfbeam.intake import Intake, Peaks
+from halfbeam.frontend.calibration import Calibration
+from halfbeam.frontend.intake import Intake, Peaks
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Doubles, Floats
 from halfbeam.spatial.beams import Whitener

@@ -1,11 +1,11 @@
-"""Twin of the kernels in `halfbeam.calibration`. Matrices are (bands, mics, mics)."""
+"""Twin of the kernels in `frontend.calibration`. Matrices are (bands, mics, mics)."""
 
 import numpy as np
 
-from halfbeam.calibration import verdicts as v
-from halfbeam.calibration.activity import COHERENT, MUTED, RISE
-from halfbeam.calibration.bands import BAND_BINS, COPY, FIRST_BINS, LONG_BANDS, SILENCE
 from halfbeam.framing import BANDS, FIRST_BAND, GROUPS
+from halfbeam.frontend.calibration import verdicts as v
+from halfbeam.frontend.calibration.activity import COHERENT, MUTED, RISE
+from halfbeam.frontend.calibration.bands import BAND_BINS, COPY, FIRST_BINS, LONG_BANDS, SILENCE
 from halfbeam.manifold import Array
 
 

@@ -1,4 +1,4 @@
-"""Twin of `halfbeam.denoise`, for a whole recording.
+"""Twin of `render.denoise`, for a whole recording.
 
 The network and the synthesis use only the array API, so that training runs through them.
 """
@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from array_api_compat import array_namespace
 
-from halfbeam.denoise import features, frames
-from halfbeam.denoise.features import FEATURES, MICS, SIGNALS
-from halfbeam.denoise.frames import BANDS, BINS, DELAY, FRAME, HOP
-from halfbeam.denoise.network import CONTEXT, FLOOR, HIDDEN, LOCAL, POOLED, REGION
 from halfbeam.kernels.hermitian import TINY
 from halfbeam.manifold import Array
+from halfbeam.render.denoise import features, frames
+from halfbeam.render.denoise.features import FEATURES, MICS, SIGNALS
+from halfbeam.render.denoise.frames import BANDS, BINS, DELAY, FRAME, HOP
+from halfbeam.render.denoise.network import CONTEXT, FLOOR, HIDDEN, LOCAL, POOLED, REGION
 
 
 def transform(samples: Array, window: Array = frames.ANALYSIS) -> Array:

@@ -1,10 +1,10 @@
-"""Twin of `halfbeam.dereverberation`, for a whole recording whose channels are all in use."""
+"""Twin of `frontend.dereverberation`, for a whole recording whose channels are all in use."""
 
 import numpy as np
 
-from halfbeam.dereverberation import learning, prediction
-from halfbeam.dereverberation.dereverberator import SOLVE_EVERY, spread
-from halfbeam.dereverberation.state import BATCH, FRAME, HOP, LAG, WINDOW, model_size
+from halfbeam.frontend.dereverberation import learning, prediction
+from halfbeam.frontend.dereverberation.dereverberator import SOLVE_EVERY, spread
+from halfbeam.frontend.dereverberation.state import BATCH, FRAME, HOP, LAG, WINDOW, model_size
 from halfbeam.kernels.hermitian import TINY
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.manifold import Array

@@ -9,10 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from halfbeam.echo import distortion, drift, errors, finder, kalman, playback, residual, suppressor
-from halfbeam.echo.path import SYNTHESIS
-from halfbeam.echo.sizes import BLOCK, FRAME, HISTORY, LAGS, PARTITIONS, TAPS
-from halfbeam.echo.transform import OMEGA
+from halfbeam.frontend.echo import (
+    distortion,
+    drift,
+    errors,
+    finder,
+    kalman,
+    playback,
+    residual,
+    suppressor,
+)
+from halfbeam.frontend.echo.path import SYNTHESIS
+from halfbeam.frontend.echo.sizes import BLOCK, FRAME, HISTORY, LAGS, PARTITIONS, TAPS
+from halfbeam.frontend.echo.transform import OMEGA
 
 Array = NDArray[Any]
 

@@ -17,7 +17,7 @@ from halfbeam.framing import (
     TAPS,
     TICK,
 )
-from halfbeam.intake import PAST
+from halfbeam.frontend.intake import PAST
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.kernels.layout import from_lanes
 from halfbeam.limits import OUTPUT_RATE

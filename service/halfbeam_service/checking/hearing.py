@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from halfbeam import Notice
 from halfbeam.analysis.spectra import Spectra
-from halfbeam.calibration import Calibration
-from halfbeam.calibration.activity import Activity
-from halfbeam.calibration.bands import Bands
-from halfbeam.calibration.field import Field
 from halfbeam.framing import PERIOD, PERIOD_SECONDS
-from halfbeam.intake import Intake, Peaks
+from halfbeam.frontend.calibration import Calibration
+from halfbeam.frontend.calibration.activity import Activity
+from halfbeam.frontend.calibration.bands import Bands
+from halfbeam.frontend.calibration.field import Field
+from halfbeam.frontend.intake import Intake, Peaks
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam_service.arrays.layout import Positions
 from halfbeam_service.checking.takes import Take

@@ -1,7 +1,7 @@
 """The order of the channels that fits the positions best.
 
 An order gives each row of the positions a column of the sound. Its cost is Σ tr(Q S) over the
-bands, with Q and S as in `halfbeam.calibration.fit`: how unlikely that makes the sound.
+bands, with Q and S as in `halfbeam.frontend.calibration.fit`: how unlikely that makes the sound.
 """
 
 from collections.abc import Iterator
@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from halfbeam.calibration.field import diffuse
-from halfbeam.calibration.fit import MISMATCH, worst
+from halfbeam.frontend.calibration.field import diffuse
+from halfbeam.frontend.calibration.fit import MISMATCH, worst
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam_service.arrays.layout import Positions
 

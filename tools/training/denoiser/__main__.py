@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from halfbeam.denoise.frames import FRAME, HOP
+from halfbeam.render.denoise.frames import FRAME, HOP
 from tools.training.denoiser import examples, loss, model
 from tools.training.denoiser.muon import Muon
 from tools.training.export import export

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import linalg, ndimage, signal
 
 from halfbeam import MultiExtractor
-from halfbeam.denoise import features
-from halfbeam.denoise.denoiser import choose
-from halfbeam.denoise.frames import BANDS, FRAME, HOP
 from halfbeam.framing import LOOK_AHEAD
+from halfbeam.render.denoise import features
+from halfbeam.render.denoise.denoiser import choose
+from halfbeam.render.denoise.frames import BANDS, FRAME, HOP
 from simulator.signals import gain
 from tools.training.scenes import RATE, load_scene
 

@@ -2,8 +2,8 @@
 
 import torch
 
-from halfbeam.denoise.frames import ANALYSIS, FRAME, HOP
-from halfbeam.denoise.network import HIDDEN, SHAPES
+from halfbeam.render.denoise.frames import ANALYSIS, FRAME, HOP
+from halfbeam.render.denoise.network import HIDDEN, SHAPES
 from halfbeam.twin import denoise as twin
 
 DROPOUT = 0.1

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel
 
 import halfbeam
-import halfbeam.echo
+import halfbeam.frontend.echo
 from halfbeam_service.audio.gain import Gain
 from halfbeam_service.sources.base import Samples
 from halfbeam_service.wire import pcm
@@ -27,7 +27,7 @@ LOOK_SECONDS, STATUS_SECONDS = 0.06, 0.5
 Frames = list[bytes | BaseModel]
 
 # A service whose own source has no references has left these kernels until they are needed.
-_warm_up_canceller = functools.cache(halfbeam.echo.warm_up)
+_warm_up_canceller = functools.cache(halfbeam.frontend.echo.warm_up)
 
 
 class Extraction:

@@ -1,6 +1,0 @@
-"""Microphones as they are sold and wired: which to use, and how to make them alike."""
-
-from halfbeam.calibration.stage import Calibration
-from halfbeam.calibration.warm import warm_up
-
-__all__ = ["Calibration", "warm_up"]

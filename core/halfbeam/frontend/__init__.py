@@ -1,0 +1,1 @@
+"""What every sample passes through before any filter: samples in, samples out."""

@@ -1,0 +1,79 @@
+"""What to tell the user: each fault with its cause, what was done about it, and its cure."""
+
+import numpy as np
+
+from halfbeam.frontend.calibration.matrix import Mask
+from halfbeam.frontend.calibration.verdicts import CLIPPING, DEAD, NOISY, Verdicts
+from halfbeam.kernels.jit import Doubles, Floats
+from halfbeam.state import Notice
+
+FALLBACK = "so one microphone is passed through"
+
+
+def rows(mask: Mask) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(mask).tolist())
+
+
+def each(code: str, text: str, mask: Mask) -> list[Notice]:
+    return [Notice(code, text, (row,)) for row in rows(mask)]
+
+
+def faults(states: Verdicts, used: Mask) -> list[Notice]:
+    if not states.any():
+        return []
+    clipping = states == CLIPPING
+    return [
+        *each(
+            "dead",
+            "is dead, and left out: it carries almost no sound. Check its cable, and that it is "
+            "a microphone and is not muted",
+            states == DEAD,
+        ),
+        *each(
+            "noisy",
+            "is noisy, and left out: it does not carry what the other microphones hear. Check its "
+            "cable, and that it is a microphone and not a loopback",
+            states == NOISY,
+        ),
+        *each("clipping", "is clipping, and left out: turn its gain down", clipping & ~used),
+        *each("clipping", "is clipping: turn the input's gain down", clipping & used),
+    ]
+
+
+def trims(excess_db: Doubles, signs: Floats, used: Mask) -> list[Notice]:
+    found = each(
+        "inverted",
+        "is inverted against the others, and has been flipped: swap its signal wires, or turn "
+        "off its polarity switch",
+        used & (signs < 0),
+    )
+    quiet = used & (excess_db < 0)
+    if quiet.any() and 2 * quiet.sum() == used.sum():  # Either half may be the wrong one.
+        text = f"differ in level by {-excess_db[quiet].min():.0f} dB, and have been evened out"
+        return [*found, Notice("level", f"{text}: give all inputs the same gain", rows(used))]
+    for row in rows(used & (excess_db != 0)):
+        fault = "loud" if excess_db[row] > 0 else "quiet"
+        text = f"is {abs(excess_db[row]):.0f} dB too {fault}, and has been trimmed"
+        found.append(Notice("level", f"{text}: give all inputs the same gain", (row,)))
+    return found
+
+
+def geometry(copies: Mask, is_unrelated: bool) -> Notice:
+    if copies.any():
+        return Notice(
+            "geometry",
+            f"are identical, which fits no geometry, {FALLBACK}: record the raw microphones, "
+            "not a mono or processed input",
+            rows(copies),
+        )
+    if is_unrelated:
+        return Notice(
+            "geometry",
+            f"the channels have no sound in common, which does not fit the geometry, {FALLBACK}: "
+            "check that each is a microphone and not a loopback, and that all share one clock",
+        )
+    return Notice(
+        "geometry",
+        f"the sound does not fit the geometry, {FALLBACK}: check the order of the channels, that "
+        "each is a raw microphone, and that all share one clock. `halfbeam check` finds the order",
+    )

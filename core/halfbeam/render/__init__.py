@@ -1,0 +1,1 @@
+"""What follows the filters: mixing, the post-filter and the high band."""

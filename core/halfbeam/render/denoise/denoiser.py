@@ -1,0 +1,120 @@
+"""The post-filter's stream: samples in, frames through the network, samples out."""
+
+import functools
+
+import numpy as np
+
+from halfbeam import weights
+from halfbeam.kernels import fourier, layout
+from halfbeam.kernels.jit import Floats, kernel
+from halfbeam.kernels.lanes import WIDTH
+from halfbeam.render.denoise import features, network
+from halfbeam.render.denoise.features import FEATURES, MICS, SIGNALS
+from halfbeam.render.denoise.frames import (
+    BANDS,
+    BINS,
+    DELAY,
+    FRAME,
+    HOP,
+    LOWER,
+    SYNTHESIS,
+    UPPER_SHARE,
+)
+
+
+@kernel
+def choose(in_use: Floats, chosen: np.ndarray) -> bool:
+    """Spread `chosen` over the channels in use, with repeats if they are few. Did it change?"""
+    count = 0
+    for used in in_use:
+        count += used > 0
+    changed, rank, taken = False, 0, 0
+    for channel in range(len(in_use)):
+        if in_use[channel] > 0:
+            while taken < MICS and (taken * (count - 1) + 1) // (MICS - 1) == rank:
+                changed |= chosen[taken] != channel
+                chosen[taken] = channel
+                taken += 1
+            rank += 1
+    return changed
+
+
+@kernel
+def synthesise(gains: Floats, frames: Floats, signals: Floats, played: Floats) -> None:
+    """Move played (DELAY,) on by a hop, and add the end of the voice's frame times the gains."""
+    for k in range(BINS + 1):
+        gain = gains[LOWER[k]] + UPPER_SHARE[k] * (gains[LOWER[k] + 1] - gains[LOWER[k]])
+        frames[k // WIDTH, 0, k % WIDTH] *= gain
+        frames[k // WIDTH, 0, WIDTH + k % WIDTH] *= gain
+    fourier.inverse(frames, 0, 1, signals)
+    for n in range(HOP):
+        played[n] = played[HOP + n] + SYNTHESIS[n] * signals[0, FRAME - DELAY + n, 0]
+        played[HOP + n] = SYNTHESIS[HOP + n] * signals[0, FRAME - HOP + n, 0]
+
+
+@kernel
+def run(
+    voice: Floats,
+    microphones: Floats,
+    in_use: Floats,
+    presence: float,
+    out: Floats,
+    arrays: tuple[np.ndarray, ...],
+) -> None:
+    filled, samples, played, state, scratch, chosen, described, gains = arrays[:8]
+    for_features, layers = arrays[8:18], arrays[18:]
+    totals, _, _, signals, frames = for_features[:5]
+    if choose(in_use, chosen):
+        totals[2] = 0  # The covariance was that of other microphones.
+    for n in range(len(voice)):
+        at = FRAME - HOP + filled[0]
+        samples[0, at] = voice[n]
+        for i in range(MICS):
+            samples[1 + i, at] = microphones[n, chosen[i]]
+        out[n] = played[filled[0]]
+        filled[0] = (filled[0] + 1) % HOP
+        if filled[0] == 0:
+            features.describe(samples, presence, for_features, described[1:-1])
+            network.step(described, presence, layers, state, scratch, gains)
+            synthesise(gains, frames, signals, played)
+            for i in range(SIGNALS):
+                for k in range(FRAME - HOP):
+                    samples[i, k] = samples[i, k + HOP]
+
+
+@functools.cache
+def trained_layers() -> tuple[Floats, ...]:
+    layers = weights.load("denoiser")
+    return tuple(np.ascontiguousarray(layers[name].T) for name in network.SHAPES)
+
+
+class Denoiser:
+    """Takes noise, rivals and reverberation out of one talker's extracted voice.
+
+    The output does not depend on how the input is cut into blocks, nor on its level.
+    """
+
+    def __init__(self, mics: int) -> None:
+        state, scratch = network.new_arrays()
+        filled = np.zeros(1, np.int64)
+        self._history = filled, layout.aligned((SIGNALS, FRAME)), layout.aligned((DELAY,)), state
+        chosen = np.zeros(MICS, np.int64)
+        choose(np.ones(mics, np.float32), chosen)
+        described, gains = layout.aligned((BANDS + 2, FEATURES)), layout.aligned((BANDS,))
+        own = *self._history, scratch, chosen, described, gains
+        self._arrays: tuple[np.ndarray, ...] = own + features.new_arrays() + trained_layers()
+
+    def process(
+        self, voice: Floats, microphones: Floats, in_use: Floats, presence: float, out: Floats
+    ) -> None:
+        """voice (n,) -> out (n,), DELAY samples late. They may be the same array.
+
+        microphones (n, mics) are what the voice was extracted from, in step with it. in_use (mics,)
+        is one or zero. presence, from 0 to 1, says whether the talker has lately been speaking.
+        """
+        run(voice, microphones, in_use, float(presence), out, self._arrays)
+
+    def rewind(self) -> None:
+        """Start a new input with what was learnt about the room."""
+        for history in self._history:
+            history.fill(0)
