@@ -2,12 +2,14 @@
 
 numba's own cache is keyed on a kernel's file alone. But the machine code also holds the constants
 and kernels of other files, and calls into libraries, and pip leaves the cache behind when any of
-those is upgraded. So here the key is the whole core and the version of all that it links to.
+those is upgraded. So here the key is all that a kernel refers to, at any depth, and the version of
+all that it links to. A change to the core compiles only the kernels that it reaches.
 
 Each compiled kernel is one file with a checksum. The cache only saves time: what is missing or
 damaged is compiled again, and what cannot be written is not kept.
 """
 
+import dis
 import functools
 import hashlib
 import pickle
@@ -16,6 +18,7 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import llvmlite
@@ -27,19 +30,56 @@ from numba.core.serialize import dumps
 
 _CORE = Path(__file__).parents[1]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_GLOBALS, _ATTRIBUTES = ("LOAD_GLOBAL",), ("LOAD_ATTR", "LOAD_METHOD")
 
 
-def _key_of_core() -> str:
+def _key_of_compiler() -> str:
     linked = (llvmlite, numba, numpy)
     digest = hashlib.sha256(repr([sys.version, *(each.__version__ for each in linked)]).encode())
-    for path in sorted(_CORE.rglob("[!.]*")):
-        if path.suffix in (".py", ".npz"):
-            digest.update(path.relative_to(_CORE).as_posix().encode() + path.read_bytes())
+    for name in ("cache", "jit", "lanes", "vectors"):  # These decide what code is generated.
+        with suppress(OSError):
+            digest.update(Path(__file__).with_name(f"{name}.py").read_bytes())
     return digest.hexdigest()[:16]
 
 
 # Taken at import, since the files may be replaced under a process that is running.
-_KEY = _key_of_core()
+_KEY = _key_of_compiler()
+
+
+@functools.cache
+def _fingerprint(function: FunctionType) -> str:
+    """A hash of a kernel's code, and of the constants and kernels that it names."""
+    loaded, attributes = (_names_in(function.__code__, kind) for kind in (_GLOBALS, _ATTRIBUTES))
+    cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
+    named = tuple(function.__globals__.get(name) for name in loaded)
+    return _hash(_describe((function.__code__, function.__defaults__, cells, named), attributes))
+
+
+def _names_in(code: CodeType, operations: tuple[str, ...]) -> tuple[str, ...]:
+    own = {each.argval for each in dis.get_instructions(code) if each.opname in operations}
+    inner = (_names_in(each, operations) for each in code.co_consts if isinstance(each, CodeType))
+    return tuple(sorted(own.union(*inner)))
+
+
+def _describe(value: Any, names: tuple[str, ...]) -> str:
+    """Text that is the same in every process. Of a module, only what `names` may reach counts."""
+    if isinstance(value, CodeType):
+        return _describe((value.co_code, value.co_names, value.co_consts), names)
+    if isinstance(value, tuple):
+        return repr([_describe(each, names) for each in value])
+    if isinstance(value, numpy.ndarray):
+        return repr((value.dtype, value.shape, hashlib.sha256(value.tobytes()).hexdigest()))
+    if isinstance(value, ModuleType):
+        if not value.__name__.startswith("halfbeam."):
+            return value.__name__
+        return _describe(tuple(vars(value).get(name) for name in names), ())
+    if hasattr(value, "py_func"):
+        return _fingerprint(value.py_func) + str(value.targetoptions.get("_nrt"))
+    return getattr(value, "__qualname__", "") if callable(value) else repr(value)
+
+
+def _hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
@@ -69,21 +109,22 @@ class KernelCache(NullCache):  # type: ignore[misc]
             return
         payload = dumps(result._reduce())
         path = folder / self._file_name(signature, result.codegen)
-        unfinished = path.with_stem(f"{path.stem}-{secrets.token_hex(4)}")
+        unfinished = folder / f"{_KEY}-{secrets.token_hex(8)}.nbc"
         with suppress(OSError):
             try:
                 unfinished.write_bytes(hashlib.sha256(payload).digest() + payload)
                 unfinished.replace(path)
+                for other in folder.glob(f"{path.stem.rpartition('-')[0]}-*.nbc"):
+                    if other != path:  # the same kernel, as an earlier release had it
+                        other.unlink()
             finally:
                 unfinished.unlink(missing_ok=True)
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         function = self._function
-        place = (function.__module__, function.__qualname__, function.__code__.co_firstlineno)
-        closure = dumps([cell.cell_contents for cell in function.__closure__ or ()])
         # The magic tuple names the processor and its features.
-        variant = repr((place, signature, codegen.magic_tuple())).encode() + closure
-        return f"{_KEY}-{hashlib.sha256(variant).hexdigest()[:16]}.nbc"
+        variant = (function.__module__, function.__qualname__, signature, codegen.magic_tuple())
+        return f"{_KEY}-{_hash(repr(variant))}-{_fingerprint(function)}.nbc"
 
 
 def is_covered(function: Callable[..., Any]) -> bool:

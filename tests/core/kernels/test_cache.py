@@ -91,6 +91,17 @@ def test_upgrades_run_the_new_code_and_leave_nothing_behind(installation, tmp_pa
         assert len(installation.entries()) == 1
 
 
+def test_a_change_compiles_only_the_kernels_that_it_reaches(installation):
+    (installation.core / "inner.py").write_text(PROBE.replace("probe", "inner"))
+    outer = PROBE.replace("from halfbeam.framing import PROBED", "from halfbeam import inner")
+    (installation.core / "probe.py").write_text(outer.replace("PROBED", "inner.inner()"))
+    assert installation.start() == (1, "compiled")
+    for line, expected in ("UNUSED = 5", (1, "loaded")), ("PROBED = 2", (2, "compiled")):
+        with (installation.core / "framing.py").open("a") as file:
+            file.write(line + "\n")
+        assert installation.start() == expected
+
+
 def test_a_new_version_of_a_linked_library_compiles_again(installation, tmp_path):
     upgrade = "import llvmlite; llvmlite.__version__ += '1'"
     installation.start()
