@@ -50,7 +50,7 @@ def judge(traits: Array, least: Array, trimmed_db: Array) -> Array:
     is_close, is_lively = kinship[usual] > v.CLOSE, count > 0 and changes[usual] > v.LIVELY
     is_faint, is_steady = mean_squares.max() < v.FAINT, changes < v.STEADY
     excess = levels - np.maximum(trimmed_db, 0) - levels[usual]
-    due = kinship[usual] * np.minimum(least / least[usual], 1)
+    due = kinship[usual] * np.minimum(least / (least[usual] + 1e-9), 1)
     follows = changes / changes[usual] if is_lively else np.ones_like(changes)
     is_loud, is_due = excess > v.LOUD_DB, due > v.CLOSE
     roars = (excess > v.ROARING_DB) & has_signal.all() & is_steady[usual]

@@ -6,8 +6,6 @@ most about 1 / Qᵢᵢ. The misfit is the first over the second, (Q S Q)ᵢᵢ /
 under 1 for any number of talkers, near or far, in any room.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from halfbeam.frontend.calibration.bands import CENTRES
@@ -55,14 +53,13 @@ class Fit:
     def is_right(self) -> bool:
         return self.misfit < RIGHT
 
-    def look(self, field: Field, discord: float) -> Iterator[None]:
-        """Weigh the field, in steps. discord, from `Polarity`, shows groups that have parted."""
+    def look(self, field: Field, discord: float) -> None:
+        """Weigh the field. discord, from `Polarity`, shows groups that have parted."""
         if not field.is_shared[field.used].all():
             return
         misfits = self._misfits(self._precision, field)
         misfit = worst(misfits[field.used])
         if misfit > RIGHT and field.used.sum() >= SPARE:
-            yield
             odd = int(np.where(field.used, misfits.sum(axis=1), -np.inf).argmax())
             misfit = min(misfit, worst(self._without(odd, field)) / ODD_SHARE)
         self.misfit = max(misfit, discord * WRONG / DISCORD)

@@ -7,7 +7,8 @@ from halfbeam.frontend.calibration.verdicts import CLIPPING, DEAD, NOISY, Verdic
 from halfbeam.kernels.jit import Doubles, Floats
 from halfbeam.state import Notice
 
-FALLBACK = "so one microphone is passed through"
+BLIND = "so the voice is filtered without directions"
+UNFILTERED = "so one microphone is passed through"
 
 
 def rows(mask: Mask) -> tuple[int, ...]:
@@ -58,22 +59,23 @@ def trims(excess_db: Doubles, signs: Floats, used: Mask) -> list[Notice]:
     return found
 
 
-def geometry(copies: Mask, is_unrelated: bool) -> Notice:
+def geometry(copies: Mask, is_related: bool) -> Notice:
+    fallback = BLIND if is_related else UNFILTERED
     if copies.any():
         return Notice(
             "geometry",
-            f"are identical, which fits no geometry, {FALLBACK}: record the raw microphones, "
+            f"are identical, which fits no geometry, {fallback}: record the raw microphones, "
             "not a mono or processed input",
             rows(copies),
         )
-    if is_unrelated:
+    if not is_related:
         return Notice(
             "geometry",
-            f"the channels have no sound in common, which does not fit the geometry, {FALLBACK}: "
+            f"the channels have no sound in common, which does not fit the geometry, {fallback}: "
             "check that each is a microphone and not a loopback, and that all share one clock",
         )
     return Notice(
         "geometry",
-        f"the sound does not fit the geometry, {FALLBACK}: check the order of the channels, that "
+        f"the sound does not fit the geometry, {fallback}: check the order of the channels, that "
         "each is a raw microphone, and that all share one clock. `halfbeam check` finds the order",
     )

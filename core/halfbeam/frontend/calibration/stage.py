@@ -1,10 +1,9 @@
-"""The calibration stage: it listens to each period, and spreads its slower work over several."""
+"""The calibration stage: it listens to each period, and does its slower work now and then."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from halfbeam.framing import LARGE_ARRAY
 from halfbeam.frontend.calibration import notices
 from halfbeam.frontend.calibration.activity import Activity
 from halfbeam.frontend.calibration.bands import MEAN_SQUARE, SILENCE, Bands
@@ -22,8 +21,10 @@ FLOOR_DBFS = -120.0
 
 
 class Calibration:
-    def __init__(self, positions: Doubles) -> None:
-        """positions (mics, 3), in metres."""
+    def __init__(self, positions: Doubles | int) -> None:
+        """positions (mics, 3), in metres, or a count if they are unknown."""
+        if not isinstance(positions, np.ndarray):  # Nothing is expected of microphones far apart.
+            positions = np.outer(np.arange(positions), [0, 1000.0, 0])
         mics = len(positions)
         nearest = np.sort(spacings(positions))[:, 1]
         is_lone = nearest > LONE
@@ -31,7 +32,6 @@ class Calibration:
         self._bands, self._activity = Bands(mics), Activity()
         self._health, self._sameness = Health(nearest), Sameness(is_lone)
         self._trims, self._survey = Trims(positions), Survey(positions, is_lone)
-        self._work = self._survey.steps(self._bands)
         self._mean_squares = np.zeros(mics, np.float32)
         self._used_gains = np.ones(mics, np.float32)
         self._is_single = False
@@ -49,6 +49,12 @@ class Calibration:
         """Whether they have anything in common. If not, all they carry is their own noise."""
 
     @property
+    def is_related(self) -> bool:
+        """False if no filter across the channels can help: they share no sound, or are all one."""
+        are_copies = self._sameness.copies[self._survey.field.used].all()
+        return not (self._is_single or self._sameness.is_unrelated or are_copies)
+
+    @property
     def fits_geometry(self) -> bool:
         """False if the sound belies the positions, or if one microphone is left."""
         sameness = self._sameness
@@ -63,11 +69,6 @@ class Calibration:
 
     def update(self, frames: Floats, peaks: Peaks, input_frames: float) -> None:
         """Take in a period: its spectra before `gains`, lanes (4 * mics), and `Intake.peaks`."""
-        for _ in self.steps(frames, peaks, input_frames):
-            pass
-
-    def steps(self, frames: Floats, peaks: Peaks, input_frames: float) -> Iterator[None]:
-        """`update`, with a pause before the slow work on a large array."""
         bands, health = self._bands, self._health
         bands.update(frames)
         self._mean_squares += 0.5 * (bands.traits[MEAN_SQUARE] - self._mean_squares)
@@ -82,9 +83,11 @@ class Calibration:
         self.hears_sound = coherent > 0 or self._has_lone or self._is_single
         if sounding:
             self._learn()
-            if len(self.gains) > LARGE_ARRAY:
-                yield
             self._step_survey()
+
+    def steps(self, frames: Floats, peaks: Peaks, input_frames: float) -> Iterator[None]:
+        self.update(frames, peaks, input_frames)
+        return iter(())
 
     def report(self) -> list[ChannelHealth]:
         levels = np.maximum(10 * np.log10(self._mean_squares + SILENCE), FLOOR_DBFS)
@@ -102,7 +105,7 @@ class Calibration:
         is_mended = fit.holds and fit.is_settled
         found += notices.trims(self._trims.excess_db, signs if is_mended else abs(signs), used)
         if not self.fits_geometry and not self._is_single:
-            found.append(notices.geometry(self._sameness.copies, self._sameness.is_unrelated))
+            found.append(notices.geometry(self._sameness.copies, self.is_related))
         return found
 
     def _learn(self) -> None:
@@ -119,7 +122,7 @@ class Calibration:
         self._is_single = bool(used.sum() < 2)
         self._set_gains()
         self._survey.field.restart(used, abs(self.gains))
-        self._work = self._survey.steps(self._bands)
+        self._survey.restart()
         self._choose_microphone()
 
     def _set_gains(self) -> None:
@@ -137,7 +140,7 @@ class Calibration:
     def _step_survey(self) -> None:
         survey = self._survey
         signs, company = survey.polarity.signs, survey.company
-        next(self._work)
+        survey.update(self._bands)
         if survey.polarity.signs is not signs:
             self._set_gains()
         if survey.company is not company:

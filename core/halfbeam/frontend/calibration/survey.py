@@ -1,8 +1,5 @@
 """The slow work on the field: polarity, the geometry's fit and the responses."""
 
-import itertools
-from collections.abc import Iterator
-
 import numpy as np
 
 from halfbeam.frontend.calibration.bands import Bands
@@ -13,8 +10,8 @@ from halfbeam.frontend.calibration.polarity import Polarity
 from halfbeam.frontend.calibration.response import Response
 from halfbeam.kernels.jit import Doubles
 
-# Once it has looked this often, it rests between looks, for this many periods with sound.
-EAGER_LOOKS, REST = 6, 9
+EAGER_LOOKS = 6
+EAGER_PERIODS, SETTLED_PERIODS = 3, 12  # with sound, between looks
 
 
 class Survey:
@@ -23,29 +20,30 @@ class Survey:
         self.fit, self.response = Fit(positions), Response(positions, is_lone)
         self.company = np.zeros(len(positions), np.float32)
         """How much each channel has in common with those in use. Each look makes a new array."""
+        self.restart()
 
-    def steps(self, bands: Bands) -> Iterator[None]:
-        """Endless: one step for each period with sound. Begin again when the field restarts."""
+    def restart(self) -> None:
+        self.fit.use(self.field.used)
+        self.response.use(self.field.used)
+        self._looks = self._wait = 0
+
+    def update(self, bands: Bands) -> None:
+        """Take in a period with sound."""
         field, fit, polarity = self.field, self.fit, self.polarity
-        fit.use(field.used)
-        yield
-        self.response.use(field.used)
-        yield
-        for look in itertools.count():
-            while not field.separate():
-                yield
-            yield
-            polarity.update(field)
-            if polarity.signs.min() < 0:
-                field.sound *= np.outer(polarity.signs, polarity.signs)[..., None]
-            was_right = fit.is_right
-            yield from fit.look(field, polarity.discord)
-            # One click can spoil the field for seconds, so a sudden misfit must show in new sound.
-            if was_right and fit.holds and not fit.is_settled:
-                field.forget()
-            self.company = self.company + 0.3 * (bands.likeness @ field.used - self.company)
-            yield
-            if fit.holds and fit.is_settled:
-                self.response.update(field)
-            rests = look >= EAGER_LOOKS and fit.is_settled and not polarity.discord
-            yield from itertools.repeat(None, 1 + REST * rests)
+        self._wait -= 1
+        if self._wait > 0 or not field.separate():
+            return
+        polarity.update(field)
+        if polarity.signs.min() < 0:
+            field.sound *= np.outer(polarity.signs, polarity.signs)[..., None]
+        was_right = fit.is_right
+        fit.look(field, polarity.discord)
+        # One click can spoil the field for seconds, so a sudden misfit must show in new sound.
+        if was_right and fit.holds and not fit.is_settled:
+            field.forget()
+        self.company = self.company + 0.3 * (bands.likeness @ field.used - self.company)
+        if fit.holds and fit.is_settled:
+            self.response.update(field)
+        self._looks += 1
+        rests = self._looks > EAGER_LOOKS and fit.is_settled and not polarity.discord
+        self._wait = SETTLED_PERIODS if rests else EAGER_PERIODS

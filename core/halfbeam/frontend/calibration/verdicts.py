@@ -62,7 +62,7 @@ def judge(traits: Floats, least: Floats, trimmed_db: Doubles, verdicts: Verdicts
     faults = 0
     for i in range(d):
         excess, is_steady = levels[i] - max(trimmed_db[i], 0) - levels[usual], changes[i] < STEADY
-        due = kinship[usual] * min(least[i] / least[usual], 1)  # Far microphones share less.
+        due = kinship[usual] * min(least[i] / (least[usual] + 1e-9), 1)
         shares = kinship[i] / due if due > CLOSE else 1.0
         follows = changes[i] / changes[usual] if is_lively else 1.0
         if is_faint and not (is_close and 2 * related > d):
