@@ -18,16 +18,16 @@ from dataclasses import replace
 import checkout  # noqa: F401
 import numpy as np
 import soundfile
-from comparison import scores
-from comparison.scene import Scene, Talker, preset, record
 from comparison.tables import print_header, print_row
 from scipy.signal import correlate, resample_poly
 
 import halfbeam
 from halfbeam.frontend.echo import EchoCanceller
 from halfbeam_service import demo
+from simulator import scores
 from simulator.loudspeaker import Loudspeaker
 from simulator.music import random_music
+from simulator.scene import Scene, Talker, preset, record
 from simulator.signals import RATE
 
 SECONDS = 24

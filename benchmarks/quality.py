@@ -13,14 +13,14 @@ import numpy as np
 from comparison import meeting
 from comparison.conditions import CONDITIONS
 from comparison.measured import measured_conditions
-from comparison.scene import record
-from comparison.scores import pesq, sdr, stoi
 from comparison.systems import SYSTEMS
 from comparison.tables import print_header, print_row
 
 from halfbeam_service import demo
 from halfbeam_service.errors import InputError
 from simulator import speech
+from simulator.scene import record
+from simulator.scores import pesq, sdr, stoi
 from simulator.signals import RATE
 
 SHORTEST, LONGEST = 8 * RATE, 24 * RATE

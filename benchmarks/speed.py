@@ -16,7 +16,6 @@ from pathlib import Path
 import checkout  # noqa: F401
 import numpy as np
 from comparison import overiva
-from comparison.scene import Scene, Talker, preset, record
 from comparison.tables import print_header, print_row
 from loopback import environment_of
 from scipy.signal import resample_poly
@@ -25,6 +24,7 @@ from threadpoolctl import threadpool_limits
 from halfbeam_service import demo
 from simulator.loudspeaker import Loudspeaker
 from simulator.music import random_music
+from simulator.scene import Scene, Talker, preset, record
 from simulator.signals import RATE
 
 HERE = Path(__file__).resolve().parent

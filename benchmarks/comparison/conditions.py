@@ -1,6 +1,6 @@
 """The scenes of the benchmark, by name, each with a few words for the table."""
 
-from .scene import Scene, Talker, preset
+from simulator.scene import Scene, Talker, preset
 
 DENSE, SQUARE, SMALL = preset("grid-8+8"), preset("uma-16"), preset("respeaker-usb")
 RING = preset("ring:8:0.05")

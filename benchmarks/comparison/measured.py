@@ -5,9 +5,8 @@ import numpy as np
 from halfbeam_service.arrays import load_array
 from simulator import speech
 from simulator.motion import point
+from simulator.scene import Scene, Talker
 from simulator.signals import RATE, SPEED_OF_SOUND
-
-from .scene import Scene, Talker
 
 DIRECT_TAPS, DFT = 40, 128  # Taps on each side of the first arrival.
 

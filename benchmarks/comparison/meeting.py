@@ -6,10 +6,10 @@ from scipy.optimize import linear_sum_assignment
 
 import halfbeam
 from simulator import noises
+from simulator.scene import Scene, Talker, preset, record
+from simulator.scores import stoi
 from simulator.signals import RATE, add_at
 
-from .scene import Scene, Talker, preset, record
-from .scores import stoi
 from .systems import run
 
 PEOPLE = [Talker(20, 1.2, 15), Talker(110, 1.0, 15), Talker(185, 1.5, 15, -4), Talker(290, 1.2, 15)]

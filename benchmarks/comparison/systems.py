@@ -3,24 +3,15 @@
 import numpy as np
 
 import halfbeam
-from simulator.motion import point
-from simulator.signals import RATE, SPEED_OF_SOUND
+from simulator.baseline import delay_and_sum
+from simulator.scores import stoi
+from simulator.signals import RATE
 
 from .overiva import separate
-from .scores import stoi
 
 
 def one_microphone(recording):
     return recording.mix[:, 0]
-
-
-def delay_and_sum(recording):
-    """Aimed as halfbeam is. It neither follows the talker nor leaves out a channel."""
-    mix, scene = recording.mix, recording.scene
-    leads = scene.positions @ point(**scene.aim) / SPEED_OF_SOUND
-    hertz = np.fft.rfftfreq(len(mix), 1 / RATE)
-    aligned = np.fft.rfft(mix, axis=0) * np.exp(-2j * np.pi * np.outer(hertz, leads))
-    return np.fft.irfft(aligned.mean(axis=1), len(mix))
 
 
 def overiva(recording):

@@ -5,8 +5,8 @@ import functools
 import numpy as np
 
 import halfbeam
-from benchmarks.comparison.scene import Scene, Talker, preset, record
 from halfbeam_service import demo
+from simulator.scene import Scene, Talker, preset, record
 from simulator.signals import RATE
 
 DENSE, SQUARE, SMALL = preset("grid-8+8"), preset("uma-16"), preset("respeaker-usb")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import halfbeam
-from benchmarks.comparison.scene import preset
+from simulator.scene import preset
 from simulator.signals import RATE
 from tests.support.scenes import FOUR_MICROPHONES, SMALL, simulate, span, usual_voice
 

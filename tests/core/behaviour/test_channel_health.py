@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import halfbeam
-from benchmarks.comparison.scene import Scene, Talker, preset
-from benchmarks.comparison.scores import stoi
+from simulator.scene import Scene, Talker, preset
+from simulator.scores import stoi
 from simulator.signals import RATE
 from tests.support.scenes import (
     FOUR_MICROPHONES,

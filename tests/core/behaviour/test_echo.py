@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import halfbeam
-from benchmarks.comparison import scores
-from benchmarks.comparison.scene import Scene, Talker
+from simulator import scores
 from simulator.loudspeaker import Loudspeaker
 from simulator.music import random_music
+from simulator.scene import Scene, Talker
 from simulator.signals import RATE
 from tests.support.scenes import (
     SMALL,

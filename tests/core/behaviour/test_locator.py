@@ -8,8 +8,8 @@ import pytest
 from scipy.signal import resample_poly
 
 import halfbeam
-from benchmarks.comparison.scene import Scene, Talker, preset
 from simulator.motion import point
+from simulator.scene import Scene, Talker, preset
 from simulator.signals import RATE
 from tests.support.scenes import LINE, PAPER, RING, SMALL, SQUARE, degrees_apart, simulate
 

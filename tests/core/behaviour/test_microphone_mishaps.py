@@ -11,10 +11,10 @@ import pytest
 from scipy.signal import lfilter, resample
 
 import halfbeam
-from benchmarks.comparison.scene import Scene, Talker, preset
-from benchmarks.comparison.scores import stoi
 from halfbeam.framing import PERIOD
 from simulator import microphones
+from simulator.scene import Scene, Talker, preset
+from simulator.scores import stoi
 from simulator.signals import RATE
 from tests.support.scenes import decibels, simulate, span, step_span, watch
 

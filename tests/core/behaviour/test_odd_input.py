@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.comparison.scores import stoi
+from simulator.scores import stoi
 from simulator.signals import RATE
 from tests.support.scenes import TABLE, decibels, extract, simulate, span, usual_voice
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.signal import stft
 
-from benchmarks.comparison.scene import Scene, Talker, preset
-from benchmarks.comparison.scores import SETTLED, sdr, stoi
-from benchmarks.comparison.systems import delay_and_sum
+from simulator.baseline import delay_and_sum
+from simulator.scene import Scene, Talker, preset
+from simulator.scores import SETTLED, sdr, stoi
 from simulator.signals import RATE
 from tests.support.scenes import (
     FOUR_MICROPHONES,

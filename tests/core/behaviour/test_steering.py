@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import butter, sosfilt
 
 import halfbeam
-from benchmarks.comparison.scores import stoi
+from simulator.scores import stoi
 from simulator.signals import RATE
 from tests.support.scenes import PAPER, RING, TABLE, simulate, span, steps, usual_voice
 

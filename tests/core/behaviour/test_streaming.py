@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.signal import correlate, resample_poly
 
 import halfbeam
-from benchmarks.comparison.scene import Scene, Talker
-from benchmarks.comparison.scores import stoi
+from simulator.scene import Scene, Talker
+from simulator.scores import stoi
 from simulator.signals import RATE
 from tests.support.scenes import FOUR_MICROPHONES, SMALL, TABLE, extract, simulate, usual_voice
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import halfbeam
-from benchmarks.comparison.scene import Scene, Talker
-from benchmarks.comparison.scores import stoi
+from simulator.scene import Scene, Talker
+from simulator.scores import stoi
 from simulator.signals import RATE
 from tests.support.scenes import (
     RING,

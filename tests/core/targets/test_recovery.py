@@ -3,8 +3,8 @@
 import numpy as np
 
 import halfbeam
-from benchmarks.comparison.scene import Scene, Talker
 from halfbeam.pilot.network import Pilot
+from simulator.scene import Scene, Talker
 from simulator.signals import RATE
 from tests.support.scenes import SQUARE, decibels, simulate, span, usual_voice
 

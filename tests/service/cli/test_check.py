@@ -8,8 +8,8 @@ import pytest
 import soundfile
 from scipy.signal import resample_poly
 
-from benchmarks.comparison.scene import Scene, Talker, preset
 from halfbeam_service.arrays.channels import parse_channels
+from simulator.scene import Scene, Talker, preset
 from simulator.signals import RATE
 from tests.support import virtual_device
 from tests.support.command import refusal, run

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from benchmarks.comparison.scene import Scene, Talker, preset
 from halfbeam.analysis.spectra import Spectra
 from halfbeam.framing import BINS, DFT, HOP, PERIOD
 from halfbeam.frontend.calibration import Calibration
 from halfbeam.kernels import layout
 from simulator import microphones
+from simulator.scene import Scene, Talker, preset
 from tests.support.scenes import RING, SQUARE, TABLE, simulate
 
 LONG_WAVES = slice(12, 40)  # 190 to 620 Hz

@@ -5,10 +5,10 @@ import pickle
 import numpy as np
 import pytest
 
-from benchmarks.comparison.scene import Scene, Talker, preset
 from halfbeam.analysis.spectra import Spectra
 from halfbeam.framing import HOP, PERIOD
 from halfbeam.frontend.calibration import Calibration
+from simulator.scene import Scene, Talker, preset
 from tests.support.scenes import RING, TABLE, simulate, span
 
 

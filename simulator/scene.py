@@ -1,5 +1,6 @@
 """Who talks where, and the recording that an array makes of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from simulator.loudspeaker import Loudspeaker
 from simulator.motion import point
 from simulator.noises import Noise
 from simulator.room import Room
-from simulator.signals import RATE, add_at, convolve, gain, normalise
+from simulator.signals import RATE, Array, Random, add_at, convolve, gain, normalise
 
 ROOM = (7.0, 6.0, 3.0)
 # Away from the room's planes of symmetry, where echoes would arrive in pairs.
@@ -25,9 +26,11 @@ DEGREES_PER_STEP = 1.5
 AIM_ERROR_DEGREES = 4
 
 
-def preset(name):
+def preset(name: str) -> Array:
     """The positions of an `--array` preset, (mics, 3)."""
-    return find_preset(name).positions
+    if (layout := find_preset(name)) is None:
+        raise ValueError(f"{name} is no preset")
+    return layout.positions
 
 
 @dataclass(frozen=True)
@@ -44,16 +47,17 @@ class Talker:
     waypoints: tuple[tuple[float, float], ...] = ()  # Time and azimuth; the first is `azimuth`.
     sound: Noise | None = None  # In place of the voice.
     loudspeaker: Loudspeaker | None = None  # Plays the sound, which then is a reference.
-    response: np.ndarray | None = None  # Measured, (taps, mics), in place of the room's.
+    response: Array | None = None  # Measured, (taps, mics), in place of the room's.
 
-    def azimuths(self, samples):
+    def azimuths(self, samples: int) -> Array:
         """At each sample."""
         if self.waypoints:
-            return np.interp(np.arange(samples) / RATE, *zip(*self.waypoints, strict=True))
+            times, azimuths = zip(*self.waypoints, strict=True)
+            return np.asarray(np.interp(np.arange(samples) / RATE, times, azimuths))
         end = self.azimuth if self.walks_to is None else self.walks_to
         return np.linspace(self.azimuth, end, samples)
 
-    def say(self, voice):
+    def say(self, voice: Array) -> Array:
         start, stop = (round(seconds * RATE) for seconds in self.silent)
         said = voice * (1 - speech.gate(len(voice), self.turns)) if self.turns else voice.copy()
         said[start:stop] = 0
@@ -64,7 +68,7 @@ class Talker:
 class Scene:
     """The first talker is the target."""
 
-    positions: np.ndarray  # (mics, 3), around their centroid
+    positions: Array  # (mics, 3), around their centroid
     talkers: list[Talker]
     t60: float = 0.3  # By Sabine's formula.
     noise_db: float | None = None  # Diffuse.
@@ -74,7 +78,7 @@ class Scene:
     unmatched: float = 0.0  # 1 gives capsules whose phases lie up to about 20° apart.
 
     @property
-    def aim(self):
+    def aim(self) -> dict[str, float]:
         """Where the target starts, a little off, as a user's aim would be."""
         target = self.talkers[0]
         return {"azimuth": target.azimuth + AIM_ERROR_DEGREES, "elevation": target.elevation}
@@ -85,13 +89,15 @@ class Recording:
     """At 16 kHz."""
 
     scene: Scene
-    mix: np.ndarray  # (samples, mics), float32
-    direct: np.ndarray  # (talkers, samples): each talker at the array's centre, with no echoes
-    reverberant: np.ndarray  # (talkers, samples): each talker at the first microphone
-    references: np.ndarray  # (samples, loudspeakers): what each was given to play
+    mix: Array  # (samples, mics), float32
+    direct: Array  # (talkers, samples): each talker at the array's centre, with no echoes
+    reverberant: Array  # (talkers, samples): each talker at the first microphone
+    references: Array  # (samples, loudspeakers): what each was given to play
 
 
-def record(scene, voices, seed=0, bystanders=None):
+def record(
+    scene: Scene, voices: Array, seed: int = 0, bystanders: Sequence[Array] | None = None
+) -> Recording:
     """`voices` is each talker's dry speech, (talkers, samples). A crowd is made of `bystanders`."""
     rng, samples = np.random.default_rng(seed), len(voices[0])
     sensitivities = gain(GAIN_TOLERANCE_DB * rng.uniform(-1, 1, len(scene.positions)))
@@ -123,14 +129,14 @@ def record(scene, voices, seed=0, bystanders=None):
     return Recording(scene, *(gain(TARGET_DBFS) * np.asarray(x, "f4", "C") for x in signals))
 
 
-def _hear(sound, talker, scene):
+def _hear(sound: Array, talker: Talker, scene: Scene) -> tuple[Array, Array]:
     """(samples, mics), and the direct sound at the array's centre."""
     if talker.response is not None:
         arrival = round(np.abs(talker.response).argmax(axis=0).mean())
         heard = convolve(sound, talker.response)
         return heard, np.pad(sound, (arrival, 0))[: len(sound)] * np.abs(talker.response).max()
 
-    def responses(azimuth, positions, t60):
+    def responses(azimuth: float, positions: Array, t60: float) -> Array:
         room = Room.with_t60(ROOM, t60)
         # The upper half of the orders would take most of the time, and adds only faint echoes.
         room = replace(room, order=room.order // 2)
@@ -152,7 +158,7 @@ def _hear(sound, talker, scene):
     return heard, convolve(sound, responses(talker.azimuth, np.zeros((1, 3)), t60=0))[:, 0]
 
 
-def _break_channels(mix, scene, rng):
+def _break_channels(mix: Array, scene: Scene, rng: Random) -> None:
     for channel in scene.dead:
         mix[:, channel] = gain(DEAD_DB) * rng.standard_normal(len(mix))
     for channel in scene.hissing:

@@ -2,7 +2,7 @@
 
 import pystoi
 
-from simulator.signals import RATE
+from simulator.signals import RATE, Array
 
 # An adaptive filter gets this long before it is judged.
 SETTLED = slice(2 * RATE, None)
@@ -11,12 +11,12 @@ DISTORTION_TAPS = 512
 HEAD_START = 64
 
 
-def stoi(output, direct, span=SETTLED):
+def stoi(output: Array, direct: Array, span: slice = SETTLED) -> float:
     """Short-time objective intelligibility, in percent."""
-    return 100 * pystoi.stoi(direct[span], output[span], RATE)
+    return 100 * float(pystoi.stoi(direct[span], output[span], RATE))
 
 
-def sdr(output, direct, span=SETTLED):
+def sdr(output: Array, direct: Array, span: slice = SETTLED) -> float:
     """BSS Eval's signal-to-distortion ratio, in dB."""
     import fast_bss_eval  # Slow to import, and not every caller needs it.
 
@@ -25,8 +25,8 @@ def sdr(output, direct, span=SETTLED):
     return float(fast_bss_eval.sdr(*pair, filter_length=DISTORTION_TAPS)[0])
 
 
-def pesq(output, direct, span=SETTLED):
+def pesq(output: Array, direct: Array, span: slice = SETTLED) -> float:
     """Wideband PESQ (ITU-T P.862.2), from about 1 to 4.6."""
     import pesq as itu  # Not every caller needs it.
 
-    return itu.pesq(RATE, direct[span], output[span], "wb")
+    return float(itu.pesq(RATE, direct[span], output[span], "wb"))
