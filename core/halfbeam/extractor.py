@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from halfbeam.aim import Aim
 from halfbeam.analysis.shared import Analysis
+from halfbeam.beamformer.fir import SPAN
 from halfbeam.filter.feed import Feed
-from halfbeam.filter.fir import SPAN
 from halfbeam.framing import LARGE_ARRAY, PERIOD, TICK
 from halfbeam.frontend.intake import PAST
 from halfbeam.geometry import check_positions

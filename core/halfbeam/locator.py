@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from halfbeam.analysis.peaks import Peak, find_peaks
 from halfbeam.analysis.shared import Analysis
+from halfbeam.analysis.votes import SIGHTING_WIDTH
 from halfbeam.geometry import check_positions
 from halfbeam.spatial.map import Mapper
 from halfbeam.spatial.space import to_angles
 from halfbeam.state import Direction, SoundMap
-from halfbeam.talkers.peaks import Peak, find_peaks
-from halfbeam.talkers.votes import SIGHTING_WIDTH
 
 GRID_SPACING = 0.1
 WEAKEST_PEAK = 0.04  # of the most votes

@@ -7,12 +7,14 @@ import torch
 from scipy.ndimage import maximum_filter1d
 from torch.nn.functional import binary_cross_entropy_with_logits
 
+from halfbeam.analysis import directness, votes
 from halfbeam.analysis.shared import Analysis
 from halfbeam.framing import BANDS, FRAMES
 from halfbeam.kernels.lanes import WIDTH
-from halfbeam.talkers import activity, directness, timbre, votes
-from halfbeam.twin.activity import network
-from halfbeam.twin.layers import affine, relu
+from halfbeam.tracking import activity
+from halfbeam.tracking import voice_features as timbre
+from reference.activity import network
+from reference.layers import affine, relu
 from tools.training.labels import frame_powers, is_speaking
 from tools.training.learning import Soap, fresh_layer, warm_up_and_fall
 from tools.training.scenes import RATE

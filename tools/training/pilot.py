@@ -7,8 +7,8 @@ extractor with the network as it stands, and then learns from those.
 import numpy as np
 import torch
 
-from halfbeam.pilot.features import BAND_FEATURES, BIN_FEATURES
-from halfbeam.pilot.network import Layers
+from halfbeam.beamformer.mask_estimator import Layers
+from halfbeam.beamformer.mask_features import BAND_FEATURES, BIN_FEATURES
 from tools.training.learning import Soap, as_arrays, fresh_layer
 from tools.training.pilot_episodes import play
 from tools.training.pilot_loss import loss

@@ -6,8 +6,8 @@ from unittest import mock
 import numpy as np
 
 from halfbeam import weights
+from halfbeam.beamformer.covariances import FORGETTING
 from halfbeam.extractor import MultiExtractor
-from halfbeam.filter.statistics import FORGETTING
 from halfbeam.framing import BINS, FRAMES, PADDED_BINS, PERIOD
 from halfbeam.frontend.intake import PAST
 from halfbeam.kernels.layout import from_lanes

@@ -3,11 +3,11 @@
 import torch
 from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_logits, relu
 
-from halfbeam.filter.statistics import FORGETTING
+from halfbeam.beamformer.covariances import FORGETTING
+from halfbeam.beamformer.mask_features import BIN_FEATURES
 from halfbeam.framing import BINS, FRAMES, GROUPS, LOOK_AHEAD, PADDED_BINS, TAPS
-from halfbeam.pilot.features import BIN_FEATURES
-from halfbeam.twin import pilot
-from halfbeam.twin.update import Update, to_taps
+from reference import pilot
+from reference.update import Update, to_taps
 from tools.training.scenes import RATE
 
 BLOCK = 2048

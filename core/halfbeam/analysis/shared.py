@@ -6,21 +6,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from halfbeam.analysis import spectra
-from halfbeam.analysis.frontend import Frontend
 from halfbeam.analysis.level import Level
+from halfbeam.analysis.salience import Salience
+from halfbeam.analysis.scan import Scan
+from halfbeam.analysis.votes import PITCH_BANDS, Votes
 from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, PADDED_BINS, PERIOD, PERIOD_SECONDS
 from halfbeam.frontend.calibration import Calibration
+from halfbeam.frontend.chain import Frontend
 from halfbeam.frontend.intake import Intake, Peaks
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Doubles, Floats
 from halfbeam.spatial.beams import Whitener
-from halfbeam.spatial.salience import Salience
-from halfbeam.spatial.scan import Scan
 from halfbeam.spatial.space import Space
-from halfbeam.talkers.activity import ANYWHERE, VoiceActivity
-from halfbeam.talkers.track import CLEAR, HANGOVER
-from halfbeam.talkers.tracker import Tracker
-from halfbeam.talkers.votes import PITCH_BANDS, Votes
+from halfbeam.tracking.activity import ANYWHERE, VoiceActivity
+from halfbeam.tracking.track import CLEAR, HANGOVER
+from halfbeam.tracking.tracker import Tracker
 
 SILENCE = 1e-22  # mean square
 SOME_ECHO, ONLY_ECHO = 0.6, 0.9  # shares of the voice's bands

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from halfbeam.filter import ducking
-from halfbeam.filter.fir import RING, TickSpectra
+from halfbeam.beamformer.fir import RING, TickSpectra
 from halfbeam.kernels.jit import Floats
+from halfbeam.render import ducking
 
 
 class Feed:

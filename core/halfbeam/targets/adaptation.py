@@ -7,18 +7,18 @@ import numpy as np
 
 from halfbeam import weights
 from halfbeam.analysis.shared import Analysis
-from halfbeam.filter import descent
-from halfbeam.filter.statistics import FORGETTING, Statistics
+from halfbeam.beamformer import step as descent
+from halfbeam.beamformer.covariances import FORGETTING, Statistics
+from halfbeam.beamformer.mask_estimator import Layers, Pilot
+from halfbeam.beamformer.mask_features import Features
 from halfbeam.framing import FRAMES, GROUPS, HERTZ, PADDED_BINS
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Doubles
-from halfbeam.pilot.features import Features
-from halfbeam.pilot.network import Layers, Pilot
 from halfbeam.pilot.presence import Presence
 from halfbeam.spatial.space import SPEED_OF_SOUND
-from halfbeam.talkers.tracker import SCATTER
 from halfbeam.targets.steering import Steering
 from halfbeam.targets.tether import Tether
+from halfbeam.tracking.tracker import SCATTER
 
 STILL = 0.03  # radians of drift that are only the aim's jitter
 HASTE = 1.0  # how fast P forgets, for each wavelength of drift across the array

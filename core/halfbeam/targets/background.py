@@ -10,9 +10,9 @@ from collections.abc import Generator
 import numpy as np
 
 from halfbeam.analysis.shared import Analysis
-from halfbeam.filter import descent
+from halfbeam.beamformer import step as descent
+from halfbeam.beamformer.covariances import FORGETTING, METRIC_FLOOR, make_metric
 from halfbeam.filter.feed import Feed
-from halfbeam.filter.statistics import FORGETTING, METRIC_FLOOR, make_metric
 from halfbeam.framing import FRAMES, LOOK_AHEAD, PADDED_BINS
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.jit import Floats

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from halfbeam.analysis.shared import Analysis
-from halfbeam.filter import ducking
+from halfbeam.beamformer.fir import Fir
 from halfbeam.filter.feed import Feed
-from halfbeam.filter.fir import Fir
 from halfbeam.framing import LOOK_AHEAD, TAPS
 from halfbeam.kernels.jit import Doubles, Floats
+from halfbeam.render import ducking
 from halfbeam.spatial.space import turned
-from halfbeam.talkers.track import Track
 from halfbeam.targets.adaptation import Adaptation
 from halfbeam.targets.tether import Tether
+from halfbeam.tracking.track import Track
 
 NUDGE = 0.12  # radians; a new aim this near is the same talker, so what was learnt is kept
 

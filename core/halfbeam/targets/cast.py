@@ -8,11 +8,11 @@ from halfbeam.filter.feed import Feed
 from halfbeam.limits import MAX_TALKERS, MAX_TARGETS
 from halfbeam.spatial.space import to_angles
 from halfbeam.state import Notice, Talker
-from halfbeam.talkers.track import Track
 from halfbeam.targets import choice
 from halfbeam.targets.beamformer import NUDGE, Adaptive, Beamformer
 from halfbeam.targets.roster import Roster
 from halfbeam.targets.target import Anyone, OneOfEveryone, OneTalker, Target, turned_aim
+from halfbeam.tracking.track import Track
 
 PATIENCE = 24  # periods of speech from elsewhere, after which an aim at nobody is reported
 

@@ -3,8 +3,8 @@
 from halfbeam.aim import Aim
 from halfbeam.kernels.jit import Doubles
 from halfbeam.spatial.space import Space, to_angles, to_vector
-from halfbeam.talkers.track import Track
-from halfbeam.talkers.tracker import are_known_apart
+from halfbeam.tracking.track import Track
+from halfbeam.tracking.tracker import are_known_apart
 
 NEAR_THE_AIM = 0.3  # radians
 ELEVATION_WEIGHT = 0.4  # Users seldom give an elevation, and flat arrays hear it badly.

@@ -4,13 +4,13 @@ import numpy as np
 
 from halfbeam.aim import Aim
 from halfbeam.analysis.shared import Analysis
+from halfbeam.beamformer.fir import SPAN
 from halfbeam.filter.feed import Feed
-from halfbeam.filter.fir import SPAN
 from halfbeam.limits import MAX_TALKERS
-from halfbeam.talkers.track import Track
 from halfbeam.targets.background import OpenFilter
 from halfbeam.targets.beamformer import Adaptive, Beamformer
 from halfbeam.targets.choice import is_in_sector
+from halfbeam.tracking.track import Track
 
 OPEN = MAX_TALKERS  # the row of `voices` that the open filter gives
 DOZES_AFTER, STIRS = 6, 0.15  # periods of silence, and the chance of speech that ends the doze

@@ -8,13 +8,13 @@ from halfbeam.aim import Aim
 from halfbeam.analysis.shared import Analysis
 from halfbeam.filter.feed import Feed
 from halfbeam.kernels.jit import Doubles, Floats
+from halfbeam.render.mixer import mix
 from halfbeam.spatial.space import to_angles, to_vector
 from halfbeam.state import TargetState
-from halfbeam.talkers.track import Track
 from halfbeam.targets import choice
 from halfbeam.targets.beamformer import Beamformer
-from halfbeam.targets.mixer import mix
 from halfbeam.targets.roster import OPEN, Roster
+from halfbeam.tracking.track import Track
 
 AJAR = 0.25  # the open filter's gain while nobody speaks, since anyone may begin at any moment
 

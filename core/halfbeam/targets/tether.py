@@ -4,8 +4,8 @@ import math
 
 from halfbeam.kernels.jit import Doubles
 from halfbeam.spatial.space import Space, distance_between
-from halfbeam.talkers.track import Track
-from halfbeam.talkers.tracker import SCATTER
+from halfbeam.tracking.track import Track
+from halfbeam.tracking.tracker import SCATTER
 
 # Radians by which the aim may lag a talker who is on the move, and any talker.
 SLACK, MOST_SLACK = 0.08, 0.2

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from halfbeam.analysis.frontend import remove_dc
 from halfbeam.analysis.spectra import Spectra, equalise, scale
 from halfbeam.framing import PADDED_BINS, PERIOD
+from halfbeam.frontend.chain import remove_dc
 from halfbeam.frontend.intake import PAST, Intake
 from halfbeam.kernels import layout
-from halfbeam.twin import analysis, audio
+from reference import analysis, audio
 from tests.support.lanes import MICS, assert_near, pack, spectra, unpack
 
 pytestmark = pytest.mark.parametrize("mics", MICS)

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from halfbeam.filter import ducking
+from halfbeam.beamformer.fir import Fir, TickSpectra
 from halfbeam.filter.feed import Feed
-from halfbeam.filter.fir import Fir, TickSpectra
 from halfbeam.framing import TAPS, TICK
-from halfbeam.twin import audio
+from halfbeam.render import ducking
+from reference import audio
 from tests.support.lanes import MICS, assert_near
 
 pytestmark = pytest.mark.parametrize("mics", MICS)

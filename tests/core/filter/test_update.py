@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from halfbeam import manifold
-from halfbeam.filter import descent
-from halfbeam.filter.statistics import Statistics
+from halfbeam.beamformer import step as descent
+from halfbeam.beamformer.covariances import Statistics
 from halfbeam.framing import BINS, PADDED_BINS, TAPS
 from halfbeam.kernels import layout
-from halfbeam.twin import analysis, update
+from reference import analysis, update
 from tests.support.lanes import MICS, assert_near, covariances, pack, pack_matrices, spectra, unpack
 
 pytestmark = pytest.mark.parametrize("mics", MICS)

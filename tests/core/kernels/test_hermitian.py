@@ -5,7 +5,7 @@ import pytest
 
 from halfbeam.framing import PADDED_BINS
 from halfbeam.kernels import hermitian, layout
-from halfbeam.twin import analysis, update
+from reference import analysis, update
 from tests.support.lanes import MICS, assert_near, covariances, pack, pack_matrices, spectra, unpack
 
 pytestmark = pytest.mark.parametrize("mics", MICS)

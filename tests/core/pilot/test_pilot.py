@@ -5,12 +5,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from halfbeam.beamformer import mask_features as features
+from halfbeam.beamformer.mask_estimator import Layers, Pilot
 from halfbeam.framing import BANDS, GROUPS, PADDED_BINS
 from halfbeam.kernels import layout
-from halfbeam.pilot import features
-from halfbeam.pilot.network import Layers, Pilot
-from halfbeam.twin import analysis, pilot
 from halfbeam.weights import load
+from reference import analysis, pilot
 from tests.support.lanes import MICS, assert_near, covariances, pack, spectra, unpack
 
 

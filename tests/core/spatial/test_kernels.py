@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
+from halfbeam.analysis.scan import Scan
 from halfbeam.framing import BANDS, GROUPS, PADDED_BINS
 from halfbeam.kernels import layout
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.spatial import beams
-from halfbeam.spatial.scan import Scan
 from halfbeam.spatial.space import Space
-from halfbeam.twin import analysis
+from reference import analysis
 from tests.support.lanes import MICS, assert_near, pack, spectra, unpack
 
 

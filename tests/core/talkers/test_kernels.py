@@ -5,14 +5,15 @@ import pytest
 from scipy.special import expit
 
 from halfbeam import weights
+from halfbeam.analysis import peaks, salience, votes
 from halfbeam.framing import BANDS, GROUPS, PADDED_BINS
 from halfbeam.kernels import layout
-from halfbeam.spatial import salience
 from halfbeam.spatial.space import Space
-from halfbeam.talkers import activity, peaks, timbre, votes
-from halfbeam.twin import activity as twin_activity
-from halfbeam.twin import votes as twin
-from halfbeam.twin.timbre import describe
+from halfbeam.tracking import activity
+from halfbeam.tracking import voice_features as timbre
+from reference import activity as twin_activity
+from reference import votes as twin
+from reference.timbre import describe
 from tests.support.lanes import assert_near, pack, spectra
 
 SPACES = {

@@ -1,7 +1,7 @@
 import numpy as np
 
-from halfbeam.targets.mixer import mix
-from halfbeam.twin import audio
+from halfbeam.render.mixer import mix
+from reference import audio
 from tests.support.lanes import assert_near
 
 

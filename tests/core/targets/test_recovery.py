@@ -3,7 +3,7 @@
 import numpy as np
 
 import halfbeam
-from halfbeam.pilot.network import Pilot
+from halfbeam.beamformer.mask_estimator import Pilot
 from simulator.scene import Scene, Talker
 from simulator.signals import RATE
 from tests.support.scenes import SQUARE, decibels, simulate, span, usual_voice

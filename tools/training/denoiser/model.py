@@ -4,7 +4,7 @@ import torch
 
 from halfbeam.render.denoise.frames import ANALYSIS, FRAME, HOP
 from halfbeam.render.denoise.network import HIDDEN, SHAPES
-from halfbeam.twin import denoise as twin
+from reference import denoise as twin
 
 DROPOUT = 0.1
 

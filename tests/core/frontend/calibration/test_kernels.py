@@ -10,7 +10,7 @@ from halfbeam.frontend.calibration.field import blend
 from halfbeam.frontend.calibration.matrix import invert, matrices, project
 from halfbeam.frontend.calibration.trims import vote
 from halfbeam.kernels.lanes import WIDTH
-from halfbeam.twin import calibration as twin
+from reference import calibration as twin
 from tests.support.lanes import MICS, assert_near, covariances, pack, spectra
 
 pytestmark = pytest.mark.parametrize("mics", MICS)

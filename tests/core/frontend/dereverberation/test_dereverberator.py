@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import butter, fftconvolve, sosfilt
 
 from halfbeam.frontend.dereverberation import Dereverberator
-from halfbeam.twin.dereverberation import dereverberate
+from reference.dereverberation import dereverberate
 
 RATE = 16000
 EARLY = 400

@@ -18,7 +18,7 @@ from halfbeam.frontend.echo import (
 from halfbeam.frontend.echo.sizes import BLOCK, FRAME, GROUPS, HISTORY, PARTITIONS, TAPS
 from halfbeam.frontend.echo.transform import OMEGA, SINE, new_spectra
 from halfbeam.kernels.lanes import WIDTH
-from halfbeam.twin import echo as twin
+from reference import echo as twin
 
 MICS, REFS = 5, 2
 N = REFS * PARTITIONS

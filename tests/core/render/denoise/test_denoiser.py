@@ -5,8 +5,8 @@ from halfbeam import weights
 from halfbeam.render.denoise import DELAY, Denoiser, frames
 from halfbeam.render.denoise.denoiser import choose
 from halfbeam.render.denoise.frames import BANDS, FRAME, HOP
-from halfbeam.twin import denoise as twin
 from halfbeam_service.demo import speech
+from reference import denoise as twin
 
 RATE = 16000
 LENGTH = 6 * RATE

@@ -3,12 +3,11 @@
 import numpy as np
 from scipy.signal import fftconvolve, lfilter
 
-from halfbeam.analysis.frontend import DC_RATE
-from halfbeam.filter import ducking
-from halfbeam.filter.fir import FADE
+from halfbeam.beamformer.fir import FADE
 from halfbeam.framing import TICK
+from halfbeam.frontend.chain import DC_RATE
 from halfbeam.manifold import Array
-from halfbeam.targets import mixer
+from halfbeam.render import ducking, mixer
 
 
 def convolve(samples: Array, taps: Array) -> Array:

@@ -1,9 +1,9 @@
-"""Twin of `halfbeam.talkers.activity`. Training runs it on PyTorch."""
+"""Twin of `halfbeam.tracking.activity`. Training runs it on PyTorch."""
 
 from array_api_compat import array_namespace
 
-from halfbeam.talkers.activity import Layers
-from halfbeam.twin.layers import Tensor, affine, relu, soft_sigmoid, soft_sign
+from halfbeam.tracking.activity import Layers
+from reference.layers import Tensor, affine, relu, soft_sigmoid, soft_sign
 
 
 def network(layers: Layers, timbres: Tensor) -> Tensor:

@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from halfbeam.beamformer.mask_features import BAND_FEATURES, Features
 from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, GROUPS, PADDED_BINS
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, load_real, maximum, sqrt, store, total, zero_real
-from halfbeam.pilot.features import BAND_FEATURES, Features
 
 
 class Layers(NamedTuple):

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from halfbeam.filter.emphasis import emphasise, output_power
+from halfbeam.beamformer.postfilter import emphasise, output_power
 from halfbeam.framing import PADDED_BINS, PERIOD_SECONDS, shares_of_work
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.hermitian import TINY, inner, row

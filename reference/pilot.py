@@ -1,24 +1,24 @@
-"""Twin of `halfbeam.pilot.features` and `halfbeam.pilot.network`."""
+"""Twin of `halfbeam.beamformer.mask_features` and `halfbeam.beamformer.mask_estimator`."""
 
 import numpy as np
 from array_api_compat import array_namespace
 
-from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, GROUPS, HERTZ, PADDED_BINS
-from halfbeam.kernels.hermitian import TINY
-from halfbeam.kernels.lanes import WIDTH
-from halfbeam.manifold import Array
-from halfbeam.pilot.features import (
+from halfbeam.beamformer.mask_estimator import Layers
+from halfbeam.beamformer.mask_features import (
     BAND_FEATURES,
     BIN_FEATURES,
     LEAST_SHARE,
     MEAN_RATE,
     RIVALS_BEYOND,
 )
-from halfbeam.pilot.network import Layers
+from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, GROUPS, HERTZ, PADDED_BINS
+from halfbeam.kernels.hermitian import TINY
+from halfbeam.kernels.lanes import WIDTH
+from halfbeam.manifold import Array
 from halfbeam.spatial.space import SPEED_OF_SOUND
-from halfbeam.twin.analysis import by_band, inner, normalise, power, times
-from halfbeam.twin.layers import Tensor, affine, relu, soft_sigmoid
-from halfbeam.twin.update import Update
+from reference.analysis import by_band, inner, normalise, power, times
+from reference.layers import Tensor, affine, relu, soft_sigmoid
+from reference.update import Update
 
 
 def share(a: Array, b: Array | float) -> Array:

@@ -8,11 +8,11 @@ from collections import Counter, deque
 
 import numpy as np
 
+from halfbeam.analysis.peaks import Peak
 from halfbeam.framing import PERIOD_SECONDS
 from halfbeam.kernels.jit import Doubles, Floats
 from halfbeam.spatial.space import Space, distance_between, length_of, to_angles, turned
 from halfbeam.state import Talker
-from halfbeam.talkers.peaks import Peak
 
 LEAST_ERROR, VOTE_ERROR = 0.02, 0.15  # of a sighting: in any case, and from a single sure vote
 ACCELERATION = 0.025

@@ -6,11 +6,11 @@ the moments in which they sound like a voice.
 
 import itertools
 
+from halfbeam.analysis.peaks import Peak
 from halfbeam.framing import PERIOD_SECONDS
 from halfbeam.spatial.space import Space, distance_between
-from halfbeam.talkers.activity import THERE, VoiceActivity
-from halfbeam.talkers.peaks import Peak
-from halfbeam.talkers.track import LEAST_WALK, PLAIN_EVIDENCE, Track
+from halfbeam.tracking.activity import THERE, VoiceActivity
+from halfbeam.tracking.track import LEAST_WALK, PLAIN_EVIDENCE, Track
 
 MAX_TALKERS, MAX_OTHERS = 16, 8  # Past these, whoever has been silent longest is forgotten.
 CONVINCING, REFUTED = 6.0, -5.0  # beliefs at which a source becomes a talker, and ceases to be one

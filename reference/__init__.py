@@ -8,6 +8,6 @@ the update are written to the array API standard, and training runs them on PyTo
 Spectra are (frames, bins, mics).
 """
 
-from halfbeam.twin.extractor import extract
+from reference.extractor import extract
 
 __all__ = ["extract"]

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from halfbeam import weights
+from halfbeam.analysis import votes
+from halfbeam.analysis.scan import Scan
 from halfbeam.framing import BANDS, FRAMES
 from halfbeam.kernels.jit import Doubles, Floats, allocating_kernel, kernel
 from halfbeam.kernels.lanes import WIDTH
-from halfbeam.spatial.scan import Scan
-from halfbeam.talkers import timbre, votes
+from halfbeam.tracking import voice_features as timbre
 
 THERE, ANYWHERE = range(2)  # the outputs: speech from this direction, and from any
 

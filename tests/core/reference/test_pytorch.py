@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from halfbeam import weights
+from halfbeam.beamformer.mask_estimator import Layers
+from halfbeam.beamformer.mask_features import BAND_FEATURES, BIN_FEATURES
 from halfbeam.framing import GROUPS, PADDED_BINS
-from halfbeam.pilot.features import BAND_FEATURES, BIN_FEATURES
-from halfbeam.pilot.network import Layers
-from halfbeam.twin import analysis, pilot
-from halfbeam.twin.update import Update
+from reference import analysis, pilot
+from reference.update import Update
 from tests.support.lanes import assert_near, spectra
 
 torch = pytest.importorskip("torch", reason="PyTorch is only for training")

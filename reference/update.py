@@ -1,17 +1,19 @@
-"""Twin of `halfbeam.filter.statistics` and `halfbeam.filter.descent`.
+"""Twin of `halfbeam.beamformer.covariances` and `halfbeam.beamformer.step`.
 
 Training runs it on PyTorch, so that gradients reach the pilot from the filter that it leads to.
 """
 
 from array_api_compat import array_namespace
 
-from halfbeam.filter import descent, emphasis, statistics
-from halfbeam.filter.statistics import FORGETTING
+from halfbeam.beamformer import covariances as statistics
+from halfbeam.beamformer import postfilter as emphasis
+from halfbeam.beamformer import step as descent
+from halfbeam.beamformer.covariances import FORGETTING
 from halfbeam.framing import BINS, DFT, PADDED_BINS, TAPS
 from halfbeam.kernels.hermitian import TINY
 from halfbeam.kernels.lanes import WIDTH
-from halfbeam.twin.analysis import inner, normalise, pad_bins, power, times, whitener
-from halfbeam.twin.layers import Tensor, relu
+from reference.analysis import inner, normalise, pad_bins, power, times, whitener
+from reference.layers import Tensor, relu
 
 
 def covariance(x: Tensor, weights: Tensor) -> Tensor:

@@ -6,12 +6,12 @@ Votes are flat arrays of 4 frames × 24 bands. A vote's point lies between the g
 import numpy as np
 
 from halfbeam import weights
+from halfbeam.analysis.directness import Layers, directness
+from halfbeam.analysis.peaks import Peak, find_peaks
 from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, HERTZ
 from halfbeam.kernels.jit import Doubles, Floats, Indices, allocating_kernel, kernel
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.spatial.space import SPEED_OF_SOUND, Space, distance_between
-from halfbeam.talkers.directness import Layers, directness
-from halfbeam.talkers.peaks import Peak, find_peaks
 
 # What `directness` is told of each vote. Powers are compared as log10(ratio) / 2.
 FEATURES = (

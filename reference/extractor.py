@@ -4,7 +4,9 @@ import numpy as np
 
 from halfbeam import weights
 from halfbeam.analysis.shared import Analysis
-from halfbeam.filter.statistics import FORGETTING
+from halfbeam.analysis.votes import OVER_ECHO, OVER_FLOOR
+from halfbeam.beamformer.covariances import FORGETTING
+from halfbeam.beamformer.mask_estimator import Layers
 from halfbeam.framing import (
     BANDS,
     FIRST_BAND,
@@ -22,15 +24,13 @@ from halfbeam.kernels.lanes import WIDTH
 from halfbeam.kernels.layout import from_lanes
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam.manifold import Array
-from halfbeam.pilot.network import Layers
 from halfbeam.pilot.presence import Presence
 from halfbeam.spatial.space import SPEED_OF_SOUND, to_vector
-from halfbeam.talkers.votes import OVER_ECHO, OVER_FLOOR
 from halfbeam.targets import adaptation
 from halfbeam.targets.course import Course
-from halfbeam.twin import audio, pilot
-from halfbeam.twin.analysis import diffuse_whitener, match_bands, normalise, steer, times
-from halfbeam.twin.update import Update, to_taps
+from reference import audio, pilot
+from reference.analysis import diffuse_whitener, match_bands, normalise, steer, times
+from reference.update import Update, to_taps
 
 # The extractor spreads an update over the next period, and has these results this far into it.
 SPEAKING_KNOWN, TAPS_KNOWN = 2 * TICK, 4 * TICK

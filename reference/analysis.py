@@ -12,7 +12,7 @@ from halfbeam.kernels.lanes import WIDTH
 from halfbeam.manifold import Array
 from halfbeam.spatial.beams import SENSOR_NOISE
 from halfbeam.spatial.space import SPEED_OF_SOUND
-from halfbeam.twin.layers import Tensor
+from reference.layers import Tensor
 
 
 def power(values: Tensor) -> Tensor:

@@ -6,11 +6,11 @@ no such comb. The features say only that much, so the network cannot learn a tun
 
 import numpy as np
 
+from halfbeam.analysis import votes
 from halfbeam.framing import BANDS, FRAMES, HERTZ
 from halfbeam.kernels.jit import Floats, allocating_kernel, kernel
 from halfbeam.kernels.lanes import WIDTH, imag, load, load_real, power, real, store, zero
 from halfbeam.kernels.vectors import times_j
-from halfbeam.talkers import votes
 
 BINS = BANDS * WIDTH
 ZONES, ZONE = 5, 32  # of bins, up to 2.5 kHz, in which the harmonics are looked at

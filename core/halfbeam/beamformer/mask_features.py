@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from halfbeam.analysis import votes
 from halfbeam.analysis.shared import Analysis
-from halfbeam.filter.statistics import Statistics
+from halfbeam.beamformer.covariances import Statistics
 from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, GROUPS, HERTZ, PADDED_BINS, shares_of_work
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.hermitian import TINY, inner
 from halfbeam.kernels.jit import Doubles, Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, load_real, maximum, power, real, sqrt, store, total
 from halfbeam.spatial.space import SPEED_OF_SOUND
-from halfbeam.talkers import votes
 
 # "Input" is the microphones' mean power, and "output" the filter's. A "novel" match is taken once V
 # has been whitened away, and the "learnt" vector is the talker's as P has it.

@@ -1,11 +1,11 @@
-"""Twin of `halfbeam.talkers.timbre`."""
+"""Twin of `halfbeam.tracking.voice_features`."""
 
 import numpy as np
 
 from halfbeam.framing import FRAMES
 from halfbeam.kernels.jit import Floats
 from halfbeam.kernels.lanes import WIDTH
-from halfbeam.talkers.timbre import COMBS, FAINT, LAGS, MERGE, PITCHES, ZONE, ZONES
+from halfbeam.tracking.voice_features import COMBS, FAINT, LAGS, MERGE, PITCHES, ZONE, ZONES
 
 MERGE_BINS = MERGE.repeat(WIDTH, axis=0) / WIDTH
 

@@ -3,7 +3,7 @@
 import pytest
 
 import halfbeam
-from halfbeam import twin
+import reference as twin
 from simulator.signals import RATE
 from tests.support.scenes import FOUR_MICROPHONES, TABLE, decibels, simulate
 

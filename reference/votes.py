@@ -1,11 +1,10 @@
-"""Twin of `halfbeam.spatial.salience`, `halfbeam.talkers.votes` and `halfbeam.talkers.peaks`."""
+"""Twin of `halfbeam.analysis.salience`, `halfbeam.analysis.votes` and `halfbeam.analysis.peaks`."""
 
 import numpy as np
 
+from halfbeam.analysis import peaks, salience, votes
 from halfbeam.framing import BANDS, FIRST_BAND
 from halfbeam.manifold import Array
-from halfbeam.spatial import salience
-from halfbeam.talkers import peaks, votes
 
 
 def weigh_bins(powers: Array, smooth: Array, floor: Array) -> Array:

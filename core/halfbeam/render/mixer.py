@@ -6,8 +6,8 @@ their first syllable. So each filter's gain follows its power against the loudes
 
 import numpy as np
 
-from halfbeam.filter.ducking import FAINTEST
 from halfbeam.kernels.jit import Doubles, Floats, kernel
+from halfbeam.render.ducking import FAINTEST
 
 ATTACK, RELEASE = 1 / 64, 1 / 1600  # of the envelopes, a sample
 GLIDE = 1 / 48  # of the gains

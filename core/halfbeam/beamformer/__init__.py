@@ -1,0 +1,1 @@
+"""Bin weights, covariances, the half-length step and the FIR filter."""
