@@ -2,11 +2,10 @@
 
 import errno
 import os
-import secrets
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from itertools import chain, islice
 from pathlib import Path
 
@@ -15,6 +14,8 @@ import soundfile
 from numpy.typing import NDArray
 
 from halfbeam.limits import OUTPUT_RATE
+from halfbeam_service.audio.guard import guard_voice
+from halfbeam_service.audio.partial import partial_file
 from halfbeam_service.audio.paths import sndfile_path
 from halfbeam_service.errors import InputError
 
@@ -61,9 +62,7 @@ def replacing(path: Path) -> Iterator[Path]:
         is_special = path.exists() and not path.is_file()
         target = Path(os.path.realpath(path))
         folder = Path(tempfile.gettempdir()) if is_special else target.parent
-        partial = folder / f".halfbeam-{secrets.token_hex(4)}.part"
-        partial.touch(exist_ok=False)
-        try:
+        with partial_file(folder) as (partial, named):
             yield partial
             if is_special:
                 with partial.open("rb") as source, path.open("wb") as sink:
@@ -71,9 +70,7 @@ def replacing(path: Path) -> Iterator[Path]:
             else:
                 if target.exists():
                     shutil.copymode(target, partial)
-                partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
+                named().replace(target)
     except FileNotFoundError:
         raise InputError(f"cannot write {path}: its folder does not exist; make it first") from None
     except BrokenPipeError:
@@ -83,23 +80,29 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def voice_writer(path: Path, samples: int) -> Iterator[Write]:
-    """Yield a function that appends to a 16 kHz file of about this many samples.
+def voice_writer(
+    path: Path, samples: int, sample_rate: int = OUTPUT_RATE, *, force: bool = False
+) -> Iterator[Write]:
+    """Yield a function that appends to a file of about this many samples.
 
-    The file appears whole or not at all.
+    The file appears whole or not at all. Unless forced, it replaces only an earlier voice.
     """
-    kind = _format(path)
-    if kind == "WAV" and samples > MAX_WAV_SAMPLES:
-        kind = "RF64"
-    with (
-        replacing(path) as partial,
-        _writing(partial, OUTPUT_RATE, kind, path, "make room or choose another place") as write,
-    ):
+    kind = _format(path, samples)
+    if not force:
+        guard_voice(path, sample_rate)
+    with replacing(path) as partial, _writing(partial, sample_rate, kind, path) as write:
         yield write
 
 
-def check_voice_path(path: Path) -> None:
-    """Raise for a file that `save_live` could not write. An existing one is left as it is."""
+def member_writer(
+    path: Path, samples: int, sample_rate: int, output: Path
+) -> AbstractContextManager[Write]:
+    """As `voice_writer`, but in place: for a file in the folder that will be `output`."""
+    return _writing(path, sample_rate, _format(path, samples), output)
+
+
+def check_voice_path(path: Path, sample_rate: int = OUTPUT_RATE, *, force: bool = False) -> None:
+    """Raise for a file that `save_live` could not or must not write. It changes nothing."""
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
         raise InputError(f"the output {path} is a folder; give the name of a file")
     if path.suffix.lower() not in FORMATS:
@@ -111,6 +114,8 @@ def check_voice_path(path: Path) -> None:
         raise InputError(f"cannot write {path}: its folder does not exist; make it first")
     if not os.access(path if os.access(path, os.F_OK) else path.parent, os.W_OK):
         raise InputError(f"cannot write {path}: permission denied; choose another place")
+    if not force:
+        guard_voice(path, sample_rate)
 
 
 def save_live(blocks: Iterable[NDArray[np.float32]], sample_rate: int, path: Path) -> None:
@@ -125,15 +130,22 @@ def save_live(blocks: Iterable[NDArray[np.float32]], sample_rate: int, path: Pat
             write(block)
 
 
-def _format(path: Path) -> str:
+def _format(path: Path, samples: int = 0) -> str:
     suffix = path.suffix.lower()
     if suffix in _LOSSY_SUFFIXES or str(path) == "-":
         raise InputError(f"cannot write {path} as 24-bit audio; name a .wav or .flac file")
-    return FORMATS.get(suffix, "WAV")
+    kind = FORMATS.get(suffix, "WAV")
+    return "RF64" if kind == "WAV" and samples > MAX_WAV_SAMPLES else kind
 
 
 @contextmanager
-def _writing(path: Path, sample_rate: int, kind: str, shown: Path, cure: str) -> Iterator[Write]:
+def _writing(
+    path: Path,
+    sample_rate: int,
+    kind: str,
+    shown: Path,
+    cure: str = "make room or choose another place",
+) -> Iterator[Write]:
     """Yield a function that appends mono, 24-bit audio. Messages call the file `shown`."""
     name = sndfile_path(path)
     failure = InputError(f"writing {shown} failed, most likely because the disk is full; {cure}")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from halfbeam_service.cli.options import ChannelsOption, PlotOption
+from halfbeam_service.cli.options import ChannelsOption, ForceOption, PlotOption
 from halfbeam_service.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ def arrays(
     ] = None,
     channels: ChannelsOption = None,
     plot: PlotOption = None,
+    force: ForceOption = False,
 ) -> None:
     """List the presets, or draw an array's layout.
 
@@ -40,7 +41,7 @@ def arrays(
         from halfbeam_service.plots.saving import figure_for
 
         refuse_to_overwrite(plot, [Path(array)])
-        with figure_for(plot) as figure:
+        with figure_for(plot, force=force) as figure:
             plot_array(figure, spec.microphones(), spec.layout.name)
     typer.echo(_describe(spec))
 

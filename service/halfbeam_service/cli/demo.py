@@ -76,6 +76,7 @@ def demo(
     ] = None,
     denoise: options.DenoiseOption = None,
     virtual_mic: options.VirtualMicOption = False,
+    force: options.ForceOption = False,
     *,
     settings: ServerSettings,
 ) -> None:
@@ -85,7 +86,7 @@ def demo(
     """
     load_lean()
     if save is not None:
-        _save(save, conversation)
+        _save(save, conversation, force)
         return
 
     from halfbeam_service.arrays import load_array
@@ -111,10 +112,10 @@ def demo(
     stream(opened, settings, virtual_mic=virtual_mic)
 
 
-def _save(folder: Path, conversation: bool) -> None:
+def _save(folder: Path, conversation: bool, force: bool) -> None:
     from halfbeam_service.demo.saving import save_scene
 
-    recording, geometry = save_scene(folder, conversation)
+    recording, geometry = save_scene(folder, conversation, force=force)
     paths = {"recording": recording, "geometry": geometry, "talkers": folder / "talkers"}
     paths |= {name: folder / f"{name}.wav" for name in ("woman", "man", "both")}
     quoted = {name: shlex.quote(str(path)) for name, path in paths.items()}

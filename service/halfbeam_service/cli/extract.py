@@ -55,6 +55,7 @@ def extract(
             "echo. Default: a preset's loopback channels.",
         ),
     ] = None,
+    force: options.ForceOption = False,
 ) -> None:
     """Write one talker's voice from a recording to a file, or everyone's to a folder.
 
@@ -79,7 +80,9 @@ def extract(
             "add --within DEGREES, or leave out --azimuth"
         )
     with open_recording(recording) as reader:
-        refuse_to_overwrite(out, [*reader.paths, sidecar_path(recording), Path(array or recording)])
+        refuse_to_overwrite(
+            out, [recording, *reader.paths, sidecar_path(recording), Path(array or recording)]
+        )
         plan = plan_playback(
             recording,
             reader,
@@ -91,13 +94,15 @@ def extract(
             denoise=denoise,
         )
         if everyone:
-            _extract_everyone(reader, plan, out, setting, recording.stem)
+            _extract_everyone(reader, plan, out, setting, recording.stem, force)
         else:
             _refuse_to_join_folder(out, recording)
-            _extract_one(reader, plan, out, setting)
+            _extract_one(reader, plan, out, setting, force)
 
 
-def _extract_one(reader: "Recording", plan: "Playback", out: Path, setting: "GainSetting") -> None:
+def _extract_one(
+    reader: "Recording", plan: "Playback", out: Path, setting: "GainSetting", force: bool
+) -> None:
     import numpy as np
 
     from halfbeam.limits import OUTPUT_RATE
@@ -108,7 +113,7 @@ def _extract_one(reader: "Recording", plan: "Playback", out: Path, setting: "Gai
     from halfbeam_service.sources.base import MAIN_TARGET
 
     gain = Gain(setting)
-    with voice_writer(out, reader.frames * OUTPUT_RATE // reader.sample_rate) as write:
+    with voice_writer(out, reader.frames * OUTPUT_RATE // reader.sample_rate, force=force) as write:
 
         def output(voices: Mapping[str, "Samples"], speaking: Set[str]) -> None:
             # Silence while the main target is removed keeps the output as long as the input.
@@ -124,7 +129,7 @@ def _extract_one(reader: "Recording", plan: "Playback", out: Path, setting: "Gai
 
 
 def _extract_everyone(
-    reader: "Recording", plan: "Playback", out: Path, setting: "GainSetting", name: str
+    reader: "Recording", plan: "Playback", out: Path, setting: "GainSetting", name: str, force: bool
 ) -> None:
     """The first pass learns the talkers, so that the second has each from their first word."""
     from halfbeam_service.cli.summary import report_problems, report_talkers
@@ -133,7 +138,7 @@ def _extract_everyone(
     from halfbeam_service.pipeline.compiling import compile_kernels
     from halfbeam_service.sources.base import MAIN_TARGET, Everyone, Remove
 
-    with filling(out) as folder:
+    with filling(out, force=force) as folder:
         compile_kernels(bool(plan.array.references))
         with progress_bar("Extracting", 2 * reader.frames) as advance:
             run = _prepare(reader, plan, advance)

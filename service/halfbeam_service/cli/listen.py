@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from halfbeam_service.cli.options import build_gain
+from halfbeam_service.cli.options import ForceOption, build_gain
 from halfbeam_service.errors import InputError
 
 if TYPE_CHECKING:
@@ -74,6 +74,7 @@ def listen(
     denoise: Annotated[
         bool, typer.Option("--denoise", help="Take the denoised voice, which comes a little later.")
     ] = False,
+    force: ForceOption = False,
 ) -> None:
     """Play a service's voice, or write it to a file or a pipe."""
     from halfbeam_service.client import Client, ServiceError
@@ -93,7 +94,7 @@ def listen(
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         try:
             client = Client(url, token)
-            deliver = _choose_output(output, device, url, options)
+            deliver = _choose_output(output, device, url, options, force)
             # A file keeps its timing through gaps. A live listener would only fall behind.
             is_file = output not in (None, "-")
             opening = client.listen(fill_gaps=is_file, reconnect_s=reconnect, **options)
@@ -110,7 +111,7 @@ def listen(
 
 
 def _choose_output(
-    output: str | None, device: str | None, url: str, options: "StreamOptions"
+    output: str | None, device: str | None, url: str, options: "StreamOptions", force: bool
 ) -> Callable[["Stream"], None]:
     """Check the output before connecting, and add to `options` the format that suits it."""
     from halfbeam_service.audio.writer import check_voice_path, save_live
@@ -141,7 +142,8 @@ def _choose_output(
         options["encoding"] = "pcm_f32le" if in_url.get("encoding") == "pcm_f32le" else "pcm_s16le"
         return to_pipe
     path = Path(output)
-    check_voice_path(path)
+    rate = in_url.get("sample_rate", "")
+    check_voice_path(path, int(rate) if rate.isdecimal() else 16_000, force=force)
     return to_file
 
 

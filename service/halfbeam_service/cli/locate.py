@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from halfbeam_service.cli.angles import round_azimuth
-from halfbeam_service.cli.options import ArrayOption, ChannelsOption, PlotOption, RecordingArgument
+from halfbeam_service.cli.options import (
+    ArrayOption,
+    ChannelsOption,
+    ForceOption,
+    PlotOption,
+    RecordingArgument,
+)
 from halfbeam_service.cli.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -28,6 +34,7 @@ def locate(
     channels: ChannelsOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list.")] = False,
     plot: PlotOption = None,
+    force: ForceOption = False,
 ) -> None:
     """List the directions of the talkers in a recording.
 
@@ -44,7 +51,7 @@ def locate(
             from halfbeam_service.plots.sound_map import plot_sound_map
 
             refuse_to_overwrite(plot, [*reader.paths, Path(array or recording)])
-            figure = plotting.enter_context(figure_for(plot))
+            figure = plotting.enter_context(figure_for(plot, force=force))
         locator = _listen_through(reader, microphones)
         directions = locator.directions()
         if plot:

@@ -98,6 +98,9 @@ GainOption = Annotated[
     ),
 ]
 
+ForceOption = Annotated[
+    bool, typer.Option("--force", help="Write over a file even if it is not an earlier output.")
+]
 PlotOption = Annotated[
     Path | None,
     typer.Option("--plot", metavar="FILE", help="Also save a picture: .png, .svg, .pdf or .jpg."),

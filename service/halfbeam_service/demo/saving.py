@@ -14,7 +14,9 @@ from halfbeam_service.errors import InputError
 SCENE, CONVERSATION, GEOMETRY = "scene.wav", "conversation.wav", "mics.csv"
 
 
-def save_scene(folder: Path, conversation: bool = False) -> tuple[Path, Path]:
+def save_scene(
+    folder: Path, conversation: bool = False, *, force: bool = False
+) -> tuple[Path, Path]:
     """Return the paths of the recording and the geometry. Writes both or neither."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -25,7 +27,7 @@ def save_scene(folder: Path, conversation: bool = False) -> tuple[Path, Path]:
     recording, geometry = folder / (CONVERSATION if conversation else SCENE), folder / GEOMETRY
     with replacing(geometry) as new_geometry:
         np.savetxt(new_geometry, positions(), "%.3f", ",", header="x,y,z", comments="")
-        _refuse_to_lose(geometry, new_geometry)
+        _refuse_to_lose(geometry, new_geometry, force)
         with replacing(recording) as new_recording:
             try:
                 _write_recording(new_recording, conversation)
@@ -34,7 +36,7 @@ def save_scene(folder: Path, conversation: bool = False) -> tuple[Path, Path]:
                     f"writing {recording} failed, most likely because the disk is full; "
                     "make room for 190 MB or choose another place"
                 ) from None
-            _refuse_to_lose(recording, new_recording)
+            _refuse_to_lose(recording, new_recording, force)
     return recording, geometry
 
 
@@ -47,7 +49,9 @@ def _write_recording(path: Path, conversation: bool) -> None:
             file.write(scene[start : start + SCENE_RATE])
 
 
-def _refuse_to_lose(old: Path, new: Path) -> None:
+def _refuse_to_lose(old: Path, new: Path, force: bool) -> None:
     """Saving twice is fine, but a file of that name may be the user's own."""
-    if old.is_file() and not filecmp.cmp(old, new, shallow=False):
-        raise InputError(f"{old} exists and is not the demo's; remove it or choose another folder")
+    if not force and old.is_file() and not filecmp.cmp(old, new, shallow=False):
+        raise InputError(
+            f"{old} exists and is not the demo's; choose another folder, or add --force"
+        )

@@ -1,36 +1,37 @@
 """The output folder of `extract --everyone`. Its files appear together or not at all."""
 
 import re
-import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from halfbeam_service.audio.guard import guard_voice
+from halfbeam_service.audio.partial import PATTERN, partial_name
 from halfbeam_service.errors import InputError
 
 TURNS = "turns.rttm"
 _VOICE = re.compile(r"talker-[0-9]+\.wav")
-# What a killed run and the Finder leave behind.
-_LITTER = re.compile(r"\.halfbeam-.*\.part|\.DS_Store")
 
 
 @contextmanager
-def filling(folder: Path) -> Iterator[Path]:
-    """Yield an empty folder, whose files take the place of an earlier result if all ends well."""
+def filling(folder: Path, *, force: bool = False) -> Iterator[Path]:
+    """Yield an empty folder, whose files take the place of an earlier result if all ends well.
+
+    With `force` the folder may hold other files, which stay unless their names are needed.
+    """
     try:
         is_new = not folder.exists()
-        _earlier_result(folder)
+        _earlier_result(folder, force)
         folder.mkdir(exist_ok=True)
-        partial = Path(tempfile.mkdtemp(".part", ".halfbeam-", folder))
         try:
-            yield partial
-            for old in _earlier_result(folder):
-                old.unlink()
-            for new in list(partial.iterdir()):
-                new.replace(folder / new.name)
+            with partial_name(folder) as partial:
+                partial.mkdir()
+                yield partial
+                for old in _earlier_result(folder, force):
+                    old.unlink()
+                for new in list(partial.iterdir()):
+                    new.replace(folder / new.name)
         finally:
-            shutil.rmtree(partial, ignore_errors=True)
             if is_new:
                 with suppress(OSError):  # unless it has been filled
                     folder.rmdir()
@@ -42,7 +43,7 @@ def filling(folder: Path) -> Iterator[Path]:
         raise InputError(f"cannot write {folder}: {error.strerror}; choose another place") from None
 
 
-def _earlier_result(folder: Path) -> list[Path]:
+def _earlier_result(folder: Path, force: bool) -> list[Path]:
     """Return the files that an earlier run wrote there, and refuse a folder with any others."""
     if not folder.exists():
         return []
@@ -50,14 +51,25 @@ def _earlier_result(folder: Path) -> list[Path]:
         raise InputError(
             f"the output {folder} is a file, but --everyone writes a folder; name a new folder"
         )
-    paths = sorted(path for path in folder.iterdir() if not _LITTER.fullmatch(path.name))
-    ours = _listed_in(folder / TURNS)
-    if others := [path.name for path in paths if path.name not in ours or not path.is_file()]:
+    listed = _listed_in(folder / TURNS)
+    paths = sorted(path for path in folder.iterdir() if not _is_litter(path))
+    ours = [path for path in paths if path.name in listed and path.is_file()]
+    if force:
+        return ours
+    if others := [path.name for path in paths if path not in ours]:
         raise InputError(
             f"the output folder {folder} holds other files, such as {others[0]}; "
-            "name a new or empty folder"
+            "name a new or empty folder, or add --force to write among them"
         )
-    return paths
+    for path in ours:
+        if path.name != TURNS:
+            guard_voice(path)
+    return ours
+
+
+def _is_litter(path: Path) -> bool:
+    """What a killed run or the Finder left behind."""
+    return path.match(PATTERN) or path.name == ".DS_Store"
 
 
 def _listed_in(turns: Path) -> set[str]:

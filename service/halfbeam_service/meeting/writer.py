@@ -8,7 +8,7 @@ import numpy as np
 
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam_service.audio.gain import Gain, GainSetting
-from halfbeam_service.audio.writer import voice_writer
+from halfbeam_service.audio.writer import member_writer
 from halfbeam_service.meeting.folder import TURNS
 from halfbeam_service.meeting.likeness import Likeness
 from halfbeam_service.meeting.turns import Turn, rttm, smooth
@@ -20,7 +20,7 @@ LEAST_SECONDS = 0.6
 
 
 class MeetingWriter(ExitStack):
-    """Fills an empty folder with voices of this many samples. Use it in a `with` block."""
+    """Fills a folder from `filling` with voices of this many samples. Use it in a `with` block."""
 
     def __init__(self, folder: Path, samples: int, gain: GainSetting) -> None:
         super().__init__()
@@ -89,7 +89,9 @@ class _Voice(ExitStack):
         self.number = number
         self.path = folder / f"{number}.wav"
         self._samples = samples
-        self._write = self.enter_context(voice_writer(self.path, samples))
+        self._write = self.enter_context(
+            member_writer(self.path, samples, OUTPUT_RATE, folder.parent)
+        )
         self._gain = Gain(gain)
         self._position = 0
         self.speaking: list[tuple[int, int]] = []

@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from halfbeam_service.audio.guard import guard_plot
 from halfbeam_service.audio.writer import replacing
 from halfbeam_service.errors import InputError
 
@@ -24,11 +25,13 @@ _STYLE: dict[Any, Any] = {
 
 
 @contextmanager
-def figure_for(path: Path) -> Iterator[Figure]:
+def figure_for(path: Path, *, force: bool = False) -> Iterator[Figure]:
     """Yield an empty figure, and save it if the block ends well. A bad path is refused first."""
     file_format = path.suffix[1:].lower() or "png"
     if file_format not in _FORMATS:
         raise InputError(f"cannot write a plot as {path}; name a .png, .svg, .pdf or .jpg file")
+    if not force:
+        guard_plot(path)
     with replacing(path) as partial, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(layout="constrained")

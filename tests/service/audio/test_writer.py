@@ -36,6 +36,26 @@ def test_the_old_file_stays_until_the_new_one_is_whole(tmp_path):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.skipif(not hasattr(os, "O_TMPFILE"), reason="only Linux has files with no name")
+def test_an_unfinished_file_has_no_name_for_a_kill_to_leave(tmp_path):
+    with voice_writer(tmp_path / "voice.wav", len(VOICE)) as write:
+        write(VOICE)
+        assert not list(tmp_path.iterdir())
+    assert soundfile.info(tmp_path / "voice.wav").frames == len(VOICE)
+
+
+def test_what_a_killed_run_left_is_cleared_and_a_running_ones_is_not(tmp_path, monkeypatch):
+    monkeypatch.delattr(os, "O_TMPFILE", raising=False)
+    (tmp_path / ".halfbeam-1.part").write_text("half")
+    (tmp_path / ".halfbeam-2.part").mkdir()
+    (tmp_path / ".halfbeam-2.part" / "0.wav").write_text("half")
+    with replacing(tmp_path / "slow") as slow:
+        slow.write_text("slow")
+        with replacing(tmp_path / "quick") as quick:
+            quick.write_text("quick")
+    assert sorted(file.read_text() for file in tmp_path.iterdir()) == ["quick", "slow"]
+
+
 def test_writes_through_a_link_and_keeps_permissions(tmp_path):
     target, link = tmp_path / "target", tmp_path / "link"
     target.touch(0o600)

@@ -1,3 +1,5 @@
+import resource
+
 import numpy as np
 import pytest
 import soundfile
@@ -48,6 +50,59 @@ def test_a_voice_heard_twice_gets_one_file_and_a_rival_keeps_theirs(tmp_path):
             writer.write({"microphone": hers, **voices}, speaking)
         assert list(writer.finish("take").values()) == [[(0, 6)], [(0, 6)]]
     assert names(tmp_path) == ["talker-1.wav", "talker-2.wav", "turns.rttm"]
+
+
+def talkers_kept(folder, first, second, speaking):
+    """Each voice is (pieces, 960), zero where it is gone. `speaking(piece)` gives numbers."""
+    with MeetingWriter(folder, first.size, 0.0) as writer:
+        for piece, pair in enumerate(zip(first, second, strict=True)):
+            voices = {f"talker-{n}": voice for n, voice in enumerate(pair, 1) if voice.any()}
+            names = {f"talker-{number}" for number in speaking(piece)}
+            writer.write({"microphone": pair[0], **voices}, names)
+        return len(writer.finish("take"))
+
+
+@pytest.fixture
+def pieces():
+    return (demo.speech()[name][:144_000].reshape(150, -1) + 1e-6 for name in ("woman", "man"))
+
+
+@pytest.mark.parametrize("heard", [24, 60])
+def test_a_talker_who_leaks_into_anothers_voice_keeps_their_file(tmp_path, pieces, heard):
+    woman, man = pieces
+    hers = np.arange(150)[:, None] < 80
+    first, second = np.where(hers, woman, man / 8), np.where(hers, woman / 8, man)
+    speaking = [[1]] * 80 + [[2]] * heard + [[]] * 70
+    assert talkers_kept(tmp_path, first, second, speaking.__getitem__) == 2
+
+
+def test_a_short_likeness_proves_nothing(tmp_path, pieces):
+    woman, _ = pieces
+    assert talkers_kept(tmp_path, woman, woman / 2, lambda piece: [1 + (piece < 20)]) == 2
+
+
+def test_a_copy_that_outlasts_its_original_is_kept(tmp_path, pieces):
+    woman, _ = pieces
+    dropped = np.where(np.arange(150)[:, None] < 110, woman, 0)
+    assert talkers_kept(tmp_path, dropped, woman, lambda piece: [2 - (piece < 80)]) == 2
+
+
+def test_force_writes_among_other_files_and_removes_none_of_them(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    with filling(tmp_path, force=True) as folder:
+        (folder / "turns.rttm").touch()
+    assert names(tmp_path) == ["notes.txt", "turns.rttm"]
+
+
+def test_a_full_disk_is_reported_under_the_users_name(tmp_path):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(InputError, match=f"writing {tmp_path / 'out'} failed"):
+        try:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, limits[1]))
+            write(tmp_path / "out", ["1*"] * 2)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert names(tmp_path) == []
 
 
 def test_only_an_earlier_result_is_replaced(tmp_path):
