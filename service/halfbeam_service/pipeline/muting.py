@@ -41,7 +41,7 @@ class MuteSwitch:
         if not self._late_frames:
             return 0
         # Counting down as well ends the wait when a burst has all its blocks stamped alike.
-        early = math.ceil((self._unmuted_at - audio.captured_at) * self._sample_rate)
+        early = math.ceil((self._unmuted_at - audio.captured_at + audio.doubt) * self._sample_rate)
         late = max(0, int(min(self._late_frames, early)))
         self._late_frames = max(0, late - frames)
         return min(late, frames)

@@ -123,7 +123,7 @@ class Processor:
 
     def process(self, audio: Audio) -> None:
         if self._around.mend:
-            audio = Audio(self._around.mend(audio.block), audio.captured_at)
+            audio = replace(audio, block=self._around.mend(audio.block))
         frames, muted_frames = len(audio.block), self._switch.muted_frames(audio)
         start = 0
         while start < frames:

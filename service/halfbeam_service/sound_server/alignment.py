@@ -43,12 +43,12 @@ class Aligner:
 
     def restart_microphones(self) -> None:
         """After a gap, once all the frames before it have been taken."""
-        self._microphones = StreamClock(WINDOW)
+        self._microphones = StreamClock(WINDOW, doubt_windows=1)
         self._taken = 0.0
         self._settled = 0.0
 
     def restart_reference(self) -> None:
-        self._reference = StreamClock(WINDOW)
+        self._reference = StreamClock(WINDOW, doubt_windows=1)
         self._buffer = np.zeros((self._channels, round(2 * KEPT * self._rate)), np.float32)
         self._first = self._end = 0  # the frames in the buffer
         self._place = 0.0

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,8 +39,11 @@ class WithPlayback:
         self.name = source.name
         self.sample_rate = source.sample_rate
         self.channels = source.channels + PLAYBACK_CHANNELS
-        self.paced = source.paced
         self._warnings: list[Alert] = []
+
+    @property
+    def paced(self) -> bool:
+        return self._source.paced
 
     @property
     def warnings(self) -> list[Alert]:
@@ -161,4 +165,4 @@ class Joiner:
                 return
             self._held.popleft()
             self._held_frames -= frames
-            send(Audio(np.hstack([audio.block, self._aligner.take(frames)]), audio.captured_at))
+            send(replace(audio, block=np.hstack([audio.block, self._aligner.take(frames)])))

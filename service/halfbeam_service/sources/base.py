@@ -25,6 +25,7 @@ class Audio:
 
     block: Samples
     captured_at: float
+    doubt: float = 0.0  # it may have been captured this many seconds earlier
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ logger = logging.getLogger(__name__)
 
 # A sound server loses audio with no flag. Less than this is taken for jitter.
 MIN_UNFLAGGED_SECONDS = 0.25
+# No arrival shows a device's constant latency, nor its clock's drift within a backlog.
+LATENCY_SECONDS, MAX_DRIFT = 0.03, 0.001
 
 
 class Receiver:
@@ -26,7 +28,7 @@ class Receiver:
         """Received so far."""
         self._outlet = outlet
         self._name = name
-        self._accounted_until = time.monotonic()
+        self._accounted_until = self._restarted_at = time.monotonic()
         self._clock = StreamClock()
         self._lost = False
 
@@ -42,14 +44,16 @@ class Receiver:
             self._send_gap(max(now - seconds - self._accounted_until, seconds), reason)
             if self._lost:
                 logger.info("Recording from %s again.", self._name)
-            self._lost, self._clock = False, StreamClock()
+            earliest = self._accounted_until - self._doubt()
+            self._lost, self._clock, self._restarted_at = False, StreamClock(), earliest
         if (missing := self._clock.arrive(now, seconds)) > MIN_UNFLAGGED_SECONDS:
             self._send_gap(missing, "capture_overflow")
         self.frames += len(block)
         # By the audio's own clock: a backlog is older than its arrival, and mute goes by this.
         self._accounted_until = self._clock.origin + self._clock.heard
         age = now - self._accounted_until + seconds
-        self._outlet.put_or_drop(Audio(block, time.time() - age))
+        doubt = self._doubt() + LATENCY_SECONDS + MAX_DRIFT * age
+        self._outlet.put_or_drop(Audio(block, time.time() - age, doubt))
 
     def report_loss(self, advice: str = "") -> None:
         """Tell listeners now. The rest of the outage becomes a second gap when it is over."""
@@ -59,6 +63,12 @@ class Receiver:
             self._accounted_until = now
             self._lost = True
             logger.warning("Lost %s. Waiting for it to come back%s.", self._name, advice)
+
+    def _doubt(self) -> float:
+        """What follows a start or a flagged loss may be a backlog, until it has kept time."""
+        if self._clock.keeps_time or not self._clock.heard:
+            return 0.0
+        return max(0.0, self._clock.origin - self._restarted_at)
 
     def _send_gap(self, seconds: float, reason: GapReason) -> None:
         self._outlet.put_or_drop(Gap(max(1, round(seconds * self.sample_rate)), reason))

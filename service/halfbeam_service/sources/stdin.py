@@ -10,6 +10,7 @@ from contextlib import suppress
 
 from halfbeam_service.errors import InputError
 from halfbeam_service.sources.base import Audio, Outlet, frames_to_block_end
+from halfbeam_service.sources.clock import StreamClock
 from halfbeam_service.wire.pcm import Encoding, FrameDecoder
 
 logger = logging.getLogger(__name__)
@@ -17,13 +18,13 @@ logger = logging.getLogger(__name__)
 # A request waits for at most one block, so blocks stay short even when much is there to read.
 MAX_BLOCK_SECONDS = 0.032
 LOOK_SECONDS = 0.05
+DOUBT_SECONDS = 0.05  # a live writer's own latency, which no arrival shows
 
 
 class StdinSource:
     """Joins short writes into blocks. The pipe slows a writer that is faster than the engine."""
 
     name = "standard input"
-    paced = False
 
     def __init__(
         self, sample_rate: int, channels: int, encoding: Encoding, descriptor: int = 0
@@ -34,6 +35,12 @@ class StdinSource:
         self._descriptor = descriptor
         # The next frame is taken to have been captured by this time, on the monotonic clock.
         self._captured_by = time.monotonic()
+        self._clock = StreamClock()
+
+    @property
+    def paced(self) -> bool:
+        """From when the writer has shown itself to be live."""
+        return self._clock.keeps_time
 
     def run(self, outlet: Outlet, stop: threading.Event) -> None:
         decoder = FrameDecoder(self._encoding, self.channels)
@@ -49,7 +56,8 @@ class StdinSource:
         while data and not stop.is_set():
             block = decoder.feed(data)
             if len(block):
-                outlet.put(Audio(block, self._capture_time(len(block) / self.sample_rate)))
+                captured_at = self._capture_time(len(block) / self.sample_rate)
+                outlet.put(Audio(block, captured_at, DOUBT_SECONDS if self.paced else 0.0))
             frames += len(block)
             seconds = outlet.block_seconds
             wanted = frames_to_block_end(frames, seconds, self.sample_rate) * decoder.frame_bytes
@@ -65,6 +73,9 @@ class StdinSource:
     def _capture_time(self, seconds: float) -> float:
         """A backlog follows on from the block before it, however late it is read."""
         now = time.monotonic()
+        self._clock.arrive(now, seconds)
+        if self.paced:  # An empty pipe then shows nothing: the writer may itself be held up.
+            self._captured_by = self._clock.origin + self._clock.heard - seconds
         began = min(self._captured_by, now - seconds)
         self._captured_by = began + seconds
         return time.time() - (now - began)
