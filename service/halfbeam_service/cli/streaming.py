@@ -9,6 +9,7 @@ from pathlib import Path
 import typer
 
 from halfbeam_service.cli.serve_source import OpenedSource
+from halfbeam_service.logs import log_in_background
 from halfbeam_service.pipeline import Pipeline, Surroundings
 from halfbeam_service.pipeline.mending import mender_for
 from halfbeam_service.recording.recorder import Recorder
@@ -36,7 +37,7 @@ def stream(
         references = range(opened.source.channels + 1, source.channels + 1)
         array = replace(array, references=tuple(references))
         around = replace(around, watched=[source])
-    with ExitStack() as stack:
+    with log_in_background(), ExitStack() as stack:
         if virtual_mic:
             from halfbeam_service.sound_server import VirtualMicrophone
 
@@ -66,5 +67,5 @@ def stream(
             if pipeline.busy and source.paced:
                 # A thread is stuck in the device, and PortAudio's own clean-up would wait for it.
                 atexit.register(os._exit, exit_code)
-    if exit_code:
-        raise typer.Exit(exit_code)
+        if exit_code:
+            raise typer.Exit(exit_code)

@@ -30,8 +30,7 @@ class Recorder:
         self._files = RecordingFiles(path, source.sample_rate, source.channels, array, aim, denoise)
         self._sample_rate = source.sample_rate
         self._queue = AudioQueue(QUEUE_BYTES // (source.channels * SAMPLE_BYTES))
-        # A clock waits for no disk: what it cannot take in time becomes a gap in the recording.
-        self._put = self._queue.put_or_drop if source.paced else self._queue.put
+        self._source = source
         self._given_frames = 0
         self._closed = False
         self._failure: str | None = None
@@ -46,7 +45,8 @@ class Recorder:
         if isinstance(item, Audio):
             self._given_frames += len(item.block)
         before = self._queue.dropped_frames
-        self._put(item)
+        # A clock waits for no disk: what it cannot take in time becomes a gap in the recording.
+        (self._queue.put_or_drop if self._source.paced else self._queue.put)(item)
         if dropped := self._queue.dropped_frames - before:
             logger.warning(
                 "The disk is too slow: %.1f s are missing from the recording %s. "

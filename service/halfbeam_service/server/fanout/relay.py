@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Set
 from concurrent.futures import CancelledError, Future
 from dataclasses import asdict
 from typing import cast
@@ -17,6 +17,8 @@ from halfbeam_service.wire.events import Event, EventType, TalkerEvent, TalkerEv
 from halfbeam_service.wire.requests import MICROPHONE_TARGET
 
 CHECKPOINT_SAMPLES = OUTPUT_RATE // 2
+# With this much on its way to a loop that is held up, listeners get a gap.
+MAX_UNDELIVERED_SAMPLES = 2 * OUTPUT_RATE
 
 
 class Relay:
@@ -36,6 +38,8 @@ class Relay:
         self._on_failure = on_failure
         self._checkpoint: Future[None] | None = None
         self._next_checkpoint = 0
+        self._posted = self._delivered = 0  # samples; each is written by one thread
+        self._is_dropping = False
         self._known_targets = dict(pipeline.status().targets)
         self._speaking: frozenset[str] = frozenset()
         self._stream_epoch = time.time()
@@ -43,13 +47,20 @@ class Relay:
     def voices(self, voices: Mapping[str, Samples], position: int, captured_at: float) -> None:
         self._hub.position = position + len(voices[MICROPHONE_TARGET])
         self._stream_epoch = captured_at - position / OUTPUT_RATE
-        if self._hub.listeners:
-            self._post(self._hub.voices, voices, position, self._speaking)
-            if position >= self._next_checkpoint:
-                self._next_checkpoint = position + CHECKPOINT_SAMPLES
-                self._pass_checkpoint()
+        if not self._hub.listeners:
+            return
+        if self._posted - self._delivered > MAX_UNDELIVERED_SAMPLES:
+            self._is_dropping = True
+            return
+        self._end_dropping(position)
+        self._posted += len(voices[MICROPHONE_TARGET])
+        self._post(self._deliver, voices, position, self._speaking)
+        if position >= self._next_checkpoint and not self._pipeline.source.paced:
+            self._next_checkpoint = position + CHECKPOINT_SAMPLES
+            self._pass_checkpoint()
 
     def gap(self, samples: int, reason: GapReason) -> None:
+        self._end_dropping(self._hub.position)
         self._hub.position += samples
         self._post(self._hub.gap, self._hub.position, reason)
 
@@ -75,6 +86,7 @@ class Relay:
         self._post(self._hub.event, describe("removed", target, state, *self._now()))
 
     def end(self, reason: EndReason) -> None:
+        self._end_dropping(self._hub.position)
         self._post(self._on_end, reason)
 
     def failed(self, error: BaseException) -> None:
@@ -87,6 +99,15 @@ class Relay:
             yield describe("present", name, state, *now)
         for talker in status.talkers:
             yield describe_talker("talker_present", talker, *now)
+
+    def _deliver(self, voices: Mapping[str, Samples], position: int, speaking: Set[str]) -> None:
+        self._delivered += len(voices[MICROPHONE_TARGET])
+        self._hub.voices(voices, position, speaking)
+
+    def _end_dropping(self, position: int) -> None:
+        if self._is_dropping:
+            self._is_dropping = False
+            self._post(self._hub.gap, position, "slow_client")
 
     def _now(self) -> tuple[int, float]:
         """The end of the stream so far, and when it was captured. Any thread may call this."""
@@ -108,15 +129,11 @@ class Relay:
             self._on_failure(error)
 
     def _pass_checkpoint(self) -> None:
-        """Wait for the previous checkpoint, which a source in real time has long since passed.
-
-        This bounds what is on its way to the loop, and slows a fast source for the listeners.
-        """
+        """Slow a source that is not live for the listeners: wait for the previous checkpoint."""
         with contextlib.suppress(CancelledError, RuntimeError):
             if self._checkpoint is not None:
                 self._checkpoint.result()
-            paced = self._pipeline.source.paced
-            wait = asyncio.sleep(0) if paced else self._hub.wait_for_listeners()
+            wait = self._hub.wait_for_listeners()
             self._checkpoint = asyncio.run_coroutine_threadsafe(wait, self._loop)
 
 
