@@ -3,7 +3,7 @@
 import logging
 import os
 import stat
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from halfbeam_service.errors import InputError
 
 logger = logging.getLogger(__name__)
 
-_CURE = "give a WAV, RF64, W64, CAF, AIFF or FLAC recording"
+_CURE = "give a WAV, RF64, W64, CAF, AIFF, FLAC, MATLAB, HDF5 or NumPy recording"
 _SCAN_FRAMES = 4096
 _UNIMPLEMENTED = 18  # libsndfile's SFE_UNIMPLEMENTED
 
@@ -33,12 +33,14 @@ class AudioFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._sound: _ForwardFile
         self._resources = ExitStack()
         try:
             self._open()
             self.sample_rate: int = self._sound.samplerate
             self.channels: int = self._sound.channels
             self.frames: int = self._sound.frames
+            self.states_scale = self._sound.subtype not in ("FLOAT", "DOUBLE")
             self._check()
         except BaseException:
             self.close()
@@ -51,6 +53,12 @@ class AudioFile:
             self.frames = self._position
             self._warn("is damaged")
         return block
+
+    def read_at(self, start: int, frames: int) -> NDArray[np.float32]:
+        """As `read`, from this frame, in a file of floats. Rewind before the next `read`."""
+        with suppress(soundfile.LibsndfileError):
+            self._position = self._sound.seek(start)
+        return self._decode(min(frames, self.frames - self._position))
 
     def rewind(self) -> None:
         # A decoder that has met damage may refuse to seek.

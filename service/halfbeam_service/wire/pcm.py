@@ -1,4 +1,4 @@
-"""Bare little-endian PCM. Full scale is ±1 on the float side."""
+"""Bare PCM. Full scale is ±1 on the float side."""
 
 from typing import Any, Literal
 
@@ -6,16 +6,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 Encoding = Literal["pcm_s16le", "pcm_s32le", "pcm_f32le"]
+# What a source may send. Listeners and /v1/extract have only the first three.
+InputEncoding = Literal[Encoding, "pcm_s24le", "pcm_s16be", "pcm_s24be", "pcm_s32be"]
 
 SAMPLE_TYPES: dict[str, np.dtype[Any]] = {
     "pcm_s16le": np.dtype("<i2"),
     "pcm_s32le": np.dtype("<i4"),
     "pcm_f32le": np.dtype("<f4"),
 }
+# NumPy has no type of three bytes, so those samples are widened to four.
+_DECODED_TYPES: dict[str, np.dtype[Any]] = SAMPLE_TYPES | {
+    "pcm_s24le": np.dtype("<i4"),
+    "pcm_s16be": np.dtype(">i2"),
+    "pcm_s24be": np.dtype(">i4"),
+    "pcm_s32be": np.dtype(">i4"),
+}
+_WIDENED_BYTES = {"pcm_s24le": slice(1, 4), "pcm_s24be": slice(0, 3)}
 
 
-def sample_bytes(encoding: Encoding) -> int:
-    return SAMPLE_TYPES[encoding].itemsize
+def sample_bytes(encoding: InputEncoding) -> int:
+    return 3 if encoding in _WIDENED_BYTES else _DECODED_TYPES[encoding].itemsize
 
 
 def encode(samples: NDArray[np.floating[Any]], encoding: Encoding) -> bytes:
@@ -30,9 +40,13 @@ def encode(samples: NDArray[np.floating[Any]], encoding: Encoding) -> bytes:
     return bytes(np.rint(scaled).astype(sample_type).tobytes())
 
 
-def decode(data: bytes, encoding: Encoding) -> NDArray[np.float32]:
+def decode(data: bytes, encoding: InputEncoding) -> NDArray[np.float32]:
     """Return a whole number of samples as a new (samples,) array."""
-    sample_type = SAMPLE_TYPES[encoding]
+    sample_type = _DECODED_TYPES[encoding]
+    if encoding in _WIDENED_BYTES:
+        wide = np.zeros((len(data) // 3, 4), np.uint8)
+        wide[:, _WIDENED_BYTES[encoding]] = np.frombuffer(data, np.uint8).reshape(-1, 3)
+        data = wide.tobytes()
     scale = 1 if sample_type.kind == "f" else 1 / _full_scale(sample_type)
     return np.asarray(np.multiply(np.frombuffer(data, sample_type), scale, dtype=np.float32))
 
@@ -40,7 +54,7 @@ def decode(data: bytes, encoding: Encoding) -> NDArray[np.float32]:
 class FrameDecoder:
     """Decodes interleaved PCM that may be cut anywhere, even inside a sample."""
 
-    def __init__(self, encoding: Encoding, channels: int) -> None:
+    def __init__(self, encoding: InputEncoding, channels: int) -> None:
         self._encoding = encoding
         self._channels = channels
         self._rest = b""

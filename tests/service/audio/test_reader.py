@@ -155,6 +155,30 @@ def test_refuses(path, make, cause):
         open_recording(path)
 
 
+@pytest.mark.parametrize("bits", [16, 24, 32])
+@pytest.mark.parametrize("level", [1, 1 / 32])
+def test_floats_on_an_integer_scale_are_brought_to_one(path, bits, level, caplog):
+    audio = level * AUDIO
+    audio[:20_000] = 0
+    assert_array_equal(read_twice(save(path, audio * 2 ** (bits - 1), subtype="FLOAT")), audio)
+    (note,) = caplog.messages
+    assert f"{bits}-bit integers" in note
+
+
+def test_a_folder_has_one_scale(tmp_path):
+    audio = AUDIO * np.float32([1, 2**-10, 1])
+    for number, channel in enumerate(audio.T):
+        save(tmp_path / f"{number}.wav", channel * 2**23, subtype="FLOAT")
+    assert_array_equal(read_twice(tmp_path), audio)
+
+
+def test_loud_floats_spikes_and_a_counter_are_not_a_scale(path, caplog):
+    audio = 3 * AUDIO
+    audio[:300], audio[300:310], audio[:, 2] = 30_000, np.inf, np.arange(len(audio))
+    assert_array_equal(read_twice(save(path, audio, subtype="FLOAT")), audio)
+    assert not caplog.messages
+
+
 def test_holds_one_block_at_a_time(path):
     save(path, np.zeros((100_000, 64), np.int16))
     tracemalloc.start()

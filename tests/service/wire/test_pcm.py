@@ -21,6 +21,21 @@ def test_known_bytes(encoding, data):
     assert pcm.decode(bytes.fromhex(data), encoding).tolist() == [0.5, -1.0]
 
 
+@pytest.mark.parametrize(
+    ("encoding", "data", "bits"),
+    [
+        ("pcm_s24le", "000040 000080 ffffff", 24),
+        ("pcm_s24be", "400000 800000 ffffff", 24),
+        ("pcm_s16be", "4000 8000 ffff", 16),
+        ("pcm_s32be", "40000000 80000000 ffffffff", 32),
+    ],
+)
+def test_known_bytes_that_only_sources_send(encoding, data, bits):
+    decoder, data = pcm.FrameDecoder(encoding, 3), bytes.fromhex(data)
+    assert not len(decoder.feed(data[:-1]))
+    assert decoder.feed(data[-1:]).tolist() == [[0.5, -1.0, -(2.0 ** (1 - bits))]]
+
+
 @pytest.mark.parametrize(("encoding", "kind"), [("pcm_s16le", "<i2"), ("pcm_s32le", "<i4")])
 def test_integers_clip_and_never_wrap(encoding, kind):
     data = pcm.encode(np.array([1.0, 7.0, -7.0, np.nan], np.float32), encoding)
