@@ -11,7 +11,7 @@ from contextlib import suppress
 from halfbeam_service.errors import InputError
 from halfbeam_service.sources.base import Audio, Outlet, frames_to_block_end
 from halfbeam_service.sources.clock import StreamClock
-from halfbeam_service.wire.pcm import Encoding, FrameDecoder
+from halfbeam_service.wire.pcm import FrameDecoder, InputEncoding, is_wav_header
 
 logger = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ class StdinSource:
     name = "standard input"
 
     def __init__(
-        self, sample_rate: int, channels: int, encoding: Encoding, descriptor: int = 0
+        self, sample_rate: int, channels: int, encoding: InputEncoding, descriptor: int = 0
     ) -> None:
         self.sample_rate = sample_rate
         self.channels = channels
@@ -46,8 +46,7 @@ class StdinSource:
         decoder = FrameDecoder(self._encoding, self.channels)
         max_bytes = round(MAX_BLOCK_SECONDS * self.sample_rate) * decoder.frame_bytes
         data = self._read(max_bytes)
-        if data[:4] in (b"RIFF", b"RF64") and data[8:12] == b"WAVE":
-            # Taken as samples, the header would shift every channel to another microphone.
+        if is_wav_header(data):
             raise InputError(
                 "standard input begins with a WAV header; send bare PCM, as `arecord -t raw` "
                 "does, or give the file's name in place of -"

@@ -51,6 +51,11 @@ def decode(data: bytes, encoding: InputEncoding) -> NDArray[np.float32]:
     return np.asarray(np.multiply(np.frombuffer(data, sample_type), scale, dtype=np.float32))
 
 
+def is_wav_header(data: bytes) -> bool:
+    """Taken as samples, a header would shift every channel to another microphone."""
+    return data[:4] in (b"RIFF", b"RF64") and data[8:12] == b"WAVE"
+
+
 class FrameDecoder:
     """Decodes interleaved PCM that may be cut anywhere, even inside a sample."""
 

@@ -1,0 +1,1 @@
+"""Audio from the network: UDP, RTP and TCP."""
