@@ -11,10 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.support.programs import require_program
+from tests.support.programs import missing, require_program
 from tests.support.service import WAIT_SECONDS, wait_until
 
-KINDS = ("pulseaudio", "pipewire")
+# "pipewire" is the system's, and "pipewire-1" the one that .ci/pipewire-1 unpacks.
+KINDS = ("pulseaudio", "pipewire", "pipewire-1")
+PIPEWIRE_1 = Path(__file__).parents[2] / "build" / "pipewire-1" / "usr"
 
 # The session manager must not look for real cards, cameras or Bluetooth. First 0.4, then 0.5.
 WIREPLUMBER = {
@@ -129,9 +131,28 @@ class SoundServer:
         nowhere = f"unix:path={self.folder}/no-bus"
         private = {"HOME": str(self.folder), "XDG_RUNTIME_DIR": str(self.folder)}
         private |= {"DBUS_SESSION_BUS_ADDRESS": nowhere, "DBUS_SYSTEM_BUS_ADDRESS": nowhere}
-        with (self.folder / f"{program}.log").open("ab") as log:
+        if self.kind == "pipewire-1":
+            private |= _pipewire_1_variables()
+            command = [PIPEWIRE_1 / "bin" / program, *arguments]
+        else:
             command = [require_program(program), *arguments]
+        with (self.folder / f"{program}.log").open("ab") as log:
             self.processes.append(subprocess.Popen(command, env=private, stderr=log))
+
+
+def _pipewire_1_variables():
+    """They lead its programs to their own parts, and not to the system's."""
+    if not PIPEWIRE_1.exists():
+        missing("PipeWire 1 is not unpacked; on Debian 12, run .ci/pipewire-1")
+    (libraries,) = PIPEWIRE_1.glob("lib/*-linux-gnu")
+    return {
+        "LD_LIBRARY_PATH": f"{libraries}:{libraries}/pipewire-0.3",
+        "SPA_PLUGIN_DIR": f"{libraries}/spa-0.2",
+        "PIPEWIRE_MODULE_DIR": f"{libraries}/pipewire-0.3",
+        "PIPEWIRE_CONFIG_DIR": f"{PIPEWIRE_1}/share/pipewire",
+        "WIREPLUMBER_MODULE_DIR": f"{libraries}/wireplumber-0.5",
+        "XDG_DATA_DIRS": f"{PIPEWIRE_1}/share",
+    }
 
 
 class Recording:

@@ -21,7 +21,9 @@ from halfbeam_service.sources.base import Alert, Samples
 NAME = "halfbeam"
 MODULE = "module-pipe-source"
 # PipeWire 1 holds back 8192 samples of a pipe whatever its rate: half a second at 16 kHz.
-PIPEWIRE_RATE = 96_000
+PIPEWIRE_RATE = 192_000
+# As the driver of its graph, the source can crash PipeWire 1's pipewire-pulse when it is removed.
+PIPEWIRE_PROPERTIES = f'"device.description={NAME} node.driver=false"'
 IDLE_FRAGMENT_SECONDS = 0.025
 
 TICK_SECONDS = 0.1
@@ -144,19 +146,25 @@ class _Input:
             raise SoundServerError("the sound server is on another machine. Run halfbeam there")
         # Beside the socket: a place that is private, one for each server, and seen by both sides.
         path = socket.with_name(f"{socket.name}.{NAME}")
+        ours = f'source_name={NAME} file="{path}" '
+        properties = PIPEWIRE_PROPERTIES if self._is_pipewire else f"device.description={NAME}"
         arguments = (
-            f'source_name={NAME} file="{path}" format=float32le rate={self._rate} channels=1 '
-            f"channel_map=mono source_properties=device.description={NAME}"
+            f"{ours}format=float32le rate={self._rate} channels=1 channel_map=mono "
+            f"source_properties={properties}"
         )
         pipe = _open_locked(path, stack)
-        left = [i for i, used in self._connection.modules(MODULE).items() if used == arguments]
-        if pipe is not None and left:
+        modules = self._connection.modules(MODULE)
+        left = [index for index, used in modules.items() if used.startswith(ours)]
+        # An earlier release made its source with other arguments.
+        if pipe is not None and left and modules[left[0]] == arguments:
             self._module = left[0]
             return pipe
 
         for index in left:
             self._connection.unload_module(index)
-        if not left and NAME in self._connection.sources():
+        if left:
+            self._connection.wait_for_source(NAME, listed=False)
+        elif NAME in self._connection.sources():
             raise SoundServerError(
                 f"another program has made an input named {NAME!r}. Stop it, or find its module "
                 "with `pactl list short modules` and unload that"

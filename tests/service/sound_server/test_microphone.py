@@ -95,6 +95,30 @@ def test_a_source_that_pipewire_does_not_read_is_made_again(server, monkeypatch)
         wait_for_tone(recording)
 
 
+@pytest.mark.parametrize("server", ["pipewire-1"], indirect=True)
+def test_stopping_it_under_a_program_that_records_leaves_the_sound_server_alive(server):
+    """As the graph's driver, the source crashed pipewire-pulse in one stop of five."""
+    for _ in range(12):
+        with talking(), server.recording("halfbeam") as recording:
+            recording.next(BLOCK)
+            assert (
+                'node.driver = "false"' in server.pactl("list", "sources").split("halfbeam", 1)[1]
+            )
+        wait_until(lambda: "halfbeam" not in server.sources())
+    assert [process.poll() for process in server.processes] == [None] * 3
+
+
+@pytest.mark.parametrize("server", ["pulseaudio", "pipewire"], indirect=True)
+def test_what_a_killed_earlier_release_left_is_replaced(server):
+    pipe = server.folder / "pulse" / "native.halfbeam"
+    server.pactl(
+        "load-module", "module-pipe-source", f'source_name=halfbeam file="{pipe}" rate=8000'
+    )
+    wait_until(lambda: "halfbeam" in server.sources())
+    with talking(), server.recording("halfbeam") as recording:
+        wait_for_tone(recording)
+
+
 def test_a_second_service_is_refused_and_leaves_the_first_alone(server):
     with talking():
         with pytest.raises(InputError, match="another halfbeam service"), VirtualMicrophone():
