@@ -1,7 +1,8 @@
 /* An ALSA plugin that records as a real card does: one format, one rate, a fixed number of
    channels, a wake-up for each period, and a ring that overruns when it is not read in time.
 
-   Every channel of frame n holds n modulo 2^15, in the top 16 bits. mock_card.py builds it. */
+   Every channel of frame n holds n + `first` modulo 2^15, in the top 16 bits. Its clock is `ppm`
+   fast. mock_card.py builds it. */
 
 #define PIC /* ALSA's switch for a plugin that is loaded at run time */
 #include <alsa/asoundlib.h>
@@ -14,7 +15,8 @@
 
 struct card {
     snd_pcm_ioplug_t plug;
-    int64_t began_ns;
+    int64_t began_ns, first, ppm;
+    uint64_t filled;
     char report[4096];
 };
 
@@ -26,7 +28,8 @@ static int64_t monotonic_ns(void) {
 
 static uint64_t frames_captured(snd_pcm_ioplug_t *plug) {
     struct card *card = plug->private_data;
-    return (monotonic_ns() - card->began_ns) * plug->rate / BILLION;
+    int64_t ns = monotonic_ns() - card->began_ns;
+    return (ns + ns * card->ppm / 1000000) * plug->rate / BILLION;
 }
 
 static int card_start(snd_pcm_ioplug_t *plug) {
@@ -34,6 +37,7 @@ static int card_start(snd_pcm_ioplug_t *plug) {
     int64_t ns = (plug->period_size * BILLION + plug->rate - 1) / plug->rate;
     struct timespec period = {ns / BILLION, ns % BILLION};
     card->began_ns = monotonic_ns();
+    card->filled = 0;
     return timerfd_settime(plug->poll_fd, 0, &(struct itimerspec){period, period}, NULL);
 }
 
@@ -41,25 +45,27 @@ static int card_stop(snd_pcm_ioplug_t *plug) {
     return timerfd_settime(plug->poll_fd, 0, &(struct itimerspec){0}, NULL);
 }
 
-static snd_pcm_sframes_t card_pointer(snd_pcm_ioplug_t *plug) {
-    if (plug->state != SND_PCM_STATE_RUNNING) return 0;
-    uint64_t captured = frames_captured(plug);
-    if (captured >= plug->appl_ptr + plug->buffer_size) return -EPIPE;
-    return captured % plug->buffer_size;
-}
-
-static snd_pcm_sframes_t card_transfer(snd_pcm_ioplug_t *plug, const snd_pcm_channel_area_t *areas,
-                                       snd_pcm_uframes_t offset, snd_pcm_uframes_t count) {
+/* Fills the ring unasked, as hardware does. ALSA's `multi` relies on that. */
+static void fill_ring(snd_pcm_ioplug_t *plug, uint64_t captured) {
+    struct card *card = plug->private_data;
     int size = snd_pcm_format_physical_width(plug->format) / 8;
     int shift = snd_pcm_format_width(plug->format) - 16;
-    char *out = (char *)areas->addr + offset * plug->channels * size;
-    for (uint64_t frame = plug->appl_ptr; frame < plug->appl_ptr + count; frame++) {
-        int32_t value = (frame % 32768) << shift;
+    char *ring = snd_pcm_ioplug_mmap_areas(plug)->addr;
+    for (; card->filled < captured; card->filled++) {
+        char *out = ring + card->filled % plug->buffer_size * plug->channels * size;
+        int32_t value = ((card->filled + card->first) % 32768) << shift;
         for (unsigned channel = 0; channel < plug->channels; channel++, out += size)
             if (size == 4) *(int32_t *)out = value;
             else memcpy(out, &value, size);
     }
-    return count;
+}
+
+static snd_pcm_sframes_t card_pointer(snd_pcm_ioplug_t *plug) {
+    if (plug->state != SND_PCM_STATE_RUNNING) return 0;
+    uint64_t captured = frames_captured(plug);
+    if (captured >= plug->appl_ptr + plug->buffer_size) return -EPIPE;
+    fill_ring(plug, captured);
+    return captured % plug->buffer_size;
 }
 
 static int card_poll(snd_pcm_ioplug_t *plug, struct pollfd *fds, unsigned n, unsigned short *ready) {
@@ -86,8 +92,7 @@ static int card_close(snd_pcm_ioplug_t *plug) {
 
 static const snd_pcm_ioplug_callback_t operations = {
     .start = card_start,       .stop = card_stop,         .pointer = card_pointer,
-    .transfer = card_transfer, .poll_revents = card_poll, .hw_params = card_configured,
-    .close = card_close,
+    .poll_revents = card_poll, .close = card_close,       .hw_params = card_configured,
 };
 
 static const char *setting(snd_config_t *settings, const char *key) {
@@ -105,12 +110,15 @@ SND_PCM_PLUGIN_DEFINE_FUNC(mock) {
     if (stream == SND_PCM_STREAM_PLAYBACK) return -ENODEV;
     struct card *card = calloc(1, sizeof *card);
     snprintf(card->report, sizeof card->report, "%s", setting(conf, "report"));
+    card->first = atoi(setting(conf, "first"));
+    card->ppm = atoi(setting(conf, "ppm"));
 
     snd_pcm_ioplug_t *plug = &card->plug;
     plug->version = SND_PCM_IOPLUG_VERSION;
     plug->name = "mock card";
     plug->callback = &operations;
     plug->private_data = card;
+    plug->mmap_rw = 1;
     plug->poll_fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
     plug->poll_events = POLLIN;
     int status = snd_pcm_ioplug_create(plug, name, stream, mode);

@@ -20,14 +20,22 @@ class MockCard:
         command = [compiler, "-O2", "-shared", "-fPIC", source, "-o", plugin, "-lasound"]
         subprocess.run(command, check=True)
         self._report = folder / "report"
+        self._library = f'pcm_type.mock.lib "{plugin}"\n'
         (folder / "alsa.conf").write_text(
-            f'pcm_type.mock.lib "{plugin}"\n'
-            f'pcm.card {{ type mock; format {sample_format}; rate "{rate}"; '
+            self._library + f'pcm.card {{ type mock; format {sample_format}; rate "{rate}"; '
             f'channels "{channels}"; report "{self._report}" }}\n'
             # PortAudio 19.6 fails an assertion if every entry of the ALSA configuration opens.
             "pcm.never_opens { type asym }\n" + (PLUG if has_plug else "")
         )
         self.variables = {"ALSA_CONFIG_PATH": str(folder / "alsa.conf")}
+
+    def join_two(self, asoundrc, ppm):
+        """In place of `card`, two of 8 channels. hw:B counts from 1000, and is `ppm` fast."""
+        common = f'type mock; format S32_LE; rate "48000"; channels "8"; report "{self._report}"'
+        cards = f'pcm.A {{ {common} }}\npcm.B {{ {common}; first "1000"; ppm "{ppm}" }}\n'
+        Path(self.variables["ALSA_CONFIG_PATH"]).write_text(
+            self._library + cards + "pcm.never_opens { type asym }\n" + asoundrc.replace("hw:", "")
+        )
 
     def period_and_ring(self):
         """In frames, as the card was last opened."""

@@ -6,10 +6,12 @@ import signal
 import subprocess
 import sys
 import time
+from itertools import pairwise
 
 import pytest
 
 from tests.support.mock_card import MockCard
+from tests.support.pages import ROOT, blocks
 from tests.support.service import HALFBEAM, WAIT_SECONDS
 
 # Captures until standard input closes. Prints each item's time with a gap's reason, or with a
@@ -23,7 +25,7 @@ def keep(item):
     items.append((time.monotonic(), item))
     first.set()
 outlet = types.SimpleNamespace(block_seconds=float(sys.argv[1]), put_or_drop=keep)
-thread = threading.Thread(target=DeviceSource("card", None, 16).run, args=[outlet, stop])
+thread = threading.Thread(target=DeviceSource(sys.argv[2], None, 16).run, args=[outlet, stop])
 thread.start()
 first.wait()
 print(flush=True)
@@ -36,9 +38,9 @@ print(json.dumps([(at, getattr(it, "reason", None) or describe(it.block)) for at
 """
 
 
-def capture(card, block_seconds, pauses):
+def capture(card, block_seconds, pauses, name="card"):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    command = [sys.executable, "-c", CAPTURE, str(block_seconds)]
+    command = [sys.executable, "-c", CAPTURE, str(block_seconds), name]
     with subprocess.Popen(command, env=os.environ | card.variables, **pipes) as process:
         try:
             assert process.stdout.readline()
@@ -79,6 +81,20 @@ def test_short_pauses_lose_nothing_and_a_long_one_is_a_gap(tmp_path, sample_form
     assert max(held_up) >= 0.29
     assert min(held_up) > 0.1  # a busy machine may stretch a short pause into a long one
     assert not isinstance(items[-1][1], str)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ppm", [0, 200_000])
+def test_the_manuals_asoundrc_joins_two_cards(tmp_path, ppm):
+    card, (asoundrc,) = MockCard(tmp_path), blocks(ROOT / "docs/devices.md", "conf")
+    card.join_two(asoundrc, ppm)
+    items = [item for _, item in capture(card, 0.02, [0] * (14 if ppm else 3), "both")]
+
+    # No sample is added or dropped to keep the cards in step, until the faster one's ring is full.
+    audio = [item for item in items if not isinstance(item, str)]
+    offsets = [(last - first - frames + 1) % 32768 for frames, first, last in audio]
+    assert set(offsets) == {1000}
+    assert not ppm or any(isinstance(a, str) and a != b for a, b in pairwise(items))
 
 
 def test_a_format_that_nothing_converts_gets_one_line_with_a_cure(tmp_path):
