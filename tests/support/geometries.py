@@ -67,9 +67,9 @@ SPELLINGS = {
     + "".join(f'<position x="{x}" y="{y}" z="0" id="{n}"/>' for n, (x, y, _) in enumerate(EXPECTED))
     + "</positions></hark_xml>",
     "odas": ODAS,
-    "pulseaudio": "mic_geometry=0.02,-0.03,0,-0.015,0.04,0,0,0.01,0",
+    "pulseaudio": "mic_geometry=0.03,0.02,0,-0.04,-0.015,0,-0.01,0,0",
     "pulseaudio's settings": "# mic_geometry=1,1,1\nload-module module-echo-cancel rate=48000 "
-    'aec_args="beamforming=1\\ mic_geometry=0.02,-0.03,0,-0.015,0.04,0,0,0.01,0\\ agc=0" name=a',
+    'aec_args="beamforming=1\\ mic_geometry=0.03,0.02,0,-0.04,-0.015,0,-0.01,0,0\\ agc=0" name=a',
     "matlab": "pos = [0.02 -0.03 0;\n-0.015 0.04 0;\n0 0.01 0];",
     "matlab on one line": "[0.02, -0.03; -.015, 4e-2; 0, 0.01]",
     "matlab script": "% rig\nclear\nm = [ ...\n0.02 ...\n-0.03 % left\n-0.015 0.04\n0 0.01\n];",

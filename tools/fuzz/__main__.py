@@ -24,6 +24,6 @@ for number, seed in enumerate(seeds()):
     (corpus / f"seed-{number}").write_bytes(seed)
 
 logging.disable()
-defaults = ["-max_len=4096", "-timeout=20", f"-artifact_prefix={FINDINGS / name}-"]
+defaults = ["-max_len=16384", "-timeout=20", f"-artifact_prefix={FINDINGS / name}-"]
 atheris.Setup([sys.argv[0], str(corpus), *defaults, *options], check)
 atheris.Fuzz()

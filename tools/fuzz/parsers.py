@@ -14,12 +14,13 @@ import soundfile
 
 from halfbeam import Aim
 from halfbeam_service.arrays import load_array
+from halfbeam_service.arrays.formats import MAX_FILE_BYTES
 from halfbeam_service.audio.file import AudioFile
 from halfbeam_service.errors import InputError
 from halfbeam_service.recording import sidecar
 from halfbeam_service.sources.base import Everyone, Gap, Lock, Mute, Remove, Turn
 from halfbeam_service.wire import messages, pcm, requests
-from tests.support.geometries import SPELLINGS
+from tests.support.geometries import ODAS, SPELLINGS
 
 FINDINGS = Path(__file__).parent / "findings"
 
@@ -55,6 +56,19 @@ def geometry_seeds():
     yield from (text.encode() for text in SPELLINGS.values())
     np.save(file := io.BytesIO(), np.eye(4, 3) / 10)
     yield file.getvalue()
+    yield b"\x93NUMPY\x01\x00" + (9001).to_bytes(2, "little") + b"-" * 9000 + b"1"
+    for channel in ("0" * 19 + "2x", "0" * 19 + "2" * 5000):
+        yield ODAS.replace("(4, 2, 5)", f"(4, {channel}, 5)").encode()
+
+
+def check_repeated(data):
+    """A geometry file that ends in one piece over and over. Quadratic work runs out of time."""
+    start, _, piece = data.rpartition(b"\0")
+    check_geometry(start + piece * ((MAX_FILE_BYTES - len(start)) // max(len(piece), 1)))
+
+
+def repeated_seeds():
+    yield from (b"<?xml", b"<a>\0<?xml", b"mics=({mu=(0,0,0)})\0map=(", b"mic_geometry=\0 ")
 
 
 def check_audio(data):
@@ -128,6 +142,7 @@ def wire_seeds():
 
 PARSERS = {
     "geometry": (check_geometry, geometry_seeds),
+    "repeated": (check_repeated, repeated_seeds),
     "audio": (check_audio, audio_seeds),
     "sidecar": (check_sidecar, sidecar_seeds),
     "wire": (check_wire, wire_seeds),

@@ -1,6 +1,6 @@
 """What a preset or a geometry file says."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,14 +31,3 @@ class Layout:
     wiring: Wiring | None = None
     # Something that users tend to get wrong about this layout, to tell them when it is used.
     remark: str | None = None
-
-
-@dataclass(eq=False)
-class Parsed:
-    """What a parser found, and what the user must be told about how it read the file."""
-
-    positions: Positions
-    wiring: Wiring | None = None
-    notes: list[str] = field(default_factory=list)
-    # Lines that have numbers in them and were not used.
-    skipped: list[int] = field(default_factory=list)

@@ -67,7 +67,7 @@ MODELS = {
         [(33, -33), (33, 33), (-33, 33), (-33, -33)],
         ("respeakerxvf3800",),
         Wiring(6, (3, 4, 5, 6), is_device=True),
-        "it needs the 6-channel firmware, and in version 2.0.8 the microphones are silent",
+        "it needs the 16k6ch build of firmware 2.1.0 or later; in 2.0.8 the microphones are silent",
     ),
     "respeaker-2mic": Model(
         "ReSpeaker 2-Mics HAT: 58 mm apart",

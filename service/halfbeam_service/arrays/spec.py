@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from halfbeam import limits
 from halfbeam.geometry import spacings
 from halfbeam_service.arrays.channels import format_channels, parse_channels
-from halfbeam_service.arrays.files import parse_geometry, read_geometry
+from halfbeam_service.arrays.formats import MAX_FILE_BYTES, parse_geometry
 from halfbeam_service.arrays.layout import Layout, Positions
 from halfbeam_service.arrays.presets import DESCRIPTIONS, find_preset
 from halfbeam_service.errors import InputError
@@ -181,7 +181,7 @@ def load_array(
     What no source could make usable is refused here, and the rest by `ArraySpec.fit`.
     """
     spec = ArraySpec(
-        _load_layout(array) if isinstance(array, str) else read_geometry(Path(array)),
+        _load_layout(array) if isinstance(array, str) else _read_geometry(Path(array)),
         None if channels is None else parse_channels(channels),
         None if references is None else _parse_references(references),
     )
@@ -228,7 +228,22 @@ def _load_layout(array: str) -> Layout:
             f"the array '{array}' is neither a preset nor a file that exists{guess}; "
             f"the presets are {', '.join(DESCRIPTIONS)}"
         )
-    return read_geometry(Path(array))
+    return _read_geometry(Path(array))
+
+
+def _read_geometry(path: Path) -> Layout:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"cannot read the geometry file {path}: {error.strerror}; "
+            "give --array a preset or a file that you can read"
+        ) from None
+    try:
+        return parse_geometry(data, str(path))
+    except InputError as error:
+        raise InputError(f"geometry file {path}: {error}") from None
 
 
 def _check_spacing(array: Array, name: str) -> None:

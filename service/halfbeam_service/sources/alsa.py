@@ -45,6 +45,10 @@ def cards() -> dict[int, Card]:
     return found
 
 
+def is_hardware(device_name: str) -> bool:
+    return _HARDWARE.search(device_name) is not None
+
+
 def card_of(device_name: str, cards: dict[int, Card]) -> Card | None:
     match = _HARDWARE.search(device_name)
     return cards.get(int(match[2])) if match else None

@@ -50,6 +50,15 @@ def load_sounddevice() -> Any:
             "live audio needs the PortAudio library, which is not installed. Install the package "
             "libportaudio2 (Debian, Ubuntu) or portaudio (Fedora, Arch, Homebrew)"
         ) from None
+    except Exception as error:
+        # Importing starts PortAudio, so a failure leaves no module to take the error's class from.
+        if type(error).__name__ != "PortAudioError":
+            raise
+        raise InputError(
+            f"PortAudio does not start ({error}). A build with the PulseAudio host API needs a "
+            "sound server even for a hw: device: start PipeWire or PulseAudio as this user "
+            "(systemctl --user start pipewire-pulse), or pipe arecord into `halfbeam serve -`"
+        ) from None
     return sounddevice
 
 
@@ -71,6 +80,9 @@ def output_devices() -> list[Device]:
 def choose_device(wanted: str, devices: Sequence[Device], kind: Kind = "input") -> Device:
     """The one device with this name or number, or else with this in its name, in either case."""
     matches = _matches(wanted, devices)
+    if any(alsa.is_hardware(device.name) for device in matches):
+        # A sound server lists the card again, and may resample it or mix its channels.
+        matches = [device for device in matches if device.host_api == alsa.HOST_API]
     if len(matches) == 1:
         return matches[0]
     if matches:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from halfbeam_service.arrays import load_array
-from halfbeam_service.arrays.files import MAX_FILE_BYTES, parse_geometry
+from halfbeam_service.arrays.formats import MAX_FILE_BYTES, parse_geometry
 from halfbeam_service.errors import InputError
 from tests.support.geometries import CLEAN, EXPECTED, ODAS, SPELLINGS
 
@@ -173,6 +173,11 @@ def test_odas_maps_its_microphones_to_channels(tmp_path):
     array = spec.fit(spec.channels_needed)
     assert array.channels == (2, 4, 5)
     assert_allclose(array.positions, EXPECTED)
+
+
+def test_pulseaudios_usual_pair_lies_across_the_front_with_the_first_on_the_left():
+    pair = load_array("mic_geometry=-0.03,0,0,0.03,0,0")
+    assert_allclose(pair.positions, [[0, 0.03, 0], [0, -0.03, 0]])
 
 
 def test_mic_geometry_needs_no_file():

@@ -1,7 +1,9 @@
+import sys
+
 import pytest
 
 from halfbeam_service.errors import InputError
-from halfbeam_service.sources.portaudio import Device, choose_device
+from halfbeam_service.sources.portaudio import Device, choose_device, load_sounddevice
 
 
 def devices(*names, host_api="ALSA"):
@@ -24,6 +26,25 @@ def test_the_host_api_tells_equal_names_apart():
     with pytest.raises(InputError, match=r"Array \[MME\]\n  0: Array \[ASIO\]"):
         choose_device("Array", both)
     assert choose_device("array [asio", both).host_api == "ASIO"
+
+
+def test_a_card_that_the_sound_server_lists_too_is_opened_directly():
+    served = devices("UMA16v2 Multichannel", "Monitor of UMA16v2", host_api="PulseAudio")
+    assert choose_device("uma16", served + DEVICES).name == UMA_1
+    assert choose_device("uma16v2 multi", served + DEVICES).host_api == "PulseAudio"
+    with pytest.raises(InputError, match="fits 2"):
+        choose_device("uma16", served + DEVICES + devices("UMA16v2: USB Audio (hw:2,0)"))
+
+
+def test_a_portaudio_that_needs_a_sound_server_says_so(tmp_path, monkeypatch):
+    (tmp_path / "sounddevice.py").write_text(
+        "class PortAudioError(Exception): pass\n"
+        "raise PortAudioError('PulseAudio_Initialize: no connection')"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "sounddevice", raising=False)
+    with pytest.raises(InputError, match=r"no connection.*start PipeWire or PulseAudio"):
+        load_sounddevice()
 
 
 def test_an_ambiguous_name_lists_only_what_fits():

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 
 from halfbeam.limits import MAX_WIDTH
-from halfbeam_service.arrays.coordinates import AXES, UNIT, is_number, metres_in
-from halfbeam_service.arrays.rows import Row
+from halfbeam_service.arrays.formats.coordinates import AXES, UNIT, is_number, metres_in
+from halfbeam_service.arrays.formats.rows import Row
 from halfbeam_service.errors import InputError
 
 _FILLER = "(?:mic|microphone|pos|position|coord|coordinate|axis){0,2}"

@@ -3,10 +3,10 @@
 import numpy as np
 
 from halfbeam.geometry import spacings
-from halfbeam_service.arrays.columns import is_axis, whole_numbers
-from halfbeam_service.arrays.coordinates import AXES
+from halfbeam_service.arrays.formats.columns import is_axis, whole_numbers
+from halfbeam_service.arrays.formats.coordinates import AXES
+from halfbeam_service.arrays.formats.rows import Row
 from halfbeam_service.arrays.layout import Positions
-from halfbeam_service.arrays.rows import Row
 
 
 def as_header(row: Row) -> Row | None:

@@ -2,16 +2,15 @@
 
 import io
 import re
-import tokenize
 import warnings
 
 import numpy as np
 from numpy.lib import format as npy
 
-from halfbeam_service.arrays.columns import is_header, whole_numbers
-from halfbeam_service.arrays.coordinates import ZERO, Coordinate, check_count, to_positions
-from halfbeam_service.arrays.layout import Parsed
-from halfbeam_service.arrays.rows import MAX_LINE_LENGTH, MAX_LINES, Row
+from halfbeam_service.arrays.formats.columns import is_header, whole_numbers
+from halfbeam_service.arrays.formats.coordinates import ZERO, Coordinate, check_count, to_positions
+from halfbeam_service.arrays.formats.parsed import Parsed
+from halfbeam_service.arrays.formats.rows import MAX_LINE_LENGTH, MAX_LINES, Row
 from halfbeam_service.errors import InputError
 
 _FORM = "give a matrix with a row of x, y and z in metres for each microphone"
@@ -75,7 +74,7 @@ def parse_npy(data: bytes) -> Parsed:
                 npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
             )
             shape, by_column, dtype = read_header(file)
-    except (ValueError, TypeError, LookupError, SyntaxError, RecursionError, tokenize.TokenError):
+    except Exception:  # The header goes to Python's parser, which can even raise MemoryError.
         raise InputError("its .npy header is damaged; save it again with numpy.save") from None
     if dtype.kind not in "fiu":
         raise InputError("it holds objects or records, not plain numbers; save an array of floats")

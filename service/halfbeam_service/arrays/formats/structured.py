@@ -8,8 +8,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
-from halfbeam_service.arrays.columns import whole_numbers
-from halfbeam_service.arrays.coordinates import (
+from halfbeam_service.arrays.formats.columns import whole_numbers
+from halfbeam_service.arrays.formats.coordinates import (
     AXES,
     ZERO,
     Coordinate,
@@ -17,7 +17,8 @@ from halfbeam_service.arrays.coordinates import (
     metres_in,
     to_positions,
 )
-from halfbeam_service.arrays.layout import Parsed, Positions
+from halfbeam_service.arrays.formats.parsed import Parsed
+from halfbeam_service.arrays.layout import Positions
 from halfbeam_service.errors import InputError
 
 _JSON_FORM = 'write {"positions": [[x, y, z], ...]} with one entry for each microphone'
@@ -65,7 +66,7 @@ def parse_xml(text: str) -> Parsed:
     form = 'Acoular XML has a <pos x="..." y="..." z="..."/> for each microphone'
     try:
         # The text is already decoded, so the declared encoding no longer holds.
-        root = ElementTree.fromstring(re.sub(r"<\?xml[^>]*>", "", text, count=1))
+        root = ElementTree.fromstring(re.sub(r"\A\s*<\?xml[^>]*>", "", text))
     except ElementTree.ParseError as error:
         raise InputError(f"it is not valid XML ({error}); {form}") from None
     except DefusedXmlException:

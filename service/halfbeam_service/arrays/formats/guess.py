@@ -1,19 +1,24 @@
-"""Geometry files: decoding them, and telling the formats apart by content."""
+"""Decoding a geometry file, and telling the formats apart by content."""
 
 import json
 import re
 import unicodedata
-from pathlib import Path
 
 import numpy as np
 
 from halfbeam.geometry import spacings
 from halfbeam_service.arrays.channels import format_channels
-from halfbeam_service.arrays.layout import Layout, Parsed, Positions
-from halfbeam_service.arrays.matrices import is_matrix, parse_matrix, parse_npy
-from halfbeam_service.arrays.settings import is_odas, is_pulseaudio, parse_odas, parse_pulseaudio
-from halfbeam_service.arrays.structured import is_json, parse_json, parse_xml
-from halfbeam_service.arrays.table import parse_table
+from halfbeam_service.arrays.formats.matrices import is_matrix, parse_matrix, parse_npy
+from halfbeam_service.arrays.formats.parsed import Parsed
+from halfbeam_service.arrays.formats.settings import (
+    is_odas,
+    is_pulseaudio,
+    parse_odas,
+    parse_pulseaudio,
+)
+from halfbeam_service.arrays.formats.structured import is_json, parse_json, parse_xml
+from halfbeam_service.arrays.formats.table import parse_table
+from halfbeam_service.arrays.layout import Layout, Positions
 from halfbeam_service.errors import InputError
 
 MAX_FILE_BYTES = 2**20
@@ -27,22 +32,6 @@ _DASHES = re.compile("[\u2010-\u2013\u2212]")
 _INVISIBLE = re.compile(r"[\u200b-\u200f\ufeff\x00\x1a]")
 _PAGE_MARKS = re.compile(r"^(```|//).*", re.MULTILINE)
 _STARTS_AS_JSON = re.compile(r"\s*(\{|\[\s*[][{\d-])")
-
-
-def read_geometry(path: Path) -> Layout:
-    """Read a geometry file in any of the formats."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(
-            f"cannot read the geometry file {path}: {error.strerror}; "
-            "give --array a preset or a file that you can read"
-        ) from None
-    try:
-        return parse_geometry(data, str(path))
-    except InputError as error:
-        raise InputError(f"geometry file {path}: {error}") from None
 
 
 def parse_geometry(data: bytes, name: str) -> Layout:

@@ -5,8 +5,9 @@ import re
 import numpy as np
 
 from halfbeam_service.arrays.channels import MAX_SOURCE_CHANNELS
-from halfbeam_service.arrays.coordinates import AXES, Coordinate, check_count, to_positions
-from halfbeam_service.arrays.layout import Parsed, Positions, Wiring
+from halfbeam_service.arrays.formats.coordinates import AXES, Coordinate, check_count, to_positions
+from halfbeam_service.arrays.formats.parsed import Parsed
+from halfbeam_service.arrays.layout import Positions, Wiring
 from halfbeam_service.errors import InputError
 
 # libconfig's strings and comments. One pattern, since each may hold the other's marks.
@@ -72,7 +73,10 @@ def parse_pulseaudio(text: str) -> Parsed:
             f"its mic_geometry has {len(cells)} values; give x,y,z in metres for each microphone"
         )
     positions = _read_points([cells[start : start + 3] for start in range(0, len(cells), 3)])
-    return Parsed(positions, notes=["its axes are taken as they are, so azimuth 0 is along its +x"])
+    # It has +x to the array's right and +y ahead. Subtracting from 0 gives no -0.0.
+    right, ahead, up = positions.T
+    note = "its +y is ahead, so it becomes +x, and azimuth 0 is along it"
+    return Parsed(np.column_stack([ahead, 0 - right, up]), notes=[note])
 
 
 def _without_comments(text: str) -> str:
@@ -89,7 +93,7 @@ def _channel_map(text: str, microphones: int) -> list[int]:
     if not re.search(r"\bmap(ping)?\s*[=:]", text):
         return list(range(1, microphones + 1))
     cells = [cell.strip() for cell in _list_named("map", text)]
-    channels = [int(cell) for cell in cells if re.fullmatch("0*[1-9][0-9]{0,8}", cell[:20])]
+    channels = [int(cell) for cell in cells if re.fullmatch("0{0,11}[1-9][0-9]{0,8}", cell)]
     if not len(set(channels)) == len(cells) == microphones:
         raise InputError(
             f"its map ({', '.join(cells)[:60]!r}) does not fit its {microphones} microphones; "

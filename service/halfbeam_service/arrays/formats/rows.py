@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from halfbeam_service.arrays.coordinates import UNIT, is_number
+from halfbeam_service.arrays.formats.coordinates import UNIT, is_number
 from halfbeam_service.errors import InputError
 
 MAX_LINES = 5000

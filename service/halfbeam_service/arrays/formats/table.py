@@ -2,14 +2,14 @@
 
 import re
 
-from halfbeam_service.arrays.columns import (
+from halfbeam_service.arrays.formats.columns import (
     Column,
     is_header,
     named_columns,
     unnamed_columns,
     whole_numbers,
 )
-from halfbeam_service.arrays.coordinates import (
+from halfbeam_service.arrays.formats.coordinates import (
     AXES,
     ZERO,
     Coordinate,
@@ -18,9 +18,9 @@ from halfbeam_service.arrays.coordinates import (
     metres_in,
     to_positions,
 )
-from halfbeam_service.arrays.frames import as_header, first_stands_apart, has_bare_index
-from halfbeam_service.arrays.layout import Parsed
-from halfbeam_service.arrays.rows import SEPARATORS, Row, Sheet, split_rows, split_sheet
+from halfbeam_service.arrays.formats.frames import as_header, first_stands_apart, has_bare_index
+from halfbeam_service.arrays.formats.parsed import Parsed
+from halfbeam_service.arrays.formats.rows import SEPARATORS, Row, Sheet, split_rows, split_sheet
 from halfbeam_service.errors import InputError
 
 _FORM = "give a header x,y,z and a row of numbers for each microphone"
