@@ -3,6 +3,7 @@
 from halfbeam_service.arrays.models import choose_array, preset_for_device
 from halfbeam_service.arrays.rotation import RotationMender, find_rotation
 from halfbeam_service.arrays.spec import Array, ArraySpec, load_array
+from halfbeam_service.arrays.unknown import load_microphones
 
 __all__ = [
     "Array",
@@ -11,5 +12,6 @@ __all__ = [
     "choose_array",
     "find_rotation",
     "load_array",
+    "load_microphones",
     "preset_for_device",
 ]

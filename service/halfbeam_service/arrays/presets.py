@@ -10,6 +10,8 @@ from halfbeam_service.arrays.layout import Layout, Positions, Wiring
 from halfbeam_service.arrays.models import MODELS
 from halfbeam_service.errors import InputError
 
+UNKNOWN = "unknown"
+
 DESCRIPTIONS = {
     "grid-8x8": "64 microphones 20 mm apart, upright, numbered down each column from +y",
     "grid-8+8": "Its first and last columns: 16 channels, or 1-8,57-64 of 64",
@@ -23,6 +25,18 @@ _OUTER_COLUMNS = (*range(1, 9), *range(57, 65))
 
 _EXAMPLES = {"line": "line:4:0.05", "ring": "ring:6:0.045", "grid": "grid:4x4:0.042"}
 _COUNT = "([0-9]{1,9})"
+
+
+def is_unknown(name: str) -> bool:
+    return name.strip().lower() == UNKNOWN
+
+
+def needs_positions(purpose: str) -> str:
+    """The refusal of whatever needs directions."""
+    return (
+        f"{purpose} needs directions, and with --array unknown there are none, as the "
+        "microphones' positions are not known; give --array a preset or a geometry file"
+    )
 
 
 def find_preset(name: str) -> Layout | None:

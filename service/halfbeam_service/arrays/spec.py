@@ -15,15 +15,27 @@ from halfbeam.geometry import spacings
 from halfbeam_service.arrays.channels import format_channels, parse_channels
 from halfbeam_service.arrays.formats import MAX_FILE_BYTES, parse_geometry
 from halfbeam_service.arrays.layout import Layout, Positions
-from halfbeam_service.arrays.presets import DESCRIPTIONS, find_preset
+from halfbeam_service.arrays.presets import (
+    DESCRIPTIONS,
+    UNKNOWN,
+    find_preset,
+    is_unknown,
+    needs_positions,
+)
 from halfbeam_service.errors import InputError
 
 logger = logging.getLogger(__name__)
 
+# The channels that an option names, or None if it was not given.
+Named = tuple[int, ...] | None
+
 
 @dataclass(frozen=True, eq=False)
 class Array:
-    """The microphones in use: positions in metres, (mics, 3), and the source's channel of each."""
+    """The microphones in use: the source's channel of each, and their positions in metres.
+
+    Those are (mics, 3), or (0, 3) if they are unknown.
+    """
 
     positions: Positions
     channels: tuple[int, ...]
@@ -31,6 +43,19 @@ class Array:
     references: tuple[int, ...] = ()
     # If the source's channels may come rotated, the loopback channels that show it.
     rotating_loopback: tuple[int, ...] = ()
+
+    @property
+    def is_blind(self) -> bool:
+        return not len(self.positions)
+
+    @property
+    def geometry(self) -> Positions | int:
+        """What the core takes: the positions, or else the number of microphones."""
+        return len(self.channels) if self.is_blind else self.positions
+
+    def require_positions(self, purpose: str) -> None:
+        if self.is_blind:
+            raise InputError(needs_positions(purpose))
 
     def select(self, block: NDArray[np.float32]) -> NDArray[np.float32]:
         """Copy out of a block: (frames, source channels) -> (frames, mics + references)."""
@@ -68,12 +93,7 @@ class ArraySpec:
     def fit(self, source_channels: int, source_name: str = "the source") -> Array:
         """Return the microphones and references in use in a source with this many channels."""
         has = f"{source_name} has {_count(source_channels, 'channel')}"
-        for option, named in ("--channels", self.channels), ("--reference", self.references):
-            if named and max(named) > source_channels:
-                raise InputError(
-                    f"{option} names channel {max(named)}, but {has}; "
-                    f"name channels up to {source_channels}"
-                )
+        check_named(self.channels, self.references, source_channels, source_name)
         row_channels = self._row_channels(source_channels)
         if row_channels is None:
             if self.references:
@@ -182,14 +202,8 @@ def load_array(
     """
     spec = ArraySpec(
         _load_layout(array) if isinstance(array, str) else _read_geometry(Path(array)),
-        None if channels is None else parse_channels(channels),
-        None if references is None else _parse_references(references),
+        *parse_roles(channels, references),
     )
-    if shared := set(spec.references or ()) & set(spec.channels or ()):
-        raise InputError(
-            f"--reference names channel {min(shared)}, which --channels names as a microphone; "
-            "a channel is one or the other"
-        )
     microphones = spec.microphones()
     used = len(microphones.channels)
     if not limits.MIN_MICROPHONES <= used <= max_microphones:
@@ -201,6 +215,27 @@ def load_array(
         )
     _check_spacing(microphones, spec.layout.name)
     return spec
+
+
+def parse_roles(channels: str | None, references: str | None) -> tuple[Named, Named]:
+    """Read --channels and --reference."""
+    microphones = None if channels is None else parse_channels(channels)
+    loudspeakers = None if references is None else _parse_references(references)
+    if shared := set(microphones or ()) & set(loudspeakers or ()):
+        raise InputError(
+            f"--reference names channel {min(shared)}, which --channels names as a microphone; "
+            "a channel is one or the other"
+        )
+    return microphones, loudspeakers
+
+
+def check_named(channels: Named, references: Named, source_channels: int, source_name: str) -> None:
+    for option, named in ("--channels", channels), ("--reference", references):
+        if named and max(named) > source_channels:
+            raise InputError(
+                f"{option} names channel {max(named)}, but {source_name} has "
+                f"{_count(source_channels, 'channel')}; name channels up to {source_channels}"
+            )
 
 
 def _parse_references(text: str) -> tuple[int, ...]:
@@ -217,12 +252,16 @@ def _parse_references(text: str) -> tuple[int, ...]:
 
 def _load_layout(array: str) -> Layout:
     """Return the preset of this name, or else read the geometry file."""
+    if is_unknown(array):
+        raise InputError(needs_positions("this command"))
     if preset := find_preset(array):
         return preset
     if array.startswith("mic_geometry="):
         return parse_geometry(os.fsencode(array), "mic_geometry")
     if not os.path.lexists(array):
-        similar = difflib.get_close_matches(array.lower(), DESCRIPTIONS, n=1, cutoff=0.7)
+        similar = difflib.get_close_matches(
+            array.lower(), [*DESCRIPTIONS, UNKNOWN], n=1, cutoff=0.7
+        )
         guess = f" (did you mean {similar[0]}?)" if similar else ""
         raise InputError(
             f"the array '{array}' is neither a preset nor a file that exists{guess}; "
