@@ -7,11 +7,18 @@ from collections import defaultdict
 
 import numpy as np
 
+from halfbeam import Aim
 from halfbeam_service.arrays import load_array
-from halfbeam_service.sources.base import Audio
+from halfbeam_service.pipeline.sink import Sink
+from halfbeam_service.stream.items import Audio
+from halfbeam_service.stream.setup import Setup
 from tests.support.service import WAIT_SECONDS, wait_until
 
 ARRAY = load_array("ring:4:0.05", None).fit(4, "the fake source")
+
+
+def setup_for(source, azimuth=None, array=ARRAY, **more):
+    return Setup(source.sample_rate, source.channels, array, Aim(azimuth), **more)
 
 
 class FakeSource:
@@ -46,7 +53,7 @@ class FakeSource:
                 self._items.task_done()
 
 
-class KeepingSink:
+class KeepingSink(Sink):
     """`log` has the gaps and removals, each with the number of samples that came before it."""
 
     def __init__(self):
@@ -54,7 +61,7 @@ class KeepingSink:
         self.stamps = []
         self.log = []
         self.events = []
-        self.talker_events = []
+        self.inputs = []
         self.samples = 0
         self.flowing = threading.Event()
         self.flowing.set()
@@ -67,24 +74,23 @@ class KeepingSink:
         """Wait for the reason of the end, or for the error."""
         return self._outcome.get(timeout=WAIT_SECONDS)
 
-    def voices(self, voices, position, captured_at):
-        for target, voice in voices.items():
+    def voices(self, voices):
+        for target, voice in voices.blocks.items():
             self.blocks[target].append(voice)
-        self.stamps.append((position, captured_at))
-        self.samples += len(voices["microphone"])
+        self.stamps.append((voices.position, voices.captured_at))
+        self.samples += voices.samples
         self.flowing.wait()
+
+    def input(self, item):
+        self.inputs.append(item)
 
     def gap(self, samples, reason):
         self.log.append((self.samples, reason, samples))
 
-    def target_event(self, event):
+    def event(self, event):
         self.events.append(event)
-
-    def talker_event(self, event):
-        self.talker_events.append(event)
-
-    def target_removed(self, target):
-        self.log.append((self.samples, "removed", target))
+        if event.type == "removed":
+            self.log.append((self.samples, "removed", event.target))
 
     def end(self, reason):
         self._outcome.put(reason)

@@ -18,7 +18,8 @@ from halfbeam_service.arrays.formats import MAX_FILE_BYTES
 from halfbeam_service.audio.file import AudioFile
 from halfbeam_service.errors import InputError
 from halfbeam_service.recording import sidecar
-from halfbeam_service.sources.base import Everyone, Gap, Lock, Mute, Remove, Turn
+from halfbeam_service.stream.changes import Everyone, Gap, Lock, Mute, Remove, Turn
+from halfbeam_service.stream.setup import Setup
 from halfbeam_service.wire import messages, pcm, requests
 from tests.support.geometries import ODAS, SPELLINGS
 
@@ -94,7 +95,7 @@ def check_sidecar(data):
         assert found.array.positions.shape == (len(set(found.array.channels)), 3)
         # What was read can be written and read again.
         entries = b"".join(sidecar.entry(sample, change) for sample, change in found.script)
-        opening = sidecar.opening(found.sample_rate, found.array, found.aim)
+        opening = sidecar.opening(found)
         path.write_bytes(opening + entries + sidecar.CLOSING)
         try:
             assert list(sidecar.read_sidecar(path).script) == list(found.script)
@@ -103,7 +104,7 @@ def check_sidecar(data):
 
 
 def sidecar_seeds():
-    opening = sidecar.opening(16_000, load_array("respeaker-usb").fit(6), Aim(10, 5, 1.5))
+    opening = sidecar.opening(Setup(16_000, 6, load_array("respeaker-usb").fit(6), Aim(10, 5, 1.5)))
     changes = [Mute(True), Gap(5, "device_lost"), Lock("main"), Turn(3), Everyone(), Remove("main")]
     for change in changes:
         yield opening + sidecar.entry(7, change) + sidecar.CLOSING

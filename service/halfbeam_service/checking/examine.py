@@ -14,7 +14,7 @@ from halfbeam_service.checking.orders import Order
 from halfbeam_service.checking.report import Input, Report
 from halfbeam_service.checking.roles import Role, role
 from halfbeam_service.checking.takes import Place, Take
-from halfbeam_service.sources.base import Alert
+from halfbeam_service.stream.items import Alert
 
 FLOOR_DBFS = -120.0
 LOUDEST = 2.0**32

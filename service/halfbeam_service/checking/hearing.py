@@ -18,7 +18,7 @@ from halfbeam.frontend.intake import Intake, Peaks
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam_service.arrays.layout import Positions
 from halfbeam_service.checking.takes import Take
-from halfbeam_service.sources.base import Samples
+from halfbeam_service.stream.items import Samples
 
 Channels = tuple[int, ...]  # the source's numbers, from 1, for the rows of the positions
 

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from halfbeam_service.checking.roles import Role
-from halfbeam_service.sources.base import Alert
+from halfbeam_service.stream.items import Alert
 
 Geometry = Literal["fits", "misfit", "unknown"]
 

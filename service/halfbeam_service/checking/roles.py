@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from halfbeam_service.sources.base import Samples
+from halfbeam_service.stream.items import Samples
 
 Role = Literal["microphone", "processed", "loopback", "silent", "unknown"]
 

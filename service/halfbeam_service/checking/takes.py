@@ -8,7 +8,9 @@ import numpy as np
 
 from halfbeam_service.audio.reader import Recording
 from halfbeam_service.errors import InputError
-from halfbeam_service.sources.base import Audio, Gap, Item, Samples, Source
+from halfbeam_service.sources.base import Source
+from halfbeam_service.stream.changes import Gap
+from halfbeam_service.stream.items import Audio, Item, Samples
 
 MAX_SECONDS, MAX_SAMPLES = 30, 2**25  # of a recording; the second is 128 MiB
 LIVE_SECONDS = 10

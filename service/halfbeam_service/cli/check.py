@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from halfbeam_service.cli.options import ArrayOption, ChannelsOption, build_aim
+from halfbeam_service.cli.options import ArrayOption, ChannelsOption
 from halfbeam_service.cli.progress import progress_bar
 from halfbeam_service.errors import InputError
+from halfbeam_service.stream.options import Options
 
 if TYPE_CHECKING:
     from halfbeam_service.arrays import Array
@@ -67,55 +68,39 @@ def check(
     from halfbeam_service.checking.examine import examine
     from halfbeam_service.pipeline.compiling import compile_kernels
 
-    build_aim(azimuth, None, None, False)  # refuses an azimuth that is not a number
+    aim = None if azimuth is None else {"azimuth": azimuth}  # so that a bad one is refused
+    options = Options(
+        array, channels, aim=aim, input_rate=input_rate, input_channels=input_channels
+    )
     if device is not None and recording is None:
-        take, microphones = _listen(device, array, channels, azimuth, input_rate, input_channels)
+        take, microphones = _listen(device, options, azimuth)
     elif recording is None or device is not None:
         raise InputError("give either a RECORDING or --device NAME, from `halfbeam devices`")
     elif input_rate is not None or input_channels is not None:
         raise InputError("--input-rate and --input-channels are for --device; a file has its own")
     else:
-        take, microphones = _read(recording, array, channels, azimuth)
+        take, microphones = _read(recording, options, azimuth)
     compile_kernels(references=False)
     report = examine(take, microphones)
     typer.echo(json.dumps(report.as_json()) if as_json else report.as_text())
     raise typer.Exit(0 if report.ok else 1)
 
 
-def _read(
-    path: Path, array: str | None, channels: str | None, azimuth: float | None
-) -> "tuple[Take, Array]":
+def _read(path: Path, options: Options, azimuth: float | None) -> "tuple[Take, Array]":
     from halfbeam_service.audio.reader import open_recording
     from halfbeam_service.checking.takes import read_take
-    from halfbeam_service.recording.playback import plan_playback
+    from halfbeam_service.recording.plan import plan_replay
 
     with open_recording(path) as reader:
-        microphones = plan_playback(path, reader, array, channels, aim=None).array
+        microphones = plan_replay(path, reader, options).array
         return read_take(reader, azimuth), microphones
 
 
-def _listen(
-    device: str,
-    array: str | None,
-    channels: str | None,
-    azimuth: float | None,
-    input_rate: int | None,
-    input_channels: int | None,
-) -> "tuple[Take, Array]":
+def _listen(device: str, options: Options, azimuth: float | None) -> "tuple[Take, Array]":
+    from halfbeam_service.application.opening import open_device
     from halfbeam_service.checking.takes import LIVE_SECONDS, record_take
-    from halfbeam_service.cli.serve_source import SourceOptions, open_device
 
-    options = SourceOptions(
-        array,
-        channels,
-        reference=None,
-        aim=None,
-        everyone=None,
-        denoise=None,
-        input_rate=input_rate,
-        input_channels=input_channels,
-    )
-    opened = open_device([device], options)
+    opened = open_device(device, options)
     typer.echo(opened.introduction, err=True)
     with progress_bar("Listening", LIVE_SECONDS * opened.source.sample_rate) as advance:
-        return record_take(opened.source, azimuth, logger.info, advance), opened.array
+        return record_take(opened.source, azimuth, logger.info, advance), opened.setup.array

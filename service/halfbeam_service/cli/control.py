@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from halfbeam_service.cli import options
-from halfbeam_service.cli.angles import round_azimuth
 from halfbeam_service.errors import InputError
+from halfbeam_service.stream.angles import round_azimuth
 
 if TYPE_CHECKING:
     from halfbeam_service.client import Client
@@ -45,29 +45,12 @@ def steer(
     url: UrlArgument = DEFAULT_URL,
     token: TokenOption = None,
     target: TargetOption = "main",
-    azimuth: options.AzimuthOption = None,
-    elevation: options.ElevationOption = None,
-    distance: options.DistanceOption = None,
-    no_track: options.NoTrackOption = False,
-    anyone: Annotated[
-        bool, typer.Option("--anyone", help="The voice is whoever is speaking.")
-    ] = False,
-    within: Annotated[
-        float | None,
-        typer.Option(metavar="DEGREES", help="With --anyone: only talkers this near --azimuth."),
-    ] = None,
+    *,
+    aim: options.AimOptions,
 ) -> None:
     """Replace a target's whole aim, or add a target."""
     with _service(url, token) as client:
-        client.steer(
-            target,
-            azimuth=azimuth,
-            elevation=elevation or 0.0,
-            distance=distance,
-            track=not no_track,
-            anyone=anyone,
-            within=within,
-        )
+        client.steer(target, **aim)
         state = client.status().targets.get(target)
     if state is not None:
         typer.echo(f"{target}: {_describe_aim(state)}")

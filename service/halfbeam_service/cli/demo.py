@@ -8,13 +8,10 @@ from typing import Annotated
 import typer
 
 from halfbeam_service.cli import options
-from halfbeam_service.cli.server_options import with_server_options
-from halfbeam_service.server.settings import ServerSettings
+from halfbeam_service.cli.server_options import ServerOptions
 from halfbeam_service.startup import load_lean
 
 logger = logging.getLogger(__name__)
-
-ARRAY = "grid-8+8"
 
 WELCOME = """\
 A woman (40 degrees to the left) and a man (40 to the right) talk at once in a simulated room.
@@ -55,7 +52,6 @@ Wrote {recording} (64 channels, 48 kHz, 30 s) and its geometry, {geometry}. Try:
   halfbeam serve {recording} --array grid-8+8 --everyone --loop"""
 
 
-@with_server_options
 def demo(
     save: Annotated[
         Path | None,
@@ -78,7 +74,7 @@ def demo(
     virtual_mic: options.VirtualMicOption = False,
     force: options.ForceOption = False,
     *,
-    settings: ServerSettings,
+    settings: ServerOptions,
 ) -> None:
     """Stream one of two talkers in a simulated room, or their conversation. Needs no hardware.
 
@@ -89,27 +85,19 @@ def demo(
         _save(save, conversation, force)
         return
 
-    from halfbeam_service.arrays import load_array
-    from halfbeam_service.cli.serve_source import OpenedSource
-    from halfbeam_service.cli.streaming import stream
+    from halfbeam_service.application import live
+    from halfbeam_service.application.demo import open_demo
     from halfbeam_service.demo import TALKERS
-    from halfbeam_service.demo.reader import SceneReader
-    from halfbeam_service.sources.replay import ReplaySource
 
-    everyone = everyone or (conversation and not anyone)
     middle = None if within is None else TALKERS["woman"].azimuth
-    aim = options.build_aim(middle, None, None, False, anyone, everyone, within)
-    each = options.build_everyone(everyone, aim)
-    array = load_array(ARRAY).fit(64, "the demo")
-    opened = OpenedSource(
-        source=ReplaySource(SceneReader(array.channels, conversation), "the demo", loop=True),
-        array=array,
-        aim=aim or TALKERS["woman"],
-        opening=[each] if each else [],
-        denoise=bool(denoise),
-        introduction=CONVERSATION_WELCOME if conversation else MODE_WELCOME if aim else WELCOME,
+    given = options.read_options(
+        aim=options.read_aim(middle, anyone=anyone, within=within),
+        everyone=everyone or (conversation and not anyone),
+        denoise=denoise,
     )
-    stream(opened, settings, virtual_mic=virtual_mic)
+    welcome = CONVERSATION_WELCOME if conversation else MODE_WELCOME if given.aim else WELCOME
+    opened = open_demo(given, conversation, welcome)
+    live.serve(opened, settings, live.Live(virtual_mic=virtual_mic))
 
 
 def _save(folder: Path, conversation: bool, force: bool) -> None:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from halfbeam_service.cli.angles import round_azimuth
 from halfbeam_service.cli.options import (
     ArrayOption,
     ChannelsOption,
@@ -17,11 +16,13 @@ from halfbeam_service.cli.options import (
     RecordingArgument,
 )
 from halfbeam_service.cli.progress import progress_bar
+from halfbeam_service.stream.angles import round_azimuth
+from halfbeam_service.stream.options import Options
 
 if TYPE_CHECKING:
     from halfbeam import Direction, Locator
-    from halfbeam_service.arrays import Array
     from halfbeam_service.audio.reader import Recording
+    from halfbeam_service.stream.setup import Setup
 
 logger = logging.getLogger(__name__)
 
@@ -42,17 +43,17 @@ def locate(
     """
     from halfbeam_service.audio.reader import open_recording
     from halfbeam_service.audio.writer import refuse_to_overwrite
-    from halfbeam_service.recording.playback import plan_playback
+    from halfbeam_service.recording.plan import plan_replay
 
     with open_recording(recording) as reader, ExitStack() as plotting:
-        microphones = plan_playback(recording, reader, array, channels, aim=None).array
+        setup = plan_replay(recording, reader, Options(array, channels))
         if plot:
             from halfbeam_service.plots.saving import figure_for
             from halfbeam_service.plots.sound_map import plot_sound_map
 
             refuse_to_overwrite(plot, [*reader.paths, Path(array or recording)])
             figure = plotting.enter_context(figure_for(plot, force=force))
-        locator = _listen_through(reader, microphones)
+        locator = _listen_through(reader, setup)
         directions = locator.directions()
         if plot:
             plot_sound_map(figure, locator.sound_map(), directions, str(recording))
@@ -68,18 +69,17 @@ def locate(
             typer.echo(f"{azimuth:7.0f}  {found.elevation:z9.0f}  {found.strength:8.2f}")
 
 
-def _listen_through(reader: "Recording", microphones: "Array") -> "Locator":
+def _listen_through(reader: "Recording", setup: "Setup") -> "Locator":
     from halfbeam import Locator
-    from halfbeam_service.arrays import RotationMender
     from halfbeam_service.pipeline.compiling import compile_kernels
+    from halfbeam_service.pipeline.mending import mender_for
 
     compile_kernels(references=False)
+    microphones, mend = setup.array, mender_for(setup)
     locator = Locator(microphones.positions, reader.sample_rate)
-    loopback = microphones.rotating_loopback
-    mender = RotationMender(loopback, reader.channels, reader.sample_rate) if loopback else None
     with progress_bar("Locating", reader.frames) as advance:
         while len(block := reader.read(_BLOCK_FRAMES)):
-            selected = microphones.select(mender.process(block) if mender else block)
+            selected = microphones.select(mend(block) if mend else block)
             locator.process(selected[:, : len(microphones.channels)])
             advance(len(block))
     return locator

@@ -18,6 +18,7 @@ from halfbeam_service.cli import (
     locate,
     serve,
 )
+from halfbeam_service.cli.groups import with_groups
 from halfbeam_service.errors import InputError
 
 # With these context settings, a command's parameter `port` can also be set as HALFBEAM_PORT.
@@ -34,16 +35,13 @@ app = typer.Typer(
 )
 
 # In the order that --help lists them.
-app.command(context_settings=FROM_ENVIRONMENT)(demo.demo)
-app.command(context_settings=FROM_ENVIRONMENT)(serve.serve)
-app.command()(extract.extract)
-app.command()(locate.locate)
-app.command()(listen.listen)
-for command in (control.status, control.steer, control.lock, control.mute, control.unmute):
-    app.command()(command)
-app.command()(check.check)
-app.command()(devices.devices)
-app.command()(arrays.arrays)
+for command in (
+    *(demo.demo, serve.serve, extract.extract, locate.locate, listen.listen),
+    *(control.status, control.steer, control.lock, control.mute, control.unmute),
+    *(check.check, devices.devices, arrays.arrays),
+):
+    settings = FROM_ENVIRONMENT if command in (demo.demo, serve.serve) else {}
+    app.command(context_settings=settings)(with_groups(command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,15 +1,13 @@
 """Options that several commands share. Name each parameter after its flag."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
+from halfbeam_service.cli.groups import Group
 from halfbeam_service.errors import InputError
-
-if TYPE_CHECKING:
-    from halfbeam import Aim
-    from halfbeam_service.sources.base import Everyone
+from halfbeam_service.stream.options import Options
 
 RecordingArgument = Annotated[
     Path,
@@ -42,22 +40,6 @@ AzimuthOption = Annotated[
         "Default: the main talker is found and kept.",
     ),
 ]
-ElevationOption = Annotated[
-    float | None,
-    typer.Option(
-        "--elevation", metavar="DEGREES", help="From -90 to 90, upwards (+z). Default: 0."
-    ),
-]
-DistanceOption = Annotated[
-    float | None,
-    typer.Option(
-        "--distance", metavar="METRES", help="From the array's centre. Default: far away."
-    ),
-]
-NoTrackOption = Annotated[
-    bool, typer.Option("--no-track", help="Hold the aim still instead of following the talker.")
-]
-
 AnyoneOption = Annotated[
     bool, typer.Option("--anyone", help="Keep whoever is speaking, and both when two overlap.")
 ]
@@ -107,54 +89,63 @@ PlotOption = Annotated[
 ]
 
 
-def build_aim(
-    azimuth: float | None,
-    elevation: float | None,
-    distance: float | None,
-    no_track: bool,
-    anyone: bool = False,
-    everyone: bool = False,
-    within: float | None = None,
-) -> "Aim | None":
-    """Return the main target's aim, or None if no option gives one.
+def read_aim(
+    azimuth: AzimuthOption = None,
+    elevation: Annotated[
+        float | None, typer.Option(metavar="DEGREES", help="From -90 to 90, upwards. Default: 0.")
+    ] = None,
+    distance: Annotated[
+        float | None,
+        typer.Option(metavar="METRES", help="From the array's centre. Default: far away."),
+    ] = None,
+    no_track: Annotated[
+        bool, typer.Option("--no-track", help="Hold the aim still instead of following the talker.")
+    ] = False,
+    anyone: AnyoneOption = False,
+    within: WithinOption = None,
+) -> dict[str, Any]:
+    """Return those fields of an aim that were given."""
+    aim = {"azimuth": azimuth, "elevation": elevation, "distance": distance, "within": within}
+    aim |= {"track": False if no_track else None, "anyone": anyone or None}
+    return {name: value for name, value in aim.items() if value is not None}
 
-    Beside everyone's own targets, it is whoever is speaking, unless it is aimed at one of them.
-    """
-    from halfbeam import Aim
 
-    if anyone and everyone:
+AimOptions = Annotated[dict[str, Any], Group(read_aim)]
+
+
+def read_options(
+    *,
+    array: ArrayOption = None,
+    channels: ChannelsOption = None,
+    reference: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CHANNELS|playback|none",
+            help="What the loudspeakers play, to cancel their echo: channels such as 7,8, or for "
+            "`serve` whatever this computer plays. Default: a preset's loopback channels.",
+        ),
+    ] = None,
+    aim: AimOptions,
+    everyone: EveryoneOption = False,
+    denoise: DenoiseOption = None,
+) -> Options:
+    """Beside everyone's own targets, the main one is whoever speaks, unless it is aimed at one."""
+    if "anyone" in aim and everyone:
         raise InputError(
             "--anyone and --everyone exclude each other: give --anyone for one voice that carries "
             "whoever is speaking, or --everyone for a voice for each talker"
         )
-    if within is not None and azimuth is None:
+    if "within" in aim and "azimuth" not in aim:
         raise InputError("--within needs --azimuth, the middle of the sector; give both or neither")
-    if within is not None and not (anyone or everyone):
+    if "within" in aim and not ("anyone" in aim or everyone):
         raise InputError("--within needs --anyone or --everyone; add one, or leave out --within")
-    anyone = anyone or (everyone and (azimuth is None or within is not None))
-    if azimuth is None and elevation is None and distance is None and not (no_track or anyone):
-        return None
-    try:
-        return Aim(
-            azimuth, elevation or 0.0, distance, track=not no_track, anyone=anyone, within=within
-        )
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    if everyone and ("azimuth" not in aim or "within" in aim):
+        aim = {**aim, "anyone": True}
+    return Options(array, channels, reference, aim or None, everyone, denoise)
 
 
-def build_everyone(everyone: bool, aim: "Aim | None") -> "Everyone | None":
-    """Return what --everyone asks for, given the aim from the same options."""
-    from halfbeam_service.sources.base import Everyone
-
-    if not everyone:
-        return None
-    if aim is None or aim.within is None:
-        return Everyone()
-    return Everyone(True, aim.azimuth, aim.elevation, aim.within)
-
-
-def is_playback(reference: str | None) -> bool:
-    return reference is not None and reference.strip().lower() == "playback"
+# What `serve` and `extract` share.
+RunOptions = Annotated[Options, Group(read_options)]
 
 
 def build_gain(gain: str) -> float | Literal["auto"]:

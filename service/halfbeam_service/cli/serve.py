@@ -2,21 +2,19 @@
 
 import os
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from halfbeam_service.cli import options
-from halfbeam_service.cli.server_options import with_server_options
+from halfbeam_service.cli import options as shared
+from halfbeam_service.cli.groups import option_names
+from halfbeam_service.cli.server_options import ServerOptions
 from halfbeam_service.errors import InputError
-from halfbeam_service.server.settings import ServerSettings
 from halfbeam_service.startup import load_lean
 
-# Options that need a source, and those that need a certain kind.
-ARRAY_AND_AIM = ("array", "channels", "azimuth", "elevation", "distance", "no_track")
-MODES = ("anyone", "everyone", "within", "denoise", "reference", "virtual_mic")
-ANY_SOURCE = (*ARRAY_AND_AIM, *MODES, "wait_for_client", "record", "muted")
+# Options that need a certain kind of source. All but the server's own need some source.
 ONLY_FOR = {
     "loop": ("a recording",),
     "input_rate": ("standard input", "a device"),
@@ -25,9 +23,9 @@ ONLY_FOR = {
 }
 
 
-@with_server_options
 def serve(
     context: typer.Context,
+    *,
     recording: Annotated[
         str | None,
         typer.Argument(
@@ -41,25 +39,8 @@ def serve(
             metavar="NAME|N", help="A name from `halfbeam devices`, a part of it, or its number."
         ),
     ] = None,
-    array: options.ArrayOption = None,
-    channels: options.ChannelsOption = None,
-    azimuth: options.AzimuthOption = None,
-    elevation: options.ElevationOption = None,
-    distance: options.DistanceOption = None,
-    no_track: options.NoTrackOption = False,
-    anyone: options.AnyoneOption = False,
-    everyone: options.EveryoneOption = False,
-    within: options.WithinOption = None,
-    denoise: options.DenoiseOption = None,
-    reference: Annotated[
-        str | None,
-        typer.Option(
-            metavar="CHANNELS|playback|none",
-            help="What the loudspeakers play, to cancel their echo: channels such as 7,8, or "
-            "whatever this computer plays. Default: a preset's loopback channels.",
-        ),
-    ] = None,
-    virtual_mic: options.VirtualMicOption = False,
+    options: shared.RunOptions,
+    virtual_mic: shared.VirtualMicOption = False,
     input_rate: Annotated[
         int | None,
         typer.Option(metavar="HZ", help="Needed for standard input. A device tries 48000."),
@@ -83,8 +64,7 @@ def serve(
     muted: Annotated[
         bool, typer.Option("--muted", help="Start muted, until `halfbeam unmute`.")
     ] = False,
-    *,
-    settings: ServerSettings,
+    settings: ServerOptions,
 ) -> None:
     """Stream the voice from a device, a recording or standard input.
 
@@ -92,55 +72,48 @@ def serve(
     set in the environment, as HALFBEAM_ARRAY and so on.
     """
     load_lean()
-    from halfbeam_service.cli import serve_source, streaming
+    from halfbeam_service.application import live, opening
     from halfbeam_service.server.run import run
+    from halfbeam_service.sources.portaudio import TWO_DEVICES
 
     if device and _given_in(context, "device") == "ENVIRONMENT":
         device = [os.environ["HALFBEAM_DEVICE"]]  # typer has split it at its spaces
     if recording is not None and device:
         raise InputError(f"give one source: either {recording} or --device {device[0]}")
-    aim = options.build_aim(azimuth, elevation, distance, no_track, anyone, everyone, within)
-    playback = options.is_playback(reference)
-    given = serve_source.SourceOptions(
-        array=array,
-        channels=channels,
-        reference="none" if playback else reference,
-        aim=aim,
-        everyone=options.build_everyone(everyone, aim),
-        denoise=denoise,
+    if device and len(device) > 1:
+        raise InputError(TWO_DEVICES)
+    playback = options.reference_is("playback")
+    options = replace(
+        options,
+        reference="none" if playback else options.reference,
         input_rate=input_rate,
         input_channels=input_channels,
+        input_encoding=input_encoding,
     )
-
     with ExitStack() as stack:
         if device:
             _refuse_unused(context, "a device")
-            opened = serve_source.open_device(device, given)
+            opened = opening.open_device(device[0], options)
         elif recording == "-":
             _refuse_unused(context, "standard input")
-            opened = serve_source.open_stdin(input_encoding, given)
+            opened = opening.open_stdin(options)
         elif recording is not None:
             _refuse_unused(context, "a recording")
-            opened = stack.enter_context(serve_source.open_replay(Path(recording), given, loop))
+            opened = stack.enter_context(opening.open_replay(Path(recording), options, loop))
         else:
             _refuse_unused(context, None)
             run(None, settings)
             return
-        streaming.stream(
-            opened,
-            settings,
-            playback=playback,
-            virtual_mic=virtual_mic,
-            record=record,
-            wait_for_client=wait_for_client,
-            muted=muted,
+        live.serve(
+            opened, settings, live.Live(playback, virtual_mic, record, wait_for_client, muted)
         )
 
 
 def _refuse_unused(context: typer.Context, source: str | None) -> None:
     """Only what was typed: one environment may serve commands with different sources."""
-    for name in (*ANY_SOURCE, *ONLY_FOR):
-        if _given_in(context, name) != "COMMANDLINE":
+    of_server = option_names(ServerOptions)
+    for name in context.params:
+        if name in of_server or _given_in(context, name) != "COMMANDLINE":
             continue
         flag = "--" + name.replace("_", "-")
         if source is None:

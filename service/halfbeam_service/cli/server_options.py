@@ -1,30 +1,13 @@
 """The options that `serve` and `demo` share."""
 
-import functools
-import inspect
-from collections.abc import Callable
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from halfbeam_service.cli.groups import Group
 from halfbeam_service.server.settings import ServerSettings
-
-
-def with_server_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's parameter `settings: ServerSettings` by the options that fill it."""
-    options = inspect.signature(_read_settings).parameters
-    own = inspect.signature(command, eval_str=True).parameters
-
-    @functools.wraps(command)
-    def wrapper(**arguments: Any) -> None:
-        settings = _read_settings(**{name: arguments.pop(name) for name in options})
-        command(**arguments, settings=settings)
-
-    parameters = [*(own[name] for name in own if name != "settings"), *options.values()]
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return wrapper
 
 
 def _option(name: str, metavar: str, help: str, **limits: Any) -> Any:
@@ -34,6 +17,38 @@ def _option(name: str, metavar: str, help: str, **limits: Any) -> Any:
 
 def _limit(name: str, help: str, least: int = 0) -> Any:
     return _option(name, "N", help, min=least)
+
+
+@dataclass(frozen=True)
+class _Limits:
+    max_listeners: Annotated[
+        int, _limit("max-listeners", "Clients of /v1/stream, and as many of /v1/events.")
+    ] = ServerSettings.max_listeners
+    max_formats: Annotated[
+        int, _limit("max-formats", "Combinations of target, gain, rate, encoding and denoise.", 1)
+    ] = ServerSettings.max_formats
+    max_duplex: Annotated[int, _limit("max-duplex", "Clients of /v1/extract.")] = (
+        ServerSettings.max_duplex
+    )
+    max_duplex_microphones: Annotated[
+        int | None,
+        _limit("max-duplex-microphones", "Their microphones in all. This bounds their memory.", 2),
+    ] = None
+    max_targets: Annotated[
+        int, _option("max-targets", "N", "Targets at once.", min=1, max=ServerSettings.max_targets)
+    ] = ServerSettings.max_targets
+    max_message_bytes: Annotated[
+        int, _limit("max-message-bytes", "The size of one WebSocket message.", 1024)
+    ] = ServerSettings.max_message_bytes
+    max_body_bytes: Annotated[
+        int, _limit("max-body-bytes", "The size of one HTTP body or JSON message.", 256)
+    ] = ServerSettings.max_body_bytes
+    idle_timeout: Annotated[
+        float, _option("idle-timeout", "SECONDS", "How long /v1/extract waits for a message.")
+    ] = ServerSettings.idle_timeout
+    stall_timeout: Annotated[
+        float, _option("stall-timeout", "SECONDS", "How long a client that does not read is kept.")
+    ] = ServerSettings.stall_timeout
 
 
 def _read_settings(
@@ -65,34 +80,7 @@ def _read_settings(
     tls_key: Annotated[
         Path | None, _option("tls-key", "FILE", "Its private key, if that is in another file.")
     ] = None,
-    max_listeners: Annotated[
-        int, _limit("max-listeners", "Clients of /v1/stream, and as many of /v1/events.")
-    ] = ServerSettings.max_listeners,
-    max_formats: Annotated[
-        int, _limit("max-formats", "Combinations of target, gain, rate, encoding and denoise.", 1)
-    ] = ServerSettings.max_formats,
-    max_duplex: Annotated[
-        int, _limit("max-duplex", "Clients of /v1/extract.")
-    ] = ServerSettings.max_duplex,
-    max_duplex_microphones: Annotated[
-        int | None,
-        _limit("max-duplex-microphones", "Their microphones in all. This bounds their memory.", 2),
-    ] = None,
-    max_targets: Annotated[
-        int, _option("max-targets", "N", "Targets at once.", min=1, max=ServerSettings.max_targets)
-    ] = ServerSettings.max_targets,
-    max_message_bytes: Annotated[
-        int, _limit("max-message-bytes", "The size of one WebSocket message.", 1024)
-    ] = ServerSettings.max_message_bytes,
-    max_body_bytes: Annotated[
-        int, _limit("max-body-bytes", "The size of one HTTP body or JSON message.", 256)
-    ] = ServerSettings.max_body_bytes,
-    idle_timeout: Annotated[
-        float, _option("idle-timeout", "SECONDS", "How long /v1/extract waits for a message.")
-    ] = ServerSettings.idle_timeout,
-    stall_timeout: Annotated[
-        float, _option("stall-timeout", "SECONDS", "How long a client that does not read is kept.")
-    ] = ServerSettings.stall_timeout,
+    limits: Annotated[_Limits, Group(_Limits)],
 ) -> ServerSettings:
     return ServerSettings(
         host=host,
@@ -103,16 +91,11 @@ def _read_settings(
         root_path=f"/{root_path.strip('/')}".rstrip("/"),
         tls_cert=tls_cert,
         tls_key=tls_key,
-        max_listeners=max_listeners,
-        max_formats=max_formats,
-        max_duplex=max_duplex,
-        max_duplex_microphones=max_duplex_microphones,
-        max_targets=max_targets,
-        max_message_bytes=max_message_bytes,
-        max_body_bytes=max_body_bytes,
-        idle_timeout=idle_timeout,
-        stall_timeout=stall_timeout,
+        **asdict(limits),
     )
+
+
+ServerOptions = Annotated[ServerSettings, Group(_read_settings)]
 
 
 def _split(values: list[str] | None) -> tuple[str, ...]:

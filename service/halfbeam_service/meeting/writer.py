@@ -12,7 +12,7 @@ from halfbeam_service.audio.writer import member_writer
 from halfbeam_service.meeting.folder import TURNS
 from halfbeam_service.meeting.likeness import Likeness
 from halfbeam_service.meeting.turns import Turn, rttm, smooth
-from halfbeam_service.sources.base import Samples
+from halfbeam_service.stream.items import Samples
 
 PREFIX = "talker-"
 # Less speech than this in all is a cough, or an echo of someone else.

@@ -3,7 +3,10 @@
 import logging
 from collections.abc import Sequence
 
-from halfbeam_service.sources.base import Alert
+from halfbeam.limits import OUTPUT_RATE
+from halfbeam_service.pipeline.sink import Sink
+from halfbeam_service.pipeline.status import Status
+from halfbeam_service.stream.items import Alert
 
 logger = logging.getLogger(__name__)
 
@@ -11,9 +14,19 @@ logger = logging.getLogger(__name__)
 FORGET_SECONDS = 120.0
 
 
-class WarningLog:
-    def __init__(self) -> None:
+class WarningLog(Sink):
+    """The last sink. It also adds the source's own warnings to the status."""
+
+    def __init__(self, source: object = None) -> None:
+        self._source = source
         self._last_held: dict[tuple[str, tuple[int, ...]], float] = {}
+
+    def amend(self, status: Status) -> Status:
+        status = status.warn(getattr(self._source, "warnings", ()))
+        # The recorder logs its own, as they happen.
+        alerts = [alert for alert in status.warnings if alert.code != "recording"]
+        self.update(alerts, status.position / OUTPUT_RATE)
+        return status
 
     def update(self, alerts: Sequence[Alert], seconds: float) -> None:
         """Take the warnings that hold at this time of the stream."""

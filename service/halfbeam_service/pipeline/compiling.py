@@ -9,7 +9,6 @@ from contextlib import ExitStack, suppress
 from numba.core import event
 
 import halfbeam
-from halfbeam_service.pipeline.memory import release_compiler
 
 logger = logging.getLogger(__name__)
 
@@ -19,7 +18,6 @@ def compile_kernels(references: bool = True) -> None:
     with ExitStack() as stack:
         stack.enter_context(event.install_listener("numba:compile", _Miss(stack, references)))
         halfbeam.warm_up(references=references)
-    release_compiler()
 
 
 class _Miss(event.Listener):  # type: ignore[misc]

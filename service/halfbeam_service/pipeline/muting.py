@@ -2,7 +2,7 @@
 
 import math
 
-from halfbeam_service.sources.base import Audio
+from halfbeam_service.stream.items import Audio
 
 
 class MuteSwitch:

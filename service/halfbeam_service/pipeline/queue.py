@@ -4,7 +4,8 @@ import threading
 from collections import deque
 from collections.abc import Callable
 
-from halfbeam_service.sources.base import Audio, End, Gap, Item
+from halfbeam_service.stream.changes import Gap
+from halfbeam_service.stream.items import Audio, End, Item
 
 Request = Callable[[], None]
 

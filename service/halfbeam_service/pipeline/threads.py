@@ -7,13 +7,18 @@ from concurrent.futures import Future
 from dataclasses import replace
 from typing import TypeVar
 
-from halfbeam import Aim, SoundMap, Talker
-from halfbeam_service.arrays import Array
+from halfbeam import SoundMap, Talker
+from halfbeam_service.pipeline.alerts import WarningLog
 from halfbeam_service.pipeline.compiling import compile_kernels
-from halfbeam_service.pipeline.processor import Processor, Surroundings, initial_status
+from halfbeam_service.pipeline.processor import Processor
 from halfbeam_service.pipeline.queue import AudioQueue
-from halfbeam_service.pipeline.reports import Sink, State, Status
-from halfbeam_service.sources.base import MAX_DELAY_MS, Audio, Change, End, Everyone, Gap, Source
+from halfbeam_service.pipeline.sink import Sink
+from halfbeam_service.pipeline.status import Status, initial_status
+from halfbeam_service.sources.base import Source
+from halfbeam_service.stream.changes import Change, Gap
+from halfbeam_service.stream.items import Audio, End
+from halfbeam_service.stream.setup import Setup
+from halfbeam_service.wire.status import State
 
 T = TypeVar("T")
 
@@ -39,34 +44,28 @@ class Pipeline:
     the future is done. In asyncio, `await asyncio.wrap_future(...)`. Any of the futures may hold
     `UnavailableError`.
 
-    The `opening` changes are made before the pipeline is ready, so that the first client finds
-    the targets that they add.
+    The setup's opening changes are made before the pipeline is ready, so that the first client
+    finds the targets that they add. Its later ones are the source's to send.
     """
 
     def __init__(
         self,
         source: Source,
-        array: Array,
-        aim: Aim,
+        setup: Setup,
+        sinks: Sequence[Sink] = (),
         *,
-        opening: Sequence[Change] = (),
         wait_for_client: bool = False,
-        denoise: bool = False,
-        muted: bool = False,
-        surroundings: Surroundings | None = None,
     ) -> None:
         self.source = source
-        self.array = array
+        self.setup = setup
         self.source_ended = False  # by itself, not by `stop`
-        self._aim = aim
-        self._opening = opening
-        self._denoise = denoise
-        self._starts_muted = muted
-        self._surroundings = surroundings or Surroundings()
+        self._sinks = [*sinks, WarningLog(source)]
         self._queue = AudioQueue(round(QUEUE_SECONDS * source.sample_rate))
         self._processor: Processor | None = None
         self._capture_thread = threading.Thread(target=self._capture, name="capture", daemon=True)
-        self._processing_thread: threading.Thread | None = None
+        self._processing_thread = threading.Thread(
+            target=self._process, name="processing", daemon=True
+        )
         self._released = threading.Event()
         self._stopping = threading.Event()
         self._ended = False
@@ -78,11 +77,9 @@ class Pipeline:
         if not wait_for_client:
             self.release()
 
-    def start(self, sink: Sink) -> None:
+    def start(self, *more_sinks: Sink) -> None:
         """Return at once. The kernels are compiled first, and only then is the source read."""
-        self._processing_thread = threading.Thread(
-            target=self._process, args=[sink], name="processing", daemon=True
-        )
+        self._sinks[:0] = more_sinks
         self._processing_thread.start()
 
     def release(self) -> None:
@@ -90,12 +87,12 @@ class Pipeline:
         self._released.set()
 
     def stop(self) -> None:
-        """Process what is queued and end the sink, waiting at most a second for that.
+        """Process what is queued and end the sinks, waiting at most a second for that.
 
         A thread that is still compiling, or stuck in its source, is left behind: see `busy`.
         """
         self._close(End("shutdown"))
-        if self._processor is None or self._processing_thread is None:
+        if self._processor is None:
             return
         self._processing_thread.join(DRAIN_SECONDS)
         if self._capture_thread.is_alive():
@@ -104,47 +101,28 @@ class Pipeline:
     @property
     def busy(self) -> bool:
         """Whether either thread is running."""
-        threads = (self._processing_thread, self._capture_thread)
-        return any(thread is not None and thread.is_alive() for thread in threads)
+        return self._processing_thread.is_alive() or self._capture_thread.is_alive()
 
     def status(self) -> Status:
+        """As of the last event or change. Levels and warnings may be a second old: see `report`."""
         state = self._state()
         if self._processor is None:
-            status = initial_status(self.array, self._aim, MAX_DELAY_MS)
-            return replace(status, state=state, muted=self._starts_muted, denoise=self._denoise)
+            return replace(initial_status(self.setup), state=state)
         ready = state == "running" or (state == "starting" and self._ready_before_audio)
         return replace(self._processor.status, state=state, ready=ready)
 
-    def steer(self, target: str, aim: Aim) -> Future[None]:
-        """Add or steer a target. The future holds ValueError if the core refuses it."""
-        return self._request(lambda processor: processor.steer(target, aim))
+    def report(self) -> Future[Status]:
+        """Bring all of `status` up to date."""
+        return self._request(Processor.report)
 
-    def remove(self, target: str) -> Future[None]:
-        """The future holds KeyError if there is no such target."""
-        return self._request(lambda processor: processor.remove(target))
-
-    def lock(self, target: str) -> Future[Talker | None]:
-        """The future holds KeyError if there is no such target, and None if nobody has spoken."""
-        return self._request(lambda processor: processor.lock(target))
-
-    def turn(self, degrees: float) -> Future[None]:
-        """The future holds ValueError if the core refuses it."""
-        return self._request(lambda processor: processor.turn(degrees))
-
-    def keep_everyone(self, everyone: Everyone) -> Future[None]:
-        """The future holds ValueError if the core refuses it."""
-        return self._request(lambda processor: processor.keep_everyone(everyone))
+    def submit(self, change: Change) -> Future[Talker | None]:
+        """The future holds what `Processor.apply` returns or raises."""
+        return self._request(lambda processor: processor.apply(change, self._queue.frames))
 
     def also_denoise(self, targets: Iterable[str]) -> Future[None]:
         """From now on, these targets and no others also give the voice "NAME:denoised"."""
         names = frozenset(targets)
         return self._request(lambda processor: processor.also_denoise(names))
-
-    def mute(self, muted: bool) -> Future[None]:
-        """Mute acts at once. After an unmute, what was captured before it is still silent."""
-        if muted:
-            return self._request(Processor.mute)
-        return self._request(lambda processor: processor.unmute(time.time(), self._queue.frames))
 
     def want_chunks(self, chunks_ms: Iterable[float]) -> None:
         """Take every listener's chunk length, and have the source make its blocks to suit."""
@@ -153,7 +131,7 @@ class Pipeline:
         self._queue.block_seconds = next(fitting, BLOCKS_MS[-1]) / 1000
 
     def sound_map(self) -> Future[SoundMap]:
-        return self._request(Processor.sound_map)
+        return self._request(lambda processor: processor.extractor.sound_map())
 
     def _request(self, action: Callable[[Processor], T]) -> Future[T]:
         future: Future[T] = Future()
@@ -198,35 +176,24 @@ class Pipeline:
             self._capture_error = error
         self._queue.put(End("source_ended"))
 
-    def _process(self, sink: Sink) -> None:
+    def _process(self) -> None:
         try:
-            compile_kernels(bool(self.array.references))
-            processor = Processor(
-                self.source.sample_rate,
-                self.array,
-                self._aim,
-                sink,
-                self._surroundings,
-                denoise=self._denoise,
-            )
-            if self._starts_muted:
-                processor.mute()
-            for change in self._opening:
-                processor.apply(change)
+            compile_kernels(bool(self.setup.array.references))
+            processor = Processor(self.setup, self._sinks)
             self._processor = processor
             self._capture_thread.start()
             end = self._follow_queue(processor)
             self._ended, self.source_ended = True, end.reason == "source_ended"
-            if self._capture_error is None:
-                processor.finish(end.reason)
-            else:
-                sink.failed(self._capture_error)
+            if self._capture_error is not None:
+                raise self._capture_error
+            processor.finish(end.reason)
         except BaseException as error:
             self._ended = True
             self._close(End("shutdown"))
             for request in self._queue.take_requests():
                 request()
-            sink.failed(error)
+            for sink in self._sinks:
+                sink.failed(error)
 
     def _follow_queue(self, processor: Processor) -> End:
         while True:
@@ -239,6 +206,6 @@ class Pipeline:
             elif isinstance(item, Change):
                 if isinstance(item, Gap) and item.reason == "device_lost":
                     self._device_lost = True
-                processor.apply(item)
+                processor.follow(item)
             else:
                 item()

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import soundfile
 
-from halfbeam import Aim
-from halfbeam_service.arrays import Array
 from halfbeam_service.errors import InputError
 from halfbeam_service.recording import sidecar
 from halfbeam_service.recording.headers import SAMPLE_BYTES, Header, rf64_header, w64_header
-from halfbeam_service.sources.base import Change, Samples
+from halfbeam_service.stream.changes import Change
+from halfbeam_service.stream.items import Samples
+from halfbeam_service.stream.setup import Setup
 
 HEADERS: dict[str, Header] = {"WAV": rf64_header, "RF64": rf64_header, "W64": w64_header}
 
@@ -20,22 +20,14 @@ HEADERS: dict[str, Header] = {"WAV": rf64_header, "RF64": rf64_header, "W64": w6
 class RecordingFiles:
     """After an OSError from a write, both files are whole and only `close` may follow."""
 
-    def __init__(
-        self,
-        path: Path,
-        sample_rate: int,
-        channels: int,
-        array: Array,
-        aim: Aim,
-        denoise: bool = False,
-    ) -> None:
+    def __init__(self, path: Path, channels: int, setup: Setup) -> None:
         self.path = path
         self.frames = 0
-        self._sample_rate = sample_rate
+        self._sample_rate = sample_rate = setup.sample_rate
         self._channels = channels
         self._header = _header_for(path)
         self._header_bytes = len(self._header(sample_rate, channels, 0))
-        opening = sidecar.opening(sample_rate, array, aim, denoise)
+        opening = sidecar.opening(setup)
         self._sidecar_bytes = len(opening)
         self._audio = _create(path, self._header(sample_rate, channels, 0))
         try:

@@ -2,15 +2,19 @@
 
 import logging
 import threading
+from dataclasses import replace
 from pathlib import Path
 
-from halfbeam import Aim
-from halfbeam_service.arrays import Array
 from halfbeam_service.pipeline.queue import AudioQueue
-from halfbeam_service.pipeline.reports import RecordingStatus
+from halfbeam_service.pipeline.sink import Sink
+from halfbeam_service.pipeline.status import Status
 from halfbeam_service.recording.files import RecordingFiles
 from halfbeam_service.recording.headers import SAMPLE_BYTES
-from halfbeam_service.sources.base import Alert, Audio, Change, End, Source
+from halfbeam_service.sources.base import Source
+from halfbeam_service.stream.changes import Change
+from halfbeam_service.stream.items import Alert, Audio, End
+from halfbeam_service.stream.setup import Setup
+from halfbeam_service.wire.status import RecordingStatus
 
 logger = logging.getLogger(__name__)
 
@@ -20,14 +24,12 @@ CLOSE_SECONDS = 30.0
 HURRIED_CLOSE_SECONDS = 0.8
 
 
-class Recorder:
+class Recorder(Sink):
     """Creates both files at once. A full disk ends the recording, not the stream."""
 
-    def __init__(
-        self, path: Path, source: Source, array: Array, aim: Aim, denoise: bool = False
-    ) -> None:
+    def __init__(self, path: Path, source: Source, setup: Setup) -> None:
         self.path = path
-        self._files = RecordingFiles(path, source.sample_rate, source.channels, array, aim, denoise)
+        self._files = RecordingFiles(path, source.channels, setup)
         self._sample_rate = source.sample_rate
         self._queue = AudioQueue(QUEUE_BYTES // (source.channels * SAMPLE_BYTES))
         self._source = source
@@ -38,7 +40,7 @@ class Recorder:
         self._thread = threading.Thread(target=self._write, name="recorder", daemon=True)
         self._thread.start()
 
-    def record(self, item: Audio | Change) -> None:
+    def input(self, item: Audio | Change) -> None:
         """Raises what the writing thread died of, so that the pipeline reports it."""
         if self._error is not None:
             raise self._error
@@ -54,6 +56,9 @@ class Recorder:
                 dropped / self._sample_rate,
                 self.path,
             )
+
+    def amend(self, status: Status) -> Status:
+        return replace(status, recording=self.status).warn(self.warnings)
 
     @property
     def status(self) -> RecordingStatus:

@@ -37,7 +37,7 @@ class _Collector:
         service, hub, totals = self._service, self._service.hub, self._service.totals
         yield _gauge("ready", "1 while /readyz answers 200.", service.ready)
         yield _gauge("listeners", "Clients of /v1/stream.", len(hub.listeners))
-        yield _gauge("formats", "Formats being encoded for them.", len(hub.feeds))
+        yield _gauge("formats", "Formats being encoded for them.", len(hub.encoders))
         yield _gauge("event_subscribers", "Clients of /v1/events.", len(hub.subscribers))
         yield _gauge("duplex_streams", "Clients of /v1/extract.", service.duplex_streams)
         yield _gauge("tasks", "Tasks on the event loop.", len(asyncio.all_tasks()))

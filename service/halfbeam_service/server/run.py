@@ -19,11 +19,11 @@ from dataclasses import replace
 import uvicorn
 
 from halfbeam_service.errors import InputError
-from halfbeam_service.pipeline import Pipeline
+from halfbeam_service.pipeline.threads import Pipeline
 from halfbeam_service.server.app import create_app
 from halfbeam_service.server.connections.http import HttpConnection, with_deadlines
 from halfbeam_service.server.connections.websocket import WebSocketConnection
-from halfbeam_service.server.listening import allow_open_files, load_tls, open_socket
+from halfbeam_service.server.port import allow_open_files, load_tls, open_socket
 from halfbeam_service.server.routes.common import first_of
 from halfbeam_service.server.service import Service
 from halfbeam_service.server.settings import ServerSettings, is_loopback

@@ -2,22 +2,24 @@
 
 import asyncio
 import threading
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 
 from halfbeam.limits import OUTPUT_RATE
-from halfbeam_service.pipeline import Pipeline
 from halfbeam_service.pipeline.compiling import compile_kernels
+from halfbeam_service.pipeline.threads import Pipeline, UnavailableError
 from halfbeam_service.server.fanout.hub import Hub
 from halfbeam_service.server.fanout.relay import Relay
 from halfbeam_service.server.refusal import Refusal
 from halfbeam_service.server.settings import ServerSettings
 from halfbeam_service.server.workers.pool import Pool
-from halfbeam_service.sources.base import EndReason
+from halfbeam_service.stream.items import EndReason
 from halfbeam_service.wire.messages import End
 from halfbeam_service.wire.requests import StreamRequest
 from halfbeam_service.wire.status import Status
 
 POLL_SECONDS = 0.01
+REFRESH_SECONDS = 0.25
 # A resampled chunk ends just after a block and waits for the next, so that must be short.
 BLOCKS_IN_A_RESAMPLED_CHUNK = 5
 
@@ -82,6 +84,12 @@ class Service:
             return False
         return self.pipeline.status().ready if self.pipeline else self.compiled.is_set()
 
+    async def refresh(self) -> None:
+        """The pipeline works out levels and warnings only when they are asked for."""
+        if self.pipeline and self.compiled.is_set():
+            with suppress(UnavailableError, TimeoutError):
+                await asyncio.wait_for(asyncio.wrap_future(self.pipeline.report()), REFRESH_SECONDS)
+
     def status(self) -> Status:
         clients = len(self.hub.listeners) + self.duplex_streams
         if self.pipeline is None:
@@ -93,7 +101,7 @@ class Service:
         ours = {
             "clients": clients,
             "channels": channels,
-            "positions": self.pipeline.array.positions.tolist(),
+            "positions": self.pipeline.setup.array.positions.tolist(),
             "position": self.hub.position,
             "max_targets": self.settings.max_targets,
         }
@@ -103,7 +111,7 @@ class Service:
         """Have it make the blocks and the voices that the listeners need, and no more."""
         pipeline = self.source()
         pipeline.want_chunks(map(_longest_block_ms, self.hub.listeners.values()))
-        denoised = {format.target for format in self.hub.feeds if format.denoised}
+        denoised = {format.target for format in self.hub.encoders if format.denoised}
         if denoised != self._denoised:
             self._denoised = denoised
             pipeline.also_denoise(denoised)

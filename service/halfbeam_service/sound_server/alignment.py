@@ -5,8 +5,8 @@ from collections import deque
 
 import numpy as np
 
-from halfbeam_service.sources.base import Samples
 from halfbeam_service.sources.clock import StreamClock
+from halfbeam_service.stream.items import Samples
 
 # All in seconds.
 LEAD = 0.006  # how much earlier than by the clocks the reference is put

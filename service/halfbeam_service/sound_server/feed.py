@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from halfbeam_service.sources.base import Samples
+from halfbeam_service.stream.items import Samples
 
 # All in seconds. A backlog over the most is cut to the cushion at once.
 CUSHION, MAX_BACKLOG = 0.05, 0.25

@@ -16,7 +16,7 @@ from halfbeam.resample import Resampler
 from halfbeam_service.errors import InputError
 from halfbeam_service.sound_server.connection import Connection, SoundServerError
 from halfbeam_service.sound_server.feed import Feed
-from halfbeam_service.sources.base import Alert, Samples
+from halfbeam_service.stream.items import Alert, Samples
 
 NAME = "halfbeam"
 MODULE = "module-pipe-source"

@@ -13,7 +13,9 @@ import numpy as np
 from halfbeam_service.errors import InputError
 from halfbeam_service.sound_server.alignment import Aligner
 from halfbeam_service.sound_server.connection import Connection, SoundServerError
-from halfbeam_service.sources.base import Alert, Audio, Gap, Item, Outlet, Samples, Source
+from halfbeam_service.sources.base import Outlet, Source
+from halfbeam_service.stream.changes import Gap
+from halfbeam_service.stream.items import Alert, Audio, Item, Samples
 
 PLAYBACK_CHANNELS = 2
 FRAGMENT_SECONDS = 0.01

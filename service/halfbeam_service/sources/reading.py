@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from halfbeam_service.sources.base import Samples
 from halfbeam_service.sources.receiver import Receiver
+from halfbeam_service.stream.items import Samples
 
 PERIOD_SECONDS = 0.004
 MAX_SILENT_SECONDS = 1.5

@@ -3,15 +3,10 @@
 import logging
 import time
 
-from halfbeam_service.sources.base import (
-    Audio,
-    Gap,
-    GapReason,
-    Outlet,
-    Samples,
-    frames_to_block_end,
-)
+from halfbeam_service.sources.base import Outlet, frames_to_block_end
 from halfbeam_service.sources.clock import StreamClock
+from halfbeam_service.stream.changes import Gap, GapReason
+from halfbeam_service.stream.items import Audio, Samples
 
 logger = logging.getLogger(__name__)
 

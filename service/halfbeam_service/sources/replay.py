@@ -9,13 +9,12 @@ from typing import Protocol
 
 import numpy as np
 
-from halfbeam_service.sources.base import Audio, Change, Outlet, Samples, frames_to_block_end
+from halfbeam_service.sources.base import Outlet, frames_to_block_end
+from halfbeam_service.stream.changes import Change, Script
+from halfbeam_service.stream.items import Audio, Samples
 
 READ_SECONDS = 0.1
 SPINNING_SECONDS = 0.01
-
-# Changes in order, each with the index of the frame that it comes before.
-Script = Sequence[tuple[int, Change]]
 
 
 class Reader(Protocol):

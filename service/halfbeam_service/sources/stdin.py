@@ -9,8 +9,9 @@ import time
 from contextlib import suppress
 
 from halfbeam_service.errors import InputError
-from halfbeam_service.sources.base import Audio, Outlet, frames_to_block_end
+from halfbeam_service.sources.base import Outlet, frames_to_block_end
 from halfbeam_service.sources.clock import StreamClock
+from halfbeam_service.stream.items import Audio
 from halfbeam_service.wire.pcm import FrameDecoder, InputEncoding, is_wav_header
 
 logger = logging.getLogger(__name__)

@@ -18,7 +18,7 @@ TalkerEventType = Literal[
 ]
 
 
-class Event(TargetStatus, frozen=True):
+class Event(TargetStatus):
     """What happened to a target, with its whole state afterwards.
 
     `position` counts the stream's samples at 16 kHz. `time` is when that audio was captured, in

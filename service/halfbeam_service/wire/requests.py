@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, field_validator
 
+from halfbeam_service.wire.aim import AimFields
 from halfbeam_service.wire.pcm import Encoding
 
 MAIN_TARGET = "main"
@@ -79,19 +80,8 @@ class Body(BaseModel):
         return self.model_dump_json(include=given)
 
 
-class AimRequest(Body):
+class AimRequest(AimFields, Body):
     """Where to listen. It replaces the old aim whole."""
-
-    azimuth: float | None = Field(
-        default=None, description="Degrees from +x towards +y. Null: find the main talker."
-    )
-    elevation: float = Field(default=0.0, description="Degrees from the xy plane towards +z.")
-    distance: float | None = Field(default=None, description="Metres. Null: far away.")
-    track: bool = Field(default=True, description="Follow the talker as they move.")
-    anyone: bool = Field(default=False, description="The voice is whoever is speaking.")
-    within: float | None = Field(
-        default=None, description="With `anyone`: only talkers this many degrees from `azimuth`."
-    )
 
     def aim_fields(self) -> dict[str, Any]:
         return self.model_dump(include=set(AimRequest.model_fields), exclude_defaults=True)

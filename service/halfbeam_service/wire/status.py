@@ -2,21 +2,18 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
+
+from halfbeam_service.wire.aim import AimFields
 
 State = Literal["starting", "running", "stalled", "ended"]
 
 
-class TargetStatus(BaseModel, frozen=True):
+class TargetStatus(AimFields):
     """A target's aim as now tracked."""
 
-    azimuth: float | None = Field(description="Null until a talker has been found.")
-    elevation: float
-    distance: float | None
-    track: bool
+    model_config = ConfigDict(frozen=True)
     speaking: bool
-    anyone: bool = False
-    within: float | None = None
 
 
 class TalkerStatus(BaseModel, frozen=True):
@@ -27,7 +24,7 @@ class TalkerStatus(BaseModel, frozen=True):
     speed: float = Field(default=0.0, description="Degrees a second.")
 
 
-class LockStatus(TargetStatus, frozen=True):
+class LockStatus(TargetStatus):
     """The target after a lock."""
 
     talker: TalkerStatus | None = Field(description="Null if nobody has spoken: nothing changed.")
@@ -36,6 +33,7 @@ class LockStatus(TargetStatus, frozen=True):
 class WarningStatus(BaseModel, frozen=True):
     code: str
     message: str = Field(description="The cause, and what to do.")
+    channels: list[int] = Field(default=[], description="Those that it is about.")
 
 
 class EchoStatus(BaseModel, frozen=True):

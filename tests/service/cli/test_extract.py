@@ -16,7 +16,8 @@ import halfbeam
 from halfbeam_service import demo
 from halfbeam_service.arrays import load_array
 from halfbeam_service.recording import sidecar
-from halfbeam_service.sources.base import Gap, Mute, Remove, Steer
+from halfbeam_service.stream.changes import Gap, Mute, Remove, Steer
+from halfbeam_service.stream.setup import Setup
 from tests.support.command import refusal, succeed
 
 RATE = demo.SCENE_RATE
@@ -42,7 +43,9 @@ def record(audio, rate=RATE):
 
 def record_sidecar(aim, script):
     entries = b"".join(sidecar.entry(frame, change) for frame, change in script)
-    Path("in.wav.json").write_bytes(sidecar.opening(RATE, ARRAY, aim) + entries + sidecar.CLOSING)
+    Path("in.wav.json").write_bytes(
+        sidecar.opening(Setup(RATE, 0, ARRAY, aim)) + entries + sidecar.CLOSING
+    )
 
 
 def output():

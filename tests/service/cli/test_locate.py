@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import soundfile
 
-from halfbeam import Aim, Direction, Locator
+from halfbeam import Direction, Locator
 from halfbeam_service import demo
 from halfbeam_service.arrays import load_array
 from halfbeam_service.recording import sidecar
+from halfbeam_service.stream.setup import Setup
 from tests.support.command import refusal, succeed
 
 # Every other row and column of the demo's grid.
@@ -20,7 +21,7 @@ def scene(tmp_path_factory):
     path = tmp_path_factory.mktemp("locate") / "scene.wav"
     audio = demo.mix(CHANNELS)[: 6 * demo.SCENE_RATE]
     soundfile.write(path, audio, demo.SCENE_RATE, "FLOAT")
-    opening = sidecar.opening(demo.SCENE_RATE, load_array(ARRAY).microphones(), Aim())
+    opening = sidecar.opening(Setup(demo.SCENE_RATE, 0, load_array(ARRAY).microphones()))
     sidecar.sidecar_path(path).write_bytes(opening + sidecar.CLOSING)
     return path
 

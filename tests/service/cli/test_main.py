@@ -26,12 +26,11 @@ def test_serving_loads_no_scipy_or_plots_and_they_can_still_be_loaded():
 import sys
 from halfbeam_service.startup import load_lean
 load_lean()
-import halfbeam_service.cli.streaming
+import halfbeam_service.application.live
 from halfbeam_service.pipeline.compiling import compile_kernels
 compile_kernels()
 print(*sys.modules)
-import numba, scipy.fft
-assert numba.njit(lambda x: x + 1)(1) == 2  # the compiler is read in again
+import scipy.fft
 """
     words = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"scipy.fft", "scipy.linalg", "matplotlib", "sounddevice"} & set(words)

@@ -1,5 +1,5 @@
 from halfbeam_service.pipeline.alerts import WarningLog
-from halfbeam_service.sources.base import Alert
+from halfbeam_service.stream.items import Alert
 
 
 def test_a_warning_that_changes_or_flickers_is_logged_once_until_it_has_long_been_gone(caplog):

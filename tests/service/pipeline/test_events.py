@@ -1,34 +1,35 @@
 from halfbeam import Talker, TargetState
-from halfbeam_service.pipeline.events import TalkerWatcher, TargetWatcher
+from halfbeam_service.pipeline.events import Watcher
 
 
 def kinds(watcher, azimuth, speaking=False, elevation=0.0):
     state = TargetState(
         azimuth=azimuth, elevation=elevation, distance=None, track=True, speaking=speaking
     )
-    return [event.kind for event in watcher.events({"main": state}, 0, 0.0)]
+    return [event.type for event in watcher.targets({"main": state}, (0, 0.0))]
 
 
 def test_only_changes_are_reported():
-    watcher = TargetWatcher()
+    watcher = Watcher()
     assert kinds(watcher, None) == []
     assert kinds(watcher, 40, speaking=True) == ["moved", "speaking"]
     assert kinds(watcher, 40, speaking=True) == []
-    assert kinds(watcher, 40) == ["speaking"]
+    assert kinds(watcher, 40) == ["silent"]
     assert kinds(watcher, 40, elevation=10) == ["moved"]
 
 
 def test_small_steps_add_up_to_a_move_across_zero():
-    watcher = TargetWatcher()
+    watcher = Watcher()
     steps = [kinds(watcher, azimuth) for azimuth in (359.0, 359.8, 0.6, 1.4)]
     assert steps == [["moved"], [], [], ["moved"]]
 
 
 def test_a_talkers_life_is_told_and_every_start_has_its_stop():
-    watcher = TalkerWatcher()
+    watcher = Watcher()
 
     def told(*talkers):
-        return [(event.talker.id, event.kind) for event in watcher.events(talkers, 0, 0.0)]
+        events = watcher.talkers(talkers, (0, 0.0))
+        return [(event.id, event.type.removeprefix("talker_")) for event in events]
 
     assert told(Talker(1, 0.0, 0.0, True)) == [(1, "appeared"), (1, "started")]
     assert told(Talker(1, 1.0, 0.0, True)) == []
@@ -38,7 +39,7 @@ def test_a_talkers_life_is_told_and_every_start_has_its_stop():
 
 
 def test_a_target_added_again_is_reported_afresh():
-    watcher = TargetWatcher()
+    watcher = Watcher()
     kinds(watcher, 40, speaking=True)
-    watcher.forget("main")
+    assert [event.type for event in watcher.targets({}, (0, 0.0))] == ["removed"]
     assert kinds(watcher, 40, speaking=True) == ["moved", "speaking"]

@@ -1,7 +1,7 @@
 import numpy as np
 
 from halfbeam_service.pipeline.muting import MuteSwitch
-from halfbeam_service.sources.base import Audio
+from halfbeam_service.stream.items import Audio
 
 
 def silenced(switch, *capture_times):

@@ -1,6 +1,5 @@
 import threading
 import time
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,9 +7,12 @@ import pytest
 import halfbeam
 from halfbeam import Aim
 from halfbeam_service.arrays import load_array
-from halfbeam_service.pipeline import Alert, Pipeline, Surroundings, UnavailableError, threads
-from halfbeam_service.sources.base import Audio, Gap, Mute, Remove, Steer
-from tests.support.fake_source import ARRAY, FakeSource, KeepingSink
+from halfbeam_service.pipeline import threads
+from halfbeam_service.pipeline.sink import Sink
+from halfbeam_service.pipeline.threads import Pipeline, UnavailableError
+from halfbeam_service.stream.changes import Gap, Lock, Mute, Remove, Steer, Turn
+from halfbeam_service.stream.items import Alert, Audio
+from tests.support.fake_source import ARRAY, FakeSource, KeepingSink, setup_for
 from tests.support.service import WAIT_SECONDS, wait_until
 from tests.support.sounds import noise_frames
 
@@ -19,9 +21,9 @@ from tests.support.sounds import noise_frames
 def start():
     started = []
 
-    def start(source=None, **options):
+    def start(source=None, muted=False, **options):
         source, sink = source or FakeSource(), KeepingSink()
-        pipeline = Pipeline(source, ARRAY, Aim(30), **options)
+        pipeline = Pipeline(source, setup_for(source, 30, muted=muted), **options)
         pipeline.start(sink)
         started.append((source, pipeline))
         return source, pipeline, sink
@@ -53,7 +55,7 @@ def test_nothing_is_read_or_ready_until_compiled(start, monkeypatch):
         halfbeam, "warm_up", lambda **options: (begun.set(), compiled.wait(), warm_up(**options))
     )
     source, pipeline, _ = start()
-    steered = pipeline.steer("main", Aim(-20))
+    steered = pipeline.submit(Steer("main", Aim(-20)))
     assert begun.wait(WAIT_SECONDS)
     assert (pipeline.status().state, pipeline.status().ready) == ("starting", False)
     assert not source.started.is_set()
@@ -73,7 +75,7 @@ def test_a_device_is_ready_only_once_it_delivers(start):
 
 def test_a_waiting_source_is_ready_and_can_be_steered_but_is_not_read(start):
     source, pipeline, _ = start(FakeSource(paced=True), wait_for_client=True)
-    pipeline.steer("guest", Aim(90)).result(WAIT_SECONDS)
+    pipeline.submit(Steer("guest", Aim(90))).result(WAIT_SECONDS)
     status = pipeline.status()
     assert (status.state, status.ready) == ("starting", True)
     assert set(status.targets) == {"main", "guest"}
@@ -85,35 +87,34 @@ def test_a_waiting_source_is_ready_and_can_be_steered_but_is_not_read(start):
 def test_refused_requests_do_no_harm(start):
     source, pipeline, sink = start()
     with pytest.raises(KeyError):
-        pipeline.remove("nobody").result(WAIT_SECONDS)
+        pipeline.submit(Remove("nobody")).result(WAIT_SECONDS)
     with pytest.raises(KeyError):
-        pipeline.lock("nobody").result(WAIT_SECONDS)
+        pipeline.submit(Lock("nobody")).result(WAIT_SECONDS)
     with pytest.raises(ValueError, match="finite"):
-        pipeline.turn(float("nan")).result(WAIT_SECONDS)
+        pipeline.submit(Turn(float("nan"))).result(WAIT_SECONDS)
     for name in "abcdefgh":
-        pipeline.steer(name, Aim(0))
+        pipeline.submit(Steer(name, Aim(0)))
     with pytest.raises(ValueError, match="9"):
-        pipeline.steer("i", Aim(0)).result(WAIT_SECONDS)
+        pipeline.submit(Steer("i", Aim(0))).result(WAIT_SECONDS)
     source.send(Steer("recorded", Aim(0)), Remove("recorded"), noise_frames(1600))
     source.end()
     assert sink.outcome() == "source_ended"
     assert len(sink.audio("c")) == 1600
     with pytest.raises(UnavailableError):
-        pipeline.mute(True).result(WAIT_SECONDS)
+        pipeline.submit(Mute(True)).result(WAIT_SECONDS)
 
 
 def test_mute_gives_zeros_everywhere_and_a_source_cannot_lift_it(start):
-    recorded = []
-    recorder = SimpleNamespace(record=recorded.append, status=None, warnings=[])
-    source, pipeline, sink = start(surroundings=Surroundings(recorder))
+    source, pipeline, sink = start()
+    recorded = sink.inputs
     source.send(noise_frames(160), noise_frames(960))
     wait_until(lambda: len(recorded) == 2)
     del recorded[0], sink.stamps[:-1], sink.blocks["main"][:-1], sink.blocks["microphone"][:-1]
-    pipeline.mute(True).result(WAIT_SECONDS)
+    pipeline.submit(Mute(True)).result(WAIT_SECONDS)
     assert pipeline.status().muted
     source.send(Mute(False), noise_frames(960))
     wait_until(lambda: len(sink.stamps) == 2)
-    pipeline.mute(False).result(WAIT_SECONDS)
+    pipeline.submit(Mute(False)).result(WAIT_SECONDS)
     source.send(noise_frames(960))
     wait_until(lambda: len(recorded) == 5)
     for blocks in (sink.blocks["main"], sink.blocks["microphone"]):
@@ -129,7 +130,7 @@ def test_what_was_queued_or_captured_before_an_unmute_stays_silent(start):
     source.send(noise_frames(960))
     wait_until(lambda: sink.samples)
     source.send(Audio(noise_frames(1600), time.time() + 60))  # queued, whatever its stamp
-    unmuted = pipeline.mute(False)
+    unmuted = pipeline.submit(Mute(False))
     sink.flowing.set()
     unmuted.result(WAIT_SECONDS)
     assert not pipeline.status().muted
@@ -147,7 +148,7 @@ def test_what_was_queued_or_captured_before_an_unmute_stays_silent(start):
 )
 def test_blocks_are_as_long_as_the_chunks_allow(chunks, block):
     source = FakeSource()
-    pipeline = Pipeline(source, ARRAY, Aim())
+    pipeline = Pipeline(source, setup_for(source))
     pipeline.want_chunks(chunks)
     assert pipeline._queue.block_seconds == block / 1000
 
@@ -155,18 +156,32 @@ def test_blocks_are_as_long_as_the_chunks_allow(chunks, block):
 def test_a_target_is_also_denoised_from_when_it_exists(start):
     source, pipeline, sink = start()
     pipeline.also_denoise(["guest"]).result(WAIT_SECONDS)
-    pipeline.steer("guest", Aim(90)).result(WAIT_SECONDS)
+    pipeline.submit(Steer("guest", Aim(90))).result(WAIT_SECONDS)
     source.send(noise_frames(3200))
     source.end()
     sink.outcome()
     assert set(sink.blocks) == {"main", "guest", "guest:denoised", "microphone"}
 
 
+@pytest.mark.parametrize("cuts", [[], [1, 500, 501, 3000]])
+def test_what_a_sink_submits_takes_effect_at_one_sample_however_the_input_is_cut(start, cuts):
+    class Steering(Sink):
+        def begin(self, submit):
+            submit(Steer("guest", Aim(90)))
+
+    source, _, sink = start(sinks=[Steering()])
+    source.send(*np.split(noise_frames(3200), cuts))
+    source.end()
+    sink.outcome()
+    before = sink.inputs[: sink.inputs.index(Steer("guest", Aim(90)))]
+    assert sum(len(audio.block) for audio in before) == 160
+
+
 def test_a_warning_has_the_sources_number_and_is_logged_once(caplog):
     source, sink = FakeSource(), KeepingSink()
     array = load_array("ring:4:0.05", "4-1").fit(4, source.name)
-    server = SimpleNamespace(warnings=[Alert("sound_server", "the sound server has gone")])
-    pipeline = Pipeline(source, array, Aim(0), surroundings=Surroundings(watched=[server]))
+    source.warnings = [Alert("sound_server", "the sound server has gone")]
+    pipeline = Pipeline(source, setup_for(source, 0, array))
     pipeline.start(sink)
     source.send(noise_frames(48_000) * np.float32([0, 1, 1, 1]))
     source.end()
@@ -211,7 +226,7 @@ def test_positions_and_capture_times_count_the_gaps(start):
     source.end()
     sink.outcome()
     assert sink.stamps[-1][0] > 16_000
-    events = [(event.position, event.captured_at) for event in sink.events]
+    events = [(event.position, event.time) for event in sink.events]
     assert events
     for position, captured_at in sink.stamps + events:
         assert captured_at == pytest.approx(100 + position / 16_000, abs=1e-6)

@@ -3,7 +3,8 @@ import threading
 import numpy as np
 
 from halfbeam_service.pipeline.queue import MAX_REQUESTS, AudioQueue
-from halfbeam_service.sources.base import Audio, End, Gap, Mute
+from halfbeam_service.stream.changes import Gap, Mute
+from halfbeam_service.stream.items import Audio, End
 
 
 def audio(frames):

@@ -11,23 +11,27 @@ from halfbeam_service import demo
 from halfbeam_service.arrays import load_array
 from halfbeam_service.audio.reader import open_recording
 from halfbeam_service.errors import InputError
-from halfbeam_service.pipeline import Pipeline, Surroundings
-from halfbeam_service.pipeline.offline import OfflineRun
+from halfbeam_service.pipeline.file_run import run_file
+from halfbeam_service.pipeline.processor import Processor
+from halfbeam_service.pipeline.threads import Pipeline
 from halfbeam_service.recording import recorder
 from halfbeam_service.recording.files import RecordingFiles
 from halfbeam_service.recording.headers import rf64_header, w64_header
-from halfbeam_service.recording.playback import plan_playback
+from halfbeam_service.recording.plan import plan_replay
 from halfbeam_service.recording.recorder import Recorder
 from halfbeam_service.recording.sidecar import read_sidecar, sidecar_path
-from halfbeam_service.sources.base import Audio, Everyone, Gap, Lock, Mute, Turn
 from halfbeam_service.sources.replay import ReplaySource
-from tests.support.fake_source import ARRAY, FakeSource, KeepingSink
+from halfbeam_service.stream.changes import Everyone, Gap, Lock, Mute, Remove, Steer, Turn
+from halfbeam_service.stream.items import Audio
+from halfbeam_service.stream.options import Options
+from halfbeam_service.stream.setup import Setup
+from tests.support.fake_source import ARRAY, FakeSource, KeepingSink, setup_for
 from tests.support.service import WAIT_SECONDS, wait_until
 from tests.support.sounds import noise_frames
 
 
 def create(path):
-    return RecordingFiles(path, 48_000, 4, ARRAY, Aim())
+    return RecordingFiles(path, 4, Setup(48_000, 4, ARRAY))
 
 
 @contextmanager
@@ -46,21 +50,15 @@ def test_a_conversation_with_a_loudspeaker_replays_the_same(tmp_path):
     seconds = np.split(np.hstack([played, microphones + np.roll(played, 500)]), 12)
     array = load_array("line:3:0.07", references="1").fit(4, "the fake source")
     path, source, live = tmp_path / "take.wav", FakeSource(), KeepingSink()
-    writer = Recorder(path, source, array, Aim(anyone=True), denoise=True)
-    pipeline = Pipeline(
-        source,
-        array,
-        Aim(anyone=True),
-        opening=[Everyone()],
-        denoise=True,
-        surroundings=Surroundings(writer),
-    )
+    setup = Setup(16_000, 4, array, Aim(anyone=True), [(0, Everyone())], denoise=True)
+    writer = Recorder(path, source, setup)
+    pipeline = Pipeline(source, setup, [writer])
     pipeline.start(live)
     steps = {
-        5: lambda: pipeline.lock("main"),
-        6: lambda: pipeline.mute(True),
-        7: lambda: pipeline.mute(False),
-        10: lambda: pipeline.turn(20),
+        5: lambda: pipeline.submit(Lock("main")),
+        6: lambda: pipeline.submit(Mute(True)),
+        7: lambda: pipeline.submit(Mute(False)),
+        10: lambda: pipeline.submit(Turn(20)),
     }
     for count, second in enumerate(seconds, 1):
         source.send(second)
@@ -74,10 +72,9 @@ def test_a_conversation_with_a_loudspeaker_replays_the_same(tmp_path):
 
     replayed = KeepingSink()
     with open_recording(path) as reader:
-        plan = plan_playback(path, reader, None, None, None)
+        plan = plan_replay(path, reader, Options())
         assert {Everyone(), Lock("main"), Turn(20)} < {change for _, change in plan.script}
-        run = OfflineRun(reader, plan.array, plan.aim, lambda _: None, denoise=plan.denoise)
-        run.play(plan.script, lambda voices, _: replayed.voices(voices, 0, 0.0))
+        run_file(reader, Processor(plan, [replayed]), plan.later, lambda _: None)
     assert live.audio("talker-1").any()
     assert replayed.blocks.keys() == live.blocks.keys()
     for target in live.blocks:  # A new talker's voice has zeros from the start of its first block.
@@ -87,16 +84,16 @@ def test_a_conversation_with_a_loudspeaker_replays_the_same(tmp_path):
 
 def test_a_replay_gives_the_same_output(tmp_path):
     path, source, live = tmp_path / "take.wav", FakeSource(44_100), KeepingSink()
-    writer = Recorder(path, source, ARRAY, Aim(30))
-    pipeline = Pipeline(source, ARRAY, Aim(30), surroundings=Surroundings(writer))
+    writer = Recorder(path, source, setup_for(source, 30))
+    pipeline = Pipeline(source, setup_for(source, 30), [writer])
     pipeline.start(live)
     steps = [
-        lambda: pipeline.steer("guest", Aim(100, track=False)).result(WAIT_SECONDS),
+        lambda: pipeline.submit(Steer("guest", Aim(100, track=False))).result(WAIT_SECONDS),
         lambda: source.send(Gap(5000, "device_lost")),
-        lambda: pipeline.steer("main", Aim(-70, 20, 1.5)).result(WAIT_SECONDS),
-        lambda: pipeline.mute(True).result(WAIT_SECONDS),
-        lambda: pipeline.mute(False).result(WAIT_SECONDS),
-        lambda: pipeline.remove("guest").result(WAIT_SECONDS),
+        lambda: pipeline.submit(Steer("main", Aim(-70, 20, 1.5))).result(WAIT_SECONDS),
+        lambda: pipeline.submit(Mute(True)).result(WAIT_SECONDS),
+        lambda: pipeline.submit(Mute(False)).result(WAIT_SECONDS),
+        lambda: pipeline.submit(Remove("guest")).result(WAIT_SECONDS),
         source.end,
     ]
     for count, step in enumerate(steps, 1):
@@ -108,9 +105,9 @@ def test_a_replay_gives_the_same_output(tmp_path):
 
     replayed = KeepingSink()
     with open_recording(path) as reader:
-        plan = plan_playback(path, reader, None, None, None)
-        replay = ReplaySource(reader, "take", script=plan.script)
-        Pipeline(replay, plan.array, plan.aim).start(replayed)
+        plan = plan_replay(path, reader, Options())
+        replay = ReplaySource(reader, "take", script=plan.later)
+        Pipeline(replay, plan).start(replayed)
         assert replayed.outcome() == "source_ended"
     assert [entry[1] for entry in live.log] == ["device_lost", "removed"]
     assert replayed.log == live.log
@@ -191,9 +188,9 @@ def test_a_slow_disk_never_holds_up_a_device_and_its_loss_is_told(tmp_path, monk
 
     monkeypatch.setattr(RecordingFiles, "write_audio", stuck_write)
     monkeypatch.setattr(recorder, "QUEUE_BYTES", 300 * 16)
-    writer = Recorder(tmp_path / "take.wav", FakeSource(1000, paced=True), ARRAY, Aim())
+    writer = Recorder(tmp_path / "take.wav", FakeSource(1000, paced=True), Setup(1000, 4, ARRAY))
     for _ in range(5):
-        writer.record(Audio(noise_frames(100), 0.0))
+        writer.input(Audio(noise_frames(100), 0.0))
         writing.wait()
     assert "0.3 s are missing" in caplog.text
     assert (writer.status.state, writer.status.lost_seconds) == ("recording", 0.3)
@@ -206,11 +203,11 @@ def test_a_slow_disk_never_holds_up_a_device_and_its_loss_is_told(tmp_path, monk
 
 
 def test_all_after_a_failed_write_counts_as_lost(tmp_path, caplog):
-    writer = Recorder(tmp_path / "take.wav", FakeSource(1000), ARRAY, Aim())
+    writer = Recorder(tmp_path / "take.wav", FakeSource(1000), Setup(1000, 4, ARRAY))
     with disk_full_at(80 + 500 * 16):
-        writer.record(Audio(noise_frames(800), 0.0))
+        writer.input(Audio(noise_frames(800), 0.0))
         wait_until(lambda: writer.status.state == "failed")
-    writer.record(Audio(noise_frames(1000), 0.0))
+    writer.input(Audio(noise_frames(1000), 0.0))
     assert (writer.status.seconds, writer.status.lost_seconds) == (0.5, 1.3)
     assert "has stopped" in writer.warnings[0].message
     assert not writer.close(hurry=False)
@@ -219,8 +216,8 @@ def test_all_after_a_failed_write_counts_as_lost(tmp_path, caplog):
 
 def test_a_dead_recorder_fails_the_pipeline(tmp_path, monkeypatch):
     monkeypatch.setattr(RecordingFiles, "write_audio", lambda files, block: 1 / 0)
-    writer = Recorder(tmp_path / "take.wav", FakeSource(), ARRAY, Aim())
-    writer.record(Audio(noise_frames(100), 0.0))
+    writer = Recorder(tmp_path / "take.wav", FakeSource(), Setup(1000, 4, ARRAY))
+    writer.input(Audio(noise_frames(100), 0.0))
     writer.close(hurry=False)
     with pytest.raises(ZeroDivisionError):
-        writer.record(Audio(noise_frames(100), 0.0))
+        writer.input(Audio(noise_frames(100), 0.0))

@@ -6,8 +6,10 @@ import pytest
 from halfbeam import Aim
 from halfbeam_service.errors import InputError
 from halfbeam_service.recording import sidecar
-from halfbeam_service.recording.playback import Playback, plan_playback
-from halfbeam_service.sources.base import Everyone, Gap, Lock, Mute, Remove, Steer, Turn
+from halfbeam_service.recording.plan import plan_replay
+from halfbeam_service.stream.changes import Everyone, Gap, Lock, Mute, Remove, Steer, Turn
+from halfbeam_service.stream.options import Options
+from halfbeam_service.stream.setup import Setup
 
 # Never edit these files: they stand for those that users have stored.
 VERSION_1 = Path(__file__).with_name("version-1.json")
@@ -26,6 +28,10 @@ SCRIPT = [
     (3840, Remove("guest")),
 ]
 READER = SimpleNamespace(sample_rate=48_000, channels=4)
+
+
+def plan_for(path, array=None, aim=None, **more):
+    return plan_replay(path, READER, Options(array, aim=aim, **more))
 
 
 def recording(folder, old="", new=""):
@@ -47,7 +53,7 @@ def test_version_2_opens_and_is_what_is_written():
     assert (stored.array.channels, stored.array.references) == ((2, 4, 3), (1,))
     assert (stored.aim, stored.denoise) == (Aim(10, anyone=True, within=45), True)
     assert stored.script == NEWER_SCRIPT
-    opening = sidecar.opening(48_000, stored.array, stored.aim, stored.denoise)
+    opening = sidecar.opening(stored)
     entries = [sidecar.entry(*entry) for entry in stored.script]
     assert b"".join([opening, *entries, sidecar.CLOSING]) == VERSION_2.read_bytes()
 
@@ -55,19 +61,19 @@ def test_version_2_opens_and_is_what_is_written():
 def test_options_replace_the_recorded_modes_but_not_the_arrays_turns(tmp_path):
     (tmp_path / "take.wav.json").write_bytes(VERSION_2.read_bytes())
     path = tmp_path / "take.wav"
-    plan = plan_playback(path, READER, None, None, Aim(5), reference="none", denoise=False)
+    plan = plan_for(path, aim={"azimuth": 5}, reference="none", denoise=False)
     assert (plan.array.references, plan.denoise) == ((), False)
     assert plan.script == [(960, Turn(-30))]
-    moved = plan_playback(path, READER, "line:3:0.04", None, None)
+    moved = plan_for(path, "line:3:0.04")
     assert (moved.array.channels, moved.array.references, moved.denoise) == ((2, 3, 4), (1,), True)
-    assert moved.at_seam == [Turn(30), Steer("main", moved.aim)]
+    assert moved.at_seam == [Turn(30), Steer("main", moved.aim), NEWER_SCRIPT[0][1]]
     with pytest.raises(InputError, match="needs --array"):
-        plan_playback(path, READER, None, None, None, reference="1")
+        plan_for(path, reference="1")
 
 
 def test_an_unknown_field_is_ignored(tmp_path):
     path = recording(tmp_path, "{", '{"room": "kitchen",')
-    assert plan_playback(path, READER, None, None, None).script == SCRIPT
+    assert plan_for(path).script == SCRIPT
 
 
 @pytest.mark.parametrize(
@@ -91,28 +97,37 @@ def test_an_unknown_field_is_ignored(tmp_path):
 def test_a_bad_sidecar_is_refused_but_an_array_does_without_it(tmp_path, caplog, old, new, cause):
     path = recording(tmp_path, old, new)
     with pytest.raises(InputError, match=cause) as refusal:
-        plan_playback(path, READER, None, None, None)
+        plan_for(path)
     assert "take.wav.json" in str(refusal.value)
-    assert not plan_playback(path, READER, "line:4:0.04", None, None).script
+    assert not plan_for(path, "line:4:0.04").script
     assert "take.wav.json" in caplog.text
 
 
 def test_without_a_sidecar_an_array_is_needed(tmp_path, caplog):
     with pytest.raises(InputError, match="--array"):
-        plan_playback(tmp_path / "take.wav", READER, None, None, None)
-    assert plan_playback(tmp_path / "take.wav", READER, "line:4:0.04", None, None).aim == Aim()
+        plan_for(tmp_path / "take.wav")
+    assert plan_for(tmp_path / "take.wav", "line:4:0.04").aim == Aim()
     assert not caplog.text
 
 
 def test_options_replace_what_was_recorded(tmp_path):
     path = recording(tmp_path)
-    aimed = plan_playback(path, READER, None, None, Aim(5))
+    aimed = plan_for(path, aim={"azimuth": 5})
     assert (aimed.array.channels, aimed.aim, aimed.script) == ((2, 4, 3), Aim(5), SCRIPT[1:4])
-    moved = plan_playback(path, READER, "line:4:0.04", None, None)
+    moved = plan_for(path, "line:4:0.04")
     assert (moved.array.channels, moved.script) == ((1, 2, 3, 4), SCRIPT)
 
 
 def test_a_loops_seam_undoes_only_what_the_script_did():
-    assert Playback(None, Aim(5)).at_seam == []
-    assert Playback(None, Aim(5), SCRIPT).at_seam == [Mute(False)]
-    assert Playback(None, Aim(5), [(9, Steer("main", Aim(9)))]).at_seam == [Steer("main", Aim(5))]
+    assert Setup(1, 1, None, Aim(5)).at_seam == []
+    assert Setup(1, 1, None, Aim(5), SCRIPT).at_seam == [Mute(False)]
+    assert Setup(1, 1, None, Aim(5), [(9, Steer("main", Aim(9)))]).at_seam == [
+        Steer("main", Aim(5))
+    ]
+    # Or it would come back with each pass, after the user had turned it off.
+    assert Setup(1, 1, None).with_options(Options(everyone=True)).at_seam == []
+
+
+def test_an_unknown_field_of_a_change_is_named(tmp_path, caplog):
+    assert plan_for(recording(tmp_path, '"track"', '"zoom": 2, "track"')).script == SCRIPT
+    assert "zoom" in caplog.text

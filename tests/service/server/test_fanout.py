@@ -1,4 +1,4 @@
-"""The feed's arithmetic and the outboxes' rules, with a clock that the test moves."""
+"""The encoder's arithmetic and the outboxes' rules, with a clock that the test moves."""
 
 import asyncio
 import math
@@ -8,7 +8,7 @@ import pytest
 
 from halfbeam.limits import DENOISE_DELAY
 from halfbeam_service import demo
-from halfbeam_service.server.fanout.feed import Feed, Format
+from halfbeam_service.server.fanout.encoder import Encoder, Format
 from halfbeam_service.server.fanout.hub import Hub
 from halfbeam_service.server.fanout.outbox import MAX_WAITING_EVENTS, AudioOutbox, EventOutbox
 from halfbeam_service.server.settings import ServerSettings
@@ -46,18 +46,18 @@ def tone(first, samples, rate):
 
 
 @pytest.mark.parametrize("rate", STREAM_RATES)
-def test_a_feed_keeps_the_streams_time_across_a_late_start_and_a_gap(rate):
-    feed = Feed(Format("main", 0.0, rate, "pcm_f32le"), 1237)
+def test_an_encoder_keeps_the_streams_time_across_a_late_start_and_a_gap(rate):
+    encoder = Encoder(Format("main", 0.0, rate, "pcm_f32le"), 1237)
     outbox = AudioOutbox(
         StreamRequest(sample_rate=rate, encoding="pcm_f32le", chunk_ms=1000), never_at_once, Clock()
     )
-    feed.outboxes.add(outbox)
-    start = feed.output_position
-    feed.audio(np.ones(37, np.float32), 1200)  # from before the feed's start
-    feed.audio(tone(1237, 3001, 16000), 1237)
-    feed.gap(5011, "device_lost")
-    feed.audio(tone(5011, 3002, 16000), 5011)
-    feed.close(END)
+    encoder.outboxes.add(outbox)
+    start = encoder.output_position
+    encoder.audio(np.ones(37, np.float32), 1200)  # from before the encoder's start
+    encoder.audio(tone(1237, 3001, 16000), 1237)
+    encoder.gap(5011, "device_lost")
+    encoder.audio(tone(5011, 3002, 16000), 5011)
+    encoder.close(END)
 
     before, gap, after = take_all(outbox)
     before, after = pcm.decode(before, "pcm_f32le"), pcm.decode(after, "pcm_f32le")
@@ -69,19 +69,19 @@ def test_a_feed_keeps_the_streams_time_across_a_late_start_and_a_gap(rate):
         assert abs(error[200:-200]).max() < 0.005
 
 
-def test_a_denoised_feed_is_counted_at_its_own_time_across_a_gap():
-    feed = Feed(Format("main", 0.0, 16000, "pcm_f32le", denoised=True), 1000)
+def test_a_denoised_encoder_is_counted_at_its_own_time_across_a_gap():
+    encoder = Encoder(Format("main", 0.0, 16000, "pcm_f32le", denoised=True), 1000)
     outbox = AudioOutbox(StreamRequest(encoding="pcm_f32le", chunk_ms=1000), never_at_once, Clock())
-    feed.outboxes.add(outbox)
-    start = feed.output_position
-    feed.voices({"main:denoised": tone(1000 - DENOISE_DELAY, 500, 16000)}, 1000, True)
-    feed.gap(2000, "device_lost")
-    feed.voices({"microphone": np.ones(300, np.float32)}, 2000, True)
-    feed.close(END)
+    encoder.outboxes.add(outbox)
+    start = encoder.output_position
+    encoder.voices({"main:denoised": tone(1000 - DENOISE_DELAY, 500, 16000)}, 1000, True)
+    encoder.gap(2000, "device_lost")
+    encoder.voices({"microphone": np.ones(300, np.float32)}, 2000, True)
+    encoder.close(END)
 
     before, gap, after = take_all(outbox)
     np.testing.assert_array_equal(pcm.decode(before, "pcm_f32le"), tone(start, 500, 16000))
-    assert (gap.samples, feed.output_position, any(after)) == (500, 2300, False)
+    assert (gap.samples, encoder.output_position, any(after)) == (500, 2300, False)
 
 
 def test_automatic_gain_lifts_a_target_only_once_it_speaks():

@@ -65,7 +65,7 @@ def test_it_is_alive_but_not_ready_while_compiling_and_obeys_a_signal(source):
     "victim",
     [
         "halfbeam.MultiExtractor.process",
-        "import halfbeam_service.server.fanout.feed as f; f.Feed.audio",
+        "import halfbeam_service.server.fanout.encoder as e; e.Encoder.audio",
     ],
     ids=["processing", "fan-out"],
 )

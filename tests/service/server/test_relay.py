@@ -2,22 +2,21 @@ import asyncio
 import logging
 import threading
 
-from halfbeam import Aim
 from halfbeam_service.logs import MAX_WAITING_LINES, log_in_background
-from halfbeam_service.pipeline import Pipeline
+from halfbeam_service.pipeline.threads import Pipeline
 from halfbeam_service.server.fanout.outbox import AudioOutbox
 from halfbeam_service.server.service import Service
 from halfbeam_service.server.settings import ServerSettings
 from halfbeam_service.wire.messages import End, Gap
 from halfbeam_service.wire.requests import StreamRequest
-from tests.support.fake_source import ARRAY, FakeSource
+from tests.support.fake_source import FakeSource, setup_for
 from tests.support.service import wait_until
 from tests.support.sounds import noise_frames
 
 
 def test_a_loop_that_is_held_up_costs_only_the_listeners_a_gap():
     source = FakeSource(paced=True)
-    pipeline = Pipeline(source, ARRAY, Aim(0))
+    pipeline = Pipeline(source, setup_for(source, 0))
 
     async def listen():
         service = Service(pipeline, ServerSettings())

@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from halfbeam_service.sound_server import playback
-from halfbeam_service.sources.base import Audio, Gap
+from halfbeam_service.stream.changes import Gap
+from halfbeam_service.stream.items import Audio
 
 RATE, BLOCK, FRAGMENT = 8000, 160, 171
 TURNS = 0.5  # a second

@@ -10,7 +10,7 @@ from scipy.signal import correlate
 
 from halfbeam_service.errors import InputError
 from halfbeam_service.sound_server import WithPlayback
-from halfbeam_service.sources.base import Audio
+from halfbeam_service.stream.items import Audio
 from tests.support.service import wait_until
 from tests.support.sounds import noise_frames
 

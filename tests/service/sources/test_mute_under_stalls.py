@@ -7,7 +7,8 @@ import pytest
 
 from halfbeam_service.pipeline.muting import MuteSwitch
 from halfbeam_service.sources import receiver, stdin
-from halfbeam_service.sources.base import Audio, Gap
+from halfbeam_service.stream.changes import Gap
+from halfbeam_service.stream.items import Audio
 
 RATE, FRAMES = 1000, 20
 # How long a level lag takes to show itself: four windows, one of which the stall cuts short.

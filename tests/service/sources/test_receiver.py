@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from halfbeam_service.sources import receiver
-from halfbeam_service.sources.base import Gap
+from halfbeam_service.stream.changes import Gap
 
 
 class Card:

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from halfbeam_service.pipeline.queue import AudioQueue
-from halfbeam_service.sources.base import Audio, End, Gap, Mute
 from halfbeam_service.sources.replay import ReplaySource, read_with_changes
+from halfbeam_service.stream.changes import Gap, Mute
+from halfbeam_service.stream.items import Audio, End
 
 
 class CountingReader:

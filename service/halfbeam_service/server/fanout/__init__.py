@@ -1,1 +1,1 @@
-"""From one stream to many clients: relay -> hub -> one feed a format -> one outbox a client."""
+"""From one stream to many clients: relay -> hub -> one encoder a format -> one outbox a client."""

@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import Callable, Iterator, Mapping, Set
 from contextlib import contextmanager
 
-from halfbeam_service.server.fanout.feed import Feed, Format
+from halfbeam_service.server.fanout.encoder import Encoder, Format
 from halfbeam_service.server.fanout.outbox import AudioOutbox, EventOutbox
 from halfbeam_service.server.refusal import Full
 from halfbeam_service.server.settings import ServerSettings
-from halfbeam_service.sources.base import Samples
+from halfbeam_service.stream.items import Samples
 from halfbeam_service.wire.events import Event, TalkerEvent
 from halfbeam_service.wire.messages import End, GapReason
 from halfbeam_service.wire.requests import MICROPHONE_TARGET, StreamRequest
@@ -22,7 +22,7 @@ class Hub:
         self._settings = settings
         self._on_change = on_change
         self._last: End | None = None
-        self.feeds: dict[Format, Feed] = {}
+        self.encoders: dict[Format, Encoder] = {}
         self.listeners: dict[AudioOutbox, StreamRequest] = {}
         self.subscribers: set[EventOutbox] = set()
         # The processing thread moves this on, and then passes the block on if anyone listens.
@@ -40,24 +40,26 @@ class Hub:
             bool(request.denoise),
         )
         self._check_room(len(self.listeners))
-        if format not in self.feeds and len(self.feeds) >= self._settings.max_formats:
+        if format not in self.encoders and len(self.encoders) >= self._settings.max_formats:
             raise Full(
                 f"the limit of {self._settings.max_formats} formats is reached; share another "
                 "listener's gain, rate and encoding, or raise --max-formats"
             )
         self.listeners[outbox] = request
-        feed = self.feeds[format] = self.feeds.get(format) or Feed(format, self.position)
-        feed.outboxes.add(outbox)
+        encoder = self.encoders[format] = self.encoders.get(format) or Encoder(
+            format, self.position
+        )
+        encoder.outboxes.add(outbox)
         if self._last is not None:
             outbox.close(self._last)
         try:
             self._on_change()
-            yield feed.output_position
+            yield encoder.output_position
         finally:
             del self.listeners[outbox]
-            feed.outboxes.remove(outbox)
-            if not feed.outboxes and self.feeds.get(format) is feed:
-                del self.feeds[format]
+            encoder.outboxes.remove(outbox)
+            if not encoder.outboxes and self.encoders.get(format) is encoder:
+                del self.encoders[format]
             self._on_change()
 
     @contextmanager
@@ -73,18 +75,18 @@ class Hub:
             self.subscribers.remove(outbox)
 
     def voices(self, voices: Mapping[str, Samples], position: int, speaking: Set[str]) -> None:
-        for format, feed in self.feeds.items():
+        for format, encoder in self.encoders.items():
             is_speaking = format.target in speaking or format.target == MICROPHONE_TARGET
-            feed.voices(voices, position, is_speaking)
+            encoder.voices(voices, position, is_speaking)
 
     def gap(self, position: int, reason: GapReason) -> None:
-        for feed in self.feeds.values():
-            feed.gap(position, reason)
+        for encoder in self.encoders.values():
+            encoder.gap(position, reason)
 
     def event(self, event: Event | TalkerEvent) -> None:
         if isinstance(event, Event) and event.type == "removed":
-            for format in [format for format in self.feeds if format.target == event.target]:
-                self.feeds.pop(format).close(End(reason="target_removed"))
+            for format in [format for format in self.encoders if format.target == event.target]:
+                self.encoders.pop(format).close(End(reason="target_removed"))
         for outbox in self.subscribers:
             outbox.put(event)
 
@@ -93,8 +95,8 @@ class Hub:
         if self._last is not None:
             return
         self._last = last
-        while self.feeds:
-            self.feeds.popitem()[1].close(last)
+        while self.encoders:
+            self.encoders.popitem()[1].close(last)
         for outbox in self.subscribers:
             outbox.put(last)
 

@@ -10,10 +10,12 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ValidationError
 from starlette.requests import ClientDisconnect
 
-from halfbeam import Aim
-from halfbeam_service.pipeline import Everyone, UnavailableError
+from halfbeam import Aim, Talker
+from halfbeam_service.pipeline.threads import UnavailableError
 from halfbeam_service.server.refusal import Refusal, refusing
 from halfbeam_service.server.routes.common import TheService
+from halfbeam_service.server.service import Service
+from halfbeam_service.stream.changes import Change, Everyone, Lock, Mute, Remove, Steer, Turn
 from halfbeam_service.wire.requests import (
     MICROPHONE_TARGET,
     AimRequest,
@@ -61,6 +63,7 @@ def _takes(model: type[BaseModel], example: dict[str, Any]) -> dict[str, Any]:
 @router.get("/status")
 async def get_status(service: TheService) -> Status:
     """The source's state, the targets and talkers, each channel's health, and any warnings."""
+    await service.refresh()
     return service.status()
 
 
@@ -80,7 +83,7 @@ async def put_target(name: str, request: Request, service: TheService) -> Target
     """Add a target, or replace its aim whole."""
     pipeline = service.source()
     _check_name(name)
-    body = await _read_body(request, AimRequest, service.settings.max_body_bytes)
+    body = await _read_body(request, AimRequest, service)
     with refusing():
         aim = Aim(**body.aim_fields())
     async with service.targets_lock:
@@ -89,8 +92,7 @@ async def put_target(name: str, request: Request, service: TheService) -> Target
             raise Refusal(
                 f"the limit of {limit} targets is reached; first delete one of {', '.join(targets)}"
             )
-        with refusing():
-            await _result(pipeline.steer(name, aim))
+        await _submit(service, Steer(name, aim))
         return TargetStatus(**asdict(pipeline.status().targets[name]))
 
 
@@ -98,11 +100,8 @@ async def put_target(name: str, request: Request, service: TheService) -> Target
 async def delete_target(name: str, service: TheService) -> None:
     """Remove a target. Its listeners get `end` with the reason `target_removed`."""
     _check_name(name)
-    try:
-        async with service.targets_lock:
-            await _result(service.source().remove(name))
-    except KeyError:
-        raise _no_target(name) from None
+    async with service.targets_lock:
+        await _submit(service, Remove(name))
 
 
 @router.post("/targets/{name}/lock")
@@ -110,33 +109,28 @@ async def lock_target(name: str, request: Request, service: TheService) -> LockS
     """Have the target keep the talker who last began to speak."""
     pipeline = service.source()
     _check_name(name)
-    await _read_body(request, Body, service.settings.max_body_bytes)
-    try:
-        async with service.targets_lock:
-            talker = await _result(pipeline.lock(name))
-            target = pipeline.status().targets[name]
-    except KeyError:
-        raise _no_target(name) from None
+    await _read_body(request, Body, service)
+    async with service.targets_lock:
+        talker = await _submit(service, Lock(name))
+        target = pipeline.status().targets.get(name)
+    if target is None:  # a talker's own, which has gone with them
+        raise _no_target(name)
     return LockStatus(**asdict(target), talker=TalkerStatus(**asdict(talker)) if talker else None)
 
 
 @router.post("/turn", openapi_extra=_takes(TurnRequest, {"degrees": 30}))
 async def turn(request: Request, service: TheService) -> TurnRequest:
     """Say how far the array has turned, so that every aim and talker follows."""
-    pipeline = service.source()
-    body = await _read_body(request, TurnRequest, service.settings.max_body_bytes)
-    with refusing():
-        await _result(pipeline.turn(body.degrees))
+    body = await _read_body(request, TurnRequest, service)
+    await _submit(service, Turn(body.degrees))
     return body
 
 
 @router.put("/everyone", openapi_extra=_takes(EveryoneRequest, {"enabled": True}))
 async def put_everyone(request: Request, service: TheService) -> EveryoneRequest:
     """While enabled, each talker gets a target: talker-1, talker-2 and so on."""
-    pipeline = service.source()
-    body = await _read_body(request, EveryoneRequest, service.settings.max_body_bytes)
-    with refusing():
-        await _result(pipeline.keep_everyone(Everyone(**body.model_dump())))
+    body = await _read_body(request, EveryoneRequest, service)
+    await _submit(service, Everyone(**body.model_dump()))
     return body
 
 
@@ -144,9 +138,17 @@ async def put_everyone(request: Request, service: TheService) -> EveryoneRequest
 async def put_mute(request: Request, service: TheService) -> MuteRequest:
     """While muted, streams and recordings carry zeros."""
     pipeline = service.source()
-    body = await _read_body(request, MuteRequest, service.settings.max_body_bytes)
-    await _result(pipeline.mute(body.muted))
+    body = await _read_body(request, MuteRequest, service)
+    await _submit(service, Mute(body.muted))
     return MuteRequest(muted=pipeline.status().muted)
+
+
+async def _submit(service: Service, change: Change) -> Talker | None:
+    try:
+        with refusing():
+            return await _result(service.source().submit(change))
+    except KeyError:
+        raise _no_target(getattr(change, "target", "")) from None
 
 
 def _no_target(name: str) -> Refusal:
@@ -160,9 +162,10 @@ def _check_name(name: str) -> None:
         raise Refusal(f"{name!r} stands for the raw microphone; choose another name", 422)
 
 
-async def _read_body(request: Request, model: type[SomeBody], max_bytes: int) -> SomeBody:
+async def _read_body(request: Request, model: type[SomeBody], service: Service) -> SomeBody:
     """Read JSON whatever the Content-Type, so that a plain `curl -d` works."""
-    body = b""
+    service.source()
+    body, max_bytes = b"", service.settings.max_body_bytes
     try:
         async for part in request.stream():
             body += part

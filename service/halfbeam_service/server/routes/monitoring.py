@@ -31,4 +31,5 @@ async def get_readiness(service: TheService, response: Response) -> dict[str, bo
 @router.get("/metrics", response_class=PlainTextResponse, dependencies=[TOKEN])
 async def get_metrics(service: TheService) -> Response:
     """Metrics in Prometheus' text format."""
+    await service.refresh()
     return Response(render_metrics(service), media_type=PROMETHEUS_TEXT)

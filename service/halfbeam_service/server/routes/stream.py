@@ -6,7 +6,7 @@ from fastapi import APIRouter, WebSocket
 
 from halfbeam.limits import DENOISE_DELAY, OUTPUT_RATE
 from halfbeam_service.audio.gain import parse_gain
-from halfbeam_service.pipeline import Status
+from halfbeam_service.pipeline.status import Status
 from halfbeam_service.server.connections.websocket import WebSocketConnection
 from halfbeam_service.server.fanout.outbox import AudioOutbox, EventOutbox
 from halfbeam_service.server.refusal import Refusal, refusing

@@ -26,11 +26,9 @@ def main() -> None:
             fcntl.fcntl(0, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
     load_lean()
     import halfbeam
-    from halfbeam_service.pipeline.memory import release_compiler
     from halfbeam_service.server.workers.jobs import Jobs
 
     halfbeam.warm_up()
-    release_compiler()
     gc.freeze()
     jobs = Jobs()
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):  # The service has gone.

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 import halfbeam
 import halfbeam.frontend.echo
 from halfbeam_service.audio.gain import Gain
-from halfbeam_service.sources.base import Samples
+from halfbeam_service.stream.items import Samples
 from halfbeam_service.wire import pcm
 from halfbeam_service.wire.messages import ExtractStatus, Locked
 from halfbeam_service.wire.requests import (

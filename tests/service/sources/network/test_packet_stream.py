@@ -8,9 +8,10 @@ import pytest
 
 from halfbeam_service.pipeline.muting import MuteSwitch
 from halfbeam_service.sources import receiver
-from halfbeam_service.sources.base import Audio, Gap
 from halfbeam_service.sources.network.datagrams import PacketStream, Sender
 from halfbeam_service.sources.network.packets import Packet
+from halfbeam_service.stream.changes import Gap
+from halfbeam_service.stream.items import Audio
 
 RATE, FRAMES = 8000, 32
 PERIOD = FRAMES / RATE

@@ -12,11 +12,12 @@ import soundfile
 from numpy.testing import assert_array_equal
 
 from halfbeam_service.errors import InputError
-from halfbeam_service.sources.base import Audio, Gap
 from halfbeam_service.sources.network.address import parse_address
 from halfbeam_service.sources.network.datagrams import DatagramSource
 from halfbeam_service.sources.network.packets import RtpFraming, plain_framing
 from halfbeam_service.sources.network.tcp import TcpSource
+from halfbeam_service.stream.changes import Gap
+from halfbeam_service.stream.items import Audio
 from tests.support.programs import require_program
 
 SAMPLES = np.random.default_rng(0).integers(-(2**15), 2**15, (4000, 3)).astype("<i2")

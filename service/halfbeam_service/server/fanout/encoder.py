@@ -10,7 +10,7 @@ from halfbeam.limits import DENOISE_DELAY, OUTPUT_RATE
 from halfbeam.resample import Resampler
 from halfbeam_service.audio.gain import Gain, GainSetting
 from halfbeam_service.server.fanout.outbox import AudioOutbox
-from halfbeam_service.sources.base import Samples
+from halfbeam_service.stream.items import Samples
 from halfbeam_service.wire import pcm
 from halfbeam_service.wire.messages import End, Gap, GapReason
 from halfbeam_service.wire.requests import MICROPHONE_TARGET
@@ -24,7 +24,7 @@ class Format(NamedTuple):
     denoised: bool = False  # beside the plain voice
 
 
-class Feed:
+class Encoder:
     """Methods take positions at 16 kHz. Sample n of the output is at stream time n / rate."""
 
     def __init__(self, format: Format, position: int) -> None:
@@ -48,7 +48,7 @@ class Feed:
         self.audio(voice, position - self._lag, speaking)
 
     def audio(self, voice: Samples, position: int, speaking: bool = True) -> None:
-        if position < self._input_position:  # It was on its way when this feed was made.
+        if position < self._input_position:  # It was on its way when this encoder was made.
             voice, position = voice[self._input_position - position :], self._input_position
         if not len(voice):
             return

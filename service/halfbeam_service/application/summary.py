@@ -4,12 +4,13 @@ import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from halfbeam import Aim, TargetState
+from halfbeam import Aim
 from halfbeam.limits import OUTPUT_RATE
-from halfbeam_service.cli.angles import round_azimuth
 from halfbeam_service.meeting.folder import TURNS
 from halfbeam_service.meeting.turns import Turn
-from halfbeam_service.pipeline.offline import Summary
+from halfbeam_service.pipeline.file_run import Summary
+from halfbeam_service.stream.angles import round_azimuth
+from halfbeam_service.wire.events import Event
 
 logger = logging.getLogger(__name__)
 
@@ -59,5 +60,5 @@ def report_talkers(turns: Mapping[str, Sequence[Turn]], folder: Path) -> None:
     logger.info("Wrote %s and %s to %s.", "it" if len(turns) == 1 else "these", TURNS, folder)
 
 
-def _direction(state: TargetState) -> str:
+def _direction(state: Event) -> str:
     return f"azimuth {round_azimuth(state.azimuth or 0):.0f}, elevation {state.elevation:z.0f}"

@@ -1,0 +1,112 @@
+"""One voice from a recording into a file, or every voice into a folder."""
+
+import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from halfbeam.limits import OUTPUT_RATE
+from halfbeam_service.application import summary as say
+from halfbeam_service.audio.gain import Gain, GainSetting
+from halfbeam_service.audio.reader import AUDIO_SUFFIXES, Recording, open_recording
+from halfbeam_service.audio.writer import refuse_to_overwrite, voice_writer
+from halfbeam_service.errors import InputError
+from halfbeam_service.meeting.folder import filling
+from halfbeam_service.meeting.writer import MeetingWriter
+from halfbeam_service.pipeline.compiling import compile_kernels
+from halfbeam_service.pipeline.file_run import run_file
+from halfbeam_service.pipeline.processor import Processor
+from halfbeam_service.pipeline.sink import Sink, Voices
+from halfbeam_service.recording.plan import plan_replay
+from halfbeam_service.recording.sidecar import sidecar_path
+from halfbeam_service.stream.changes import Everyone, Remove, undo
+from halfbeam_service.stream.options import Options
+from halfbeam_service.stream.setup import Setup
+from halfbeam_service.wire.requests import MAIN_TARGET
+
+# Is given the frames in all, and yields a function that is given each count of frames done.
+Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where and how to write. With `Options.everyone`, the path is a folder's."""
+
+    path: Path
+    gain: GainSetting = 0.0
+    force: bool = False
+
+
+def extract(
+    recording: Path,
+    options: Options,
+    output: Output,
+    progress: Progress = lambda frames: nullcontext(lambda done: None),
+) -> None:
+    """What came of it is logged. Raises InputError."""
+    if options.reference_is("playback"):
+        raise InputError(
+            "--reference playback is for `serve`, as it takes what this computer plays now; "
+            "name the recording's channels that carry the loudspeakers, such as --reference 7,8"
+        )
+    with open_recording(recording) as reader:
+        inputs = [recording, *reader.paths, sidecar_path(recording)]
+        refuse_to_overwrite(output.path, [*inputs, Path(options.array or recording)])
+        setup = plan_replay(recording, reader, options)
+        if options.everyone:
+            _extract_everyone(reader, setup, output, progress, recording.stem)
+        else:
+            _refuse_to_join_folder(output.path, recording)
+            _extract_one(reader, setup, output, progress)
+
+
+def _extract_one(reader: Recording, setup: Setup, output: Output, progress: Progress) -> None:
+    gain, samples = Gain(output.gain), reader.frames * OUTPUT_RATE // reader.sample_rate
+    with voice_writer(output.path, samples, force=output.force) as write:
+        compile_kernels(bool(setup.array.references))
+        file = _Each(lambda v: write(gain.process(v.of(MAIN_TARGET), MAIN_TARGET in v.speaking)))
+        with progress(reader.frames) as advance:
+            summary = run_file(reader, Processor(setup, [file]), setup.later, advance)
+    say.report_problems(summary)
+    say.report_choice(summary, setup.aim)
+    say.logger.info("Wrote %.1f s to %s.", reader.frames / reader.sample_rate, output.path)
+
+
+def _extract_everyone(
+    reader: Recording, setup: Setup, output: Output, progress: Progress, name: str
+) -> None:
+    """The first pass learns the talkers, so that the second has each from their first word."""
+    with filling(output.path, force=output.force) as folder:
+        compile_kernels(bool(setup.array.references))
+        with progress(2 * reader.frames) as advance:
+            processor = Processor(replace(setup, script=[(0, Remove(MAIN_TARGET))]), [])
+            summary = run_file(reader, processor, setup.script, advance)
+            reader.rewind()
+            processor.rewind()
+            for change in undo([change for _, change in setup.script], setup.aim):
+                processor.follow(change)
+            script = [entry for entry in setup.script if not isinstance(entry[1], Everyone)]
+            with MeetingWriter(folder, summary.samples, output.gain) as writer:
+                processor.sinks = [_Each(lambda v: writer.write(v.blocks, v.speaking))]
+                run_file(reader, processor, script, advance)
+                turns = writer.finish(name)
+    say.report_problems(summary)
+    say.report_talkers(turns, output.path)
+
+
+class _Each(Sink):
+    def __init__(self, write: Callable[[Voices], None]) -> None:
+        self._write = write
+
+    def voices(self, voices: Voices) -> None:
+        self._write(voices)
+
+
+def _refuse_to_join_folder(out: Path, recording: Path) -> None:
+    is_inside = os.path.realpath(out.parent) == os.path.realpath(recording)
+    if is_inside and out.suffix.lower() in AUDIO_SUFFIXES:
+        raise InputError(
+            f"the output {out} is inside the input folder, where it would be read as another "
+            "microphone next time; write it somewhere else"
+        )

@@ -1,0 +1,72 @@
+"""Runs an open source through the pipeline, to the server and the other sinks."""
+
+import atexit
+import os
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from halfbeam_service.application.opening import Opened
+from halfbeam_service.logs import log_in_background
+from halfbeam_service.pipeline.sink import Sink, Voices
+from halfbeam_service.pipeline.status import Status
+from halfbeam_service.pipeline.threads import Pipeline
+from halfbeam_service.recording.recorder import Recorder
+from halfbeam_service.server.run import run
+from halfbeam_service.server.settings import ServerSettings
+from halfbeam_service.sound_server import VirtualMicrophone, WithPlayback
+from halfbeam_service.wire.requests import MAIN_TARGET
+
+
+@dataclass(frozen=True)
+class Live:
+    """What only a live run has. Each is named after its flag."""
+
+    playback: bool = False  # what this computer plays becomes the source's last channels
+    virtual_mic: bool = False
+    record: Path | None = None
+    wait_for_client: bool = False
+    muted: bool = False
+
+
+def serve(opened: Opened, settings: ServerSettings, live: Live) -> None:
+    """Call it on the main thread. Raises InputError, or SystemExit(1) if anything was lost."""
+    source, setup = opened.source, replace(opened.setup, muted=live.muted)
+    lines = [opened.introduction]
+    if live.playback:
+        source = WithPlayback(source)
+        references = tuple(range(setup.channels + 1, source.channels + 1))
+        setup = replace(setup, array=replace(setup.array, references=references))
+    with log_in_background(), ExitStack() as stack:
+        sinks: list[Sink] = []
+        if live.virtual_mic:
+            sinks.append(_ToMicrophone(stack.enter_context(VirtualMicrophone())))
+            lines.append(VirtualMicrophone.introduction)
+        if recorder := Recorder(live.record, source, setup) if live.record else None:
+            sinks.append(recorder)
+        if setup.muted:
+            lines.append("Muted, until `halfbeam unmute`.")
+        pipeline = Pipeline(source, setup, sinks, wait_for_client=live.wait_for_client)
+        exit_code = 1
+        try:
+            run(pipeline, settings, "\n".join(filter(None, lines)))
+            exit_code = 0
+        finally:
+            if recorder and not recorder.close(hurry=not pipeline.source_ended):
+                exit_code = 1
+            if pipeline.busy and source.paced:
+                # A thread is stuck in the device, and PortAudio's own clean-up would wait for it.
+                atexit.register(os._exit, exit_code)
+        if exit_code:
+            raise SystemExit(exit_code)
+
+
+class _ToMicrophone(Sink):
+    def __init__(self, microphone: VirtualMicrophone) -> None:
+        self._microphone = microphone
+
+    def voices(self, voices: Voices) -> None:
+        self._microphone.write(voices.of(MAIN_TARGET))
+
+    def amend(self, status: Status) -> Status:
+        return status.warn(self._microphone.warnings)

@@ -1,0 +1,57 @@
+"""What takes a pipeline's output. Positions count 16 kHz samples, lost ones included."""
+
+from collections.abc import Callable, Mapping, Set
+from dataclasses import dataclass
+
+import numpy as np
+
+from halfbeam_service.pipeline.status import Status
+from halfbeam_service.stream.changes import Change, GapReason
+from halfbeam_service.stream.items import Audio, EndReason, Samples
+from halfbeam_service.wire.events import Event, TalkerEvent
+
+
+@dataclass(slots=True)
+class Voices:
+    """A block for each target, for "microphone" and for each "NAME:denoised". None may change."""
+
+    blocks: Mapping[str, Samples]
+    samples: int  # in each block, and never 0
+    position: int  # of the first sample
+    captured_at: float  # the same sample's Unix time
+    speaking: Set[str] = frozenset()
+
+    def of(self, target: str) -> Samples:
+        """Silence if there is no such target now."""
+        block = self.blocks.get(target)
+        return np.zeros(self.samples, np.float32) if block is None else block
+
+
+class Sink:
+    """Override what you need. Calls come in stream order, on the processing thread.
+
+    While the source is paced, no call may wait for anything.
+    """
+
+    def begin(self, submit: Callable[[Change], None]) -> None:
+        """The first call. What any thread submits takes effect within 60 ms of audio."""
+
+    def input(self, item: Audio | Change) -> None:
+        """All that affects the output."""
+
+    def voices(self, voices: Voices) -> None: ...
+
+    def gap(self, samples: int, reason: GapReason) -> None:
+        """The position moves on by `samples` with no audio."""
+
+    def event(self, event: Event | TalkerEvent) -> None: ...
+
+    def amend(self, status: Status) -> Status:
+        """Add this sink's warnings and figures."""
+        return status
+
+    def end(self, reason: EndReason) -> None:
+        """The last call, after the last audio."""
+
+    def failed(self, error: BaseException) -> None:
+        """The last call, in place of `end`: a thread of the pipeline died of `error`."""
