@@ -21,7 +21,7 @@ from halfbeam_service.stream.changes import Change, Steer
 from halfbeam_service.stream.setup import Setup
 from halfbeam_service.wire.requests import MAIN_TARGET
 
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 64 * 2**20
 
 # The file's last bytes. A recorder writes each new change over them, and then them again.

@@ -14,6 +14,7 @@ from halfbeam_service.stream.setup import Setup
 # Never edit these files: they stand for those that users have stored.
 VERSION_1 = Path(__file__).with_name("version-1.json")
 VERSION_2 = Path(__file__).with_name("version-2.json")
+VERSION_3 = Path(__file__).with_name("version-3.json")
 NEWER_SCRIPT = [
     (0, Everyone(True, 10.0, 0.0, 45.0)),
     (480, Lock("main")),
@@ -48,14 +49,18 @@ def test_version_1_opens():
     assert stored.script == SCRIPT
 
 
-def test_version_2_opens_and_is_what_is_written():
+def test_version_2_opens():
     stored = sidecar.read_sidecar(VERSION_2)
     assert (stored.array.channels, stored.array.references) == ((2, 4, 3), (1,))
     assert (stored.aim, stored.denoise) == (Aim(10, anyone=True, within=45), True)
     assert stored.script == NEWER_SCRIPT
+
+
+def test_version_3_is_what_is_written():
+    stored = sidecar.read_sidecar(VERSION_3)
     opening = sidecar.opening(stored)
     entries = [sidecar.entry(*entry) for entry in stored.script]
-    assert b"".join([opening, *entries, sidecar.CLOSING]) == VERSION_2.read_bytes()
+    assert b"".join([opening, *entries, sidecar.CLOSING]) == VERSION_3.read_bytes()
 
 
 def test_options_replace_the_recorded_modes_but_not_the_arrays_turns(tmp_path):
@@ -79,7 +84,7 @@ def test_an_unknown_field_is_ignored(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 3', "version 3.*up to version 2.*Upgrade"),
+        ('"version": 1', '"version": 4', "version 4.*up to version 3.*Upgrade"),
         ('"version": 1,', "", "version"),
         ("{", "", "JSON"),
         ("[2, 4, 3]", "[2, 4]", "one position for each channel"),
