@@ -50,7 +50,7 @@ def extract(
             "--reference playback is for `serve`, as it takes what this computer plays now; "
             "name the recording's channels that carry the loudspeakers, such as --reference 7,8"
         )
-    with open_recording(recording) as reader:
+    with open_recording(recording, options.input_rate, options.variable) as reader:
         inputs = [recording, *reader.paths, sidecar_path(recording)]
         refuse_to_overwrite(output.path, [*inputs, Path(options.array or recording)])
         setup = plan_replay(recording, reader, options)
@@ -69,7 +69,8 @@ def _extract_one(reader: Recording, setup: Setup, output: Output, progress: Prog
         with progress(reader.frames) as advance:
             summary = run_file(reader, Processor(setup, [file]), setup.later, advance)
     say.report_problems(summary)
-    say.report_choice(summary, setup.aim)
+    if not setup.array.is_blind:
+        say.report_choice(summary, setup.aim)
     say.logger.info("Wrote %.1f s to %s.", reader.frames / reader.sample_rate, output.path)
 
 

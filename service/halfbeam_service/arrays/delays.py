@@ -32,15 +32,18 @@ def parse_delays(texts: Iterable[str], channels: int, sample_rate: int) -> Delay
     try:
         check_delays(delays, channels, sample_rate)
     except ValueError as error:
-        raise InputError(f"--channel-delay {error}") from None
+        raise InputError(str(error)) from None
     return {channel: samples for channel, samples in delays.items() if samples}
 
 
 def check_delays(delays: Delays, channels: int, sample_rate: int) -> None:
     if max(delays, default=0) > channels:
-        raise ValueError(f"names channel {max(delays)}, but the source has {channels}")
-    if (most := max(map(abs, delays.values()), default=0)) > MAX_DELAY_SECONDS * sample_rate:
-        raise ValueError(f"is {most} samples, and the limit is {MAX_DELAY_SECONDS * sample_rate}")
+        raise ValueError(
+            f"--channel-delay names channel {max(delays)}, but the source has {channels}"
+        )
+    limit = MAX_DELAY_SECONDS * sample_rate
+    if (most := max(map(abs, delays.values()), default=0)) > limit:
+        raise ValueError(f"--channel-delay is {most} samples, and the limit is {limit}")
 
 
 def format_delays(delays: Delays) -> list[str]:

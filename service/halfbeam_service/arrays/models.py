@@ -14,6 +14,11 @@ from halfbeam_service.errors import InputError
 
 logger = logging.getLogger(__name__)
 
+ARRAY_CHOICES = (
+    "a preset from `halfbeam arrays` or a geometry file; or --array unknown, "
+    "to keep the dominant voice with no positions"
+)
+
 
 @dataclass(frozen=True)
 class Model:
@@ -149,7 +154,7 @@ def choose_array(array: str | None, device: str) -> str:
     if len(presets) != 1:
         raise InputError(
             f"--array is needed, as the name {device!r} does not tell where the microphones are. "
-            f"Give {options or 'a preset from `halfbeam arrays`, or a geometry file'}"
+            f"Give {options or ARRAY_CHOICES}"
         )
     logger.info("Taking --array %s, by the device's name.", presets[0])
     return presets[0]

@@ -2,10 +2,11 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from halfbeam_service.arrays.delays import Delays, align
 from halfbeam_service.audio.reader import Recording
 from halfbeam_service.errors import InputError
 from halfbeam_service.sources.base import Source
@@ -33,6 +34,10 @@ class Take:
     sample_rate: int
     places: Sequence[Place] = ()
     lost_seconds: float = 0.0
+    delays: Delays = field(default_factory=dict)  # that have been corrected in `sound`
+
+    def aligned(self, delays: Delays) -> "Take":
+        return replace(self, sound=align(self.sound, delays), delays=delays)
 
 
 def read_take(reader: Recording, azimuth: float | None) -> Take:

@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from halfbeam_service.cli.options import ArrayOption, ChannelsOption
+from halfbeam_service.cli.options import (
+    ArrayOption,
+    ChannelDelayOption,
+    ChannelsOption,
+    InputRateOption,
+    VariableOption,
+)
 from halfbeam_service.cli.progress import progress_bar
 from halfbeam_service.errors import InputError
 from halfbeam_service.stream.options import Options
@@ -46,10 +52,9 @@ def check(
             help="Where the talker really is: 0 is ahead (+x), 90 is to the left (+y).",
         ),
     ] = None,
-    input_rate: Annotated[
-        int | None,
-        typer.Option("--input-rate", metavar="HZ", help="The device's rate. Default: as `serve`."),
-    ] = None,
+    channel_delay: ChannelDelayOption = None,
+    variable: VariableOption = None,
+    input_rate: InputRateOption = None,
     input_channels: Annotated[
         int | None,
         typer.Option(
@@ -70,14 +75,22 @@ def check(
 
     aim = None if azimuth is None else {"azimuth": azimuth}  # so that a bad one is refused
     options = Options(
-        array, channels, aim=aim, input_rate=input_rate, input_channels=input_channels
+        array,
+        channels,
+        aim=aim,
+        input_rate=input_rate,
+        input_channels=input_channels,
+        variable=variable,
+        channel_delay=channel_delay,
     )
     if device is not None and recording is None:
+        if variable is not None:
+            raise InputError("--variable is for a recording, not for a device; leave it out")
         take, microphones = _listen(device, options, azimuth)
     elif recording is None or device is not None:
         raise InputError("give either a RECORDING or --device NAME, from `halfbeam devices`")
-    elif input_rate is not None or input_channels is not None:
-        raise InputError("--input-rate and --input-channels are for --device; a file has its own")
+    elif input_channels is not None:
+        raise InputError("--input-channels is for --device; a file has its own")
     else:
         take, microphones = _read(recording, options, azimuth)
     compile_kernels(references=False)
@@ -91,9 +104,10 @@ def _read(path: Path, options: Options, azimuth: float | None) -> "tuple[Take, A
     from halfbeam_service.checking.takes import read_take
     from halfbeam_service.recording.plan import plan_replay
 
-    with open_recording(path) as reader:
-        microphones = plan_replay(path, reader, options).array
-        return read_take(reader, azimuth), microphones
+    with open_recording(path, options.input_rate, options.variable) as reader:
+        setup = plan_replay(path, reader, options)
+        setup.array.require_positions("`check`")
+        return read_take(reader, azimuth).aligned(setup.delays), setup.array
 
 
 def _listen(device: str, options: Options, azimuth: float | None) -> "tuple[Take, Array]":
@@ -101,6 +115,8 @@ def _listen(device: str, options: Options, azimuth: float | None) -> "tuple[Take
     from halfbeam_service.checking.takes import LIVE_SECONDS, record_take
 
     opened = open_device(device, options)
+    opened.setup.array.require_positions("`check`")
     typer.echo(opened.introduction, err=True)
     with progress_bar("Listening", LIVE_SECONDS * opened.source.sample_rate) as advance:
-        return record_take(opened.source, azimuth, logger.info, advance), opened.setup.array
+        take = record_take(opened.source, azimuth, logger.info, advance)
+    return take.aligned(opened.setup.delays), opened.setup.array

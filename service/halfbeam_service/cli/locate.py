@@ -10,10 +10,13 @@ import typer
 
 from halfbeam_service.cli.options import (
     ArrayOption,
+    ChannelDelayOption,
     ChannelsOption,
     ForceOption,
+    InputRateOption,
     PlotOption,
     RecordingArgument,
+    VariableOption,
 )
 from halfbeam_service.cli.progress import progress_bar
 from halfbeam_service.stream.angles import round_azimuth
@@ -33,6 +36,9 @@ def locate(
     recording: RecordingArgument,
     array: ArrayOption = None,
     channels: ChannelsOption = None,
+    channel_delay: ChannelDelayOption = None,
+    variable: VariableOption = None,
+    input_rate: InputRateOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list.")] = False,
     plot: PlotOption = None,
     force: ForceOption = False,
@@ -45,8 +51,11 @@ def locate(
     from halfbeam_service.audio.writer import refuse_to_overwrite
     from halfbeam_service.recording.plan import plan_replay
 
-    with open_recording(recording) as reader, ExitStack() as plotting:
-        setup = plan_replay(recording, reader, Options(array, channels))
+    with open_recording(recording, input_rate, variable) as reader, ExitStack() as plotting:
+        setup = plan_replay(
+            recording, reader, Options(array, channels, channel_delay=channel_delay)
+        )
+        setup.array.require_positions("`locate`")
         if plot:
             from halfbeam_service.plots.saving import figure_for
             from halfbeam_service.plots.sound_map import plot_sound_map
@@ -71,15 +80,16 @@ def locate(
 
 def _listen_through(reader: "Recording", setup: "Setup") -> "Locator":
     from halfbeam import Locator
+    from halfbeam_service.arrays.delays import Aligner
     from halfbeam_service.pipeline.compiling import compile_kernels
     from halfbeam_service.pipeline.mending import mender_for
 
     compile_kernels(references=False)
-    microphones, mend = setup.array, mender_for(setup)
+    microphones, mend, aligner = setup.array, mender_for(setup), Aligner(setup.delays)
     locator = Locator(microphones.positions, reader.sample_rate)
     with progress_bar("Locating", reader.frames) as advance:
         while len(block := reader.read(_BLOCK_FRAMES)):
-            selected = microphones.select(mend(block) if mend else block)
+            selected = microphones.select(aligner.process(mend(block) if mend else block))
             locator.process(selected[:, : len(microphones.channels)])
             advance(len(block))
     return locator

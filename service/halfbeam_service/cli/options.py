@@ -13,7 +13,8 @@ RecordingArgument = Annotated[
     Path,
     typer.Argument(
         metavar="RECORDING",
-        help="An audio file, or a folder with one mono file for each microphone.",
+        help="An audio, MATLAB, HDF5 or NumPy file, or a folder with one mono file for each "
+        "microphone.",
         # The reader says what is wrong with a path, in one line.
         readable=False,
     ),
@@ -23,12 +24,36 @@ ArrayOption = Annotated[
     typer.Option(
         "--array",
         metavar="PRESET|FILE",
-        help="Where the microphones are: a preset (see `halfbeam arrays`) or a geometry file.",
+        help="Where the microphones are: a preset (see `halfbeam arrays`) or a geometry file. "
+        "`extract` and `serve` also take `unknown`, and then keep the dominant voice.",
     ),
 ]
 ChannelsOption = Annotated[
     str | None,
     typer.Option("--channels", metavar="LIST", help="Channels to use, from 1, such as 1-8,57-64."),
+]
+ChannelDelayOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--channel-delay",
+        metavar="CHANNELS:SAMPLES",
+        help="Correct channels that come late, such as 9-16:24, in samples at the source's rate. "
+        "It may be negative, and given several times.",
+    ),
+]
+InputRateOption = Annotated[
+    int | None,
+    typer.Option(
+        "--input-rate",
+        metavar="HZ",
+        help="The sample rate of a source that does not state it. A device tries 48000.",
+    ),
+]
+VariableOption = Annotated[
+    str | None,
+    typer.Option(
+        "--variable", metavar="NAME", help="Which array of a MATLAB or HDF5 file is the audio."
+    ),
 ]
 
 AzimuthOption = Annotated[
@@ -128,6 +153,9 @@ def read_options(
     aim: AimOptions,
     everyone: EveryoneOption = False,
     denoise: DenoiseOption = None,
+    channel_delay: ChannelDelayOption = None,
+    variable: VariableOption = None,
+    input_rate: InputRateOption = None,
 ) -> Options:
     """Beside everyone's own targets, the main one is whoever speaks, unless it is aimed at one."""
     if "anyone" in aim and everyone:
@@ -141,7 +169,17 @@ def read_options(
         raise InputError("--within needs --anyone or --everyone; add one, or leave out --within")
     if everyone and ("azimuth" not in aim or "within" in aim):
         aim = {**aim, "anyone": True}
-    return Options(array, channels, reference, aim or None, everyone, denoise)
+    return Options(
+        array,
+        channels,
+        reference,
+        aim or None,
+        everyone,
+        denoise,
+        input_rate=input_rate,
+        variable=variable,
+        channel_delay=channel_delay,
+    )
 
 
 # What `serve` and `extract` share.

@@ -4,7 +4,7 @@ import os
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -13,13 +13,17 @@ from halfbeam_service.cli.groups import option_names
 from halfbeam_service.cli.server_options import ServerOptions
 from halfbeam_service.errors import InputError
 from halfbeam_service.startup import load_lean
+from halfbeam_service.stream.options import Options
 
+NETWORK = ("udp://", "rtp://", "tcp://")
 # Options that need a certain kind of source. All but the server's own need some source.
 ONLY_FOR = {
     "loop": ("a recording",),
-    "input_rate": ("standard input", "a device"),
-    "input_channels": ("standard input", "a device"),
-    "input_encoding": ("standard input",),
+    "variable": ("a recording",),
+    "input_channels": ("standard input", "a device", *NETWORK),
+    "input_encoding": ("standard input", *NETWORK),
+    "input_header": ("udp://",),
+    "input_counter": ("udp://",),
 }
 
 
@@ -29,8 +33,10 @@ def serve(
     recording: Annotated[
         str | None,
         typer.Argument(
-            metavar="RECORDING|-",
-            help="A file or folder to replay at its own pace, or - for PCM on standard input.",
+            metavar="RECORDING|-|ADDRESS",
+            help="A file or folder to replay at its own pace; - for PCM on standard input; or "
+            "udp://ADDRESS:PORT, rtp://ADDRESS:PORT or tcp://HOST:PORT, which connects unless "
+            "it ends in ?listen.",
         ),
     ] = None,
     device: Annotated[
@@ -41,18 +47,38 @@ def serve(
     ] = None,
     options: shared.RunOptions,
     virtual_mic: shared.VirtualMicOption = False,
-    input_rate: Annotated[
-        int | None,
-        typer.Option(metavar="HZ", help="Needed for standard input. A device tries 48000."),
-    ] = None,
     input_channels: Annotated[
         int | None,
         typer.Option(metavar="N", help="Default: as many as --channels or the array needs."),
     ] = None,
     input_encoding: Annotated[
-        Literal["pcm_s16le", "pcm_s32le", "pcm_f32le"],
-        typer.Option(help="Of standard input."),
-    ] = "pcm_s16le",
+        Literal[
+            "pcm_s16le",
+            "pcm_s24le",
+            "pcm_s32le",
+            "pcm_f32le",
+            "pcm_s16be",
+            "pcm_s24be",
+            "pcm_s32be",
+        ]
+        | None,
+        typer.Option(
+            metavar="NAME",
+            help="Of standard input or the network: pcm_s16le (the default), pcm_s24le, pcm_s32le, "
+            "pcm_f32le, pcm_s16be, pcm_s24be (the default of rtp://) or pcm_s32be.",
+        ),
+    ] = None,
+    input_header: Annotated[
+        int | None, typer.Option(metavar="BYTES", help="What to skip of each UDP packet.")
+    ] = None,
+    input_counter: Annotated[
+        str | None,
+        typer.Option(
+            metavar="OFFSET:TYPE",
+            help="Where that header counts the packets, such as 0:u32le. "
+            "TYPE is u8, u16le, u16be, u32le or u32be.",
+        ),
+    ] = None,
     loop: Annotated[bool, typer.Option("--loop", help="Replay the recording for ever.")] = False,
     wait_for_client: Annotated[
         bool, typer.Option("--wait-for-client", help="Start when the first listener has joined.")
@@ -66,14 +92,16 @@ def serve(
     ] = False,
     settings: ServerOptions,
 ) -> None:
-    """Stream the voice from a device, a recording or standard input.
+    """Stream the voice from a device, a recording, standard input or the network.
 
     With none of them, extract for arrays on other machines (/v1/extract). Every option can also be
     set in the environment, as HALFBEAM_ARRAY and so on.
     """
     load_lean()
     from halfbeam_service.application import live, opening
+    from halfbeam_service.audio.reader import holds_variables
     from halfbeam_service.server.run import run
+    from halfbeam_service.sources.network.address import is_address, parse_address
     from halfbeam_service.sources.portaudio import TWO_DEVICES
 
     if device and _given_in(context, "device") == "ENVIRONMENT":
@@ -86,9 +114,10 @@ def serve(
     options = replace(
         options,
         reference="none" if playback else options.reference,
-        input_rate=input_rate,
         input_channels=input_channels,
         input_encoding=input_encoding,
+        input_header=input_header,
+        input_counter=input_counter,
     )
     with ExitStack() as stack:
         if device:
@@ -97,8 +126,13 @@ def serve(
         elif recording == "-":
             _refuse_unused(context, "standard input")
             opened = opening.open_stdin(options)
+        elif recording is not None and is_address(recording):
+            _refuse_unused(context, f"{parse_address(recording).scheme}://")
+            opened = stack.enter_context(opening.open_network(recording, options))
         elif recording is not None:
             _refuse_unused(context, "a recording")
+            if not holds_variables(Path(recording)):
+                options = _only_as_typed(context, options, "input_rate", "variable")
             opened = stack.enter_context(opening.open_replay(Path(recording), options, loop))
         else:
             _refuse_unused(context, None)
@@ -118,12 +152,19 @@ def _refuse_unused(context: typer.Context, source: str | None) -> None:
         flag = "--" + name.replace("_", "-")
         if source is None:
             raise InputError(
-                f"{flag} needs a source: give a recording, - for standard input, or --device NAME"
+                f"{flag} needs a source: give a recording, - for standard input, an address, "
+                "or --device NAME"
             )
         if source not in ONLY_FOR.get(name, [source]):
             raise InputError(
                 f"{flag} is for {' or '.join(ONLY_FOR[name])}, not for {source}; leave it out"
             )
+
+
+def _only_as_typed(context: typer.Context, options: Options, *names: str) -> Options:
+    """Drop these options if they were set elsewhere, and so for another source."""
+    dropped: dict[str, Any] = {n: None for n in names if _given_in(context, n) != "COMMANDLINE"}
+    return replace(options, **dropped)
 
 
 def _given_in(context: typer.Context, name: str) -> str | None:

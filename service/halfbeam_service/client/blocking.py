@@ -95,7 +95,10 @@ class Client:
         reconnect_s: float = RECONNECT_S,
         **aim: Unpack[AimFields],
     ) -> Iterator["RemoteExtractor"]:
-        """Open an extractor in the service, for an array at `positions`, (mics, 3) in metres."""
+        """Open an extractor in the service, for an array at `positions`, (mics, 3) in metres.
+
+        With a count of microphones in their place, it keeps the dominant voice.
+        """
         fields = dict(
             aim, sample_rate=sample_rate, encoding=encoding, references=references, denoise=denoise
         )

@@ -27,7 +27,7 @@ class Journal:
 
     def __init__(self, start: ExtractStart) -> None:
         self._start = start
-        self.channels = len(start.positions) + start.references
+        self.channels = start.microphone_count + start.references
         self._frame_bytes = self.channels * pcm.sample_bytes(start.encoding)
         self._entries: deque[Entry] = deque()
         # The frame and the aim at which the entries begin.

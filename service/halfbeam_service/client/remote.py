@@ -42,8 +42,11 @@ class AsyncRemoteExtractor:
         fields: Mapping[str, object],
         reconnect_s: float,
     ) -> None:
-        rows = np.asarray(positions, float).tolist()
-        start = build_request(ExtractStart, {"positions": rows, **fields})
+        if isinstance(positions, int | np.integer):
+            geometry: dict[str, object] = {"microphones": int(positions)}
+        else:
+            geometry = {"positions": np.asarray(positions, float).tolist()}
+        start = build_request(ExtractStart, {**geometry, **fields})
         self._encoding = start.encoding
         self._journal = Journal(start)
         self._transport = transport

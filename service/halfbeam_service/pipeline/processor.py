@@ -10,6 +10,7 @@ import numpy as np
 
 from halfbeam import MultiExtractor, Talker
 from halfbeam.limits import OUTPUT_RATE
+from halfbeam_service.arrays.delays import Aligner
 from halfbeam_service.pipeline.events import Watcher
 from halfbeam_service.pipeline.mending import mender_for
 from halfbeam_service.pipeline.muting import MuteSwitch
@@ -41,10 +42,12 @@ class Processor:
         self.status = initial_status(setup)
         self._rate, self._array = setup.sample_rate, setup.array
         self.extractor = MultiExtractor(
-            self._array.positions, self._rate, len(self._array.references), setup.denoise
+            self._array.geometry, self._rate, len(self._array.references), setup.denoise
         )
         self.extractor.steer(MAIN_TARGET, **asdict(setup.aim))
         self._mend = mender_for(setup)
+        self._aligner = Aligner(setup.delays)
+        self._held_seconds = self._aligner.held_frames / self._rate
         self._watcher = Watcher()
         self._submitted: deque[Change] = deque(maxlen=MAX_REQUESTS)  # by the sinks
         self._denoised: frozenset[str] = frozenset()
@@ -63,6 +66,8 @@ class Processor:
 
     def process(self, audio: Audio) -> None:
         block = self._mend(audio.block) if self._mend else audio.block
+        if self._held_seconds:  # a late channel's sound is that much older
+            audio = replace(audio, doubt=audio.doubt + self._held_seconds)
         frames, muted_frames = len(block), self._switch.muted_frames(audio)
         start = 0
         while start < frames:
@@ -131,7 +136,7 @@ class Processor:
             self.status,
             load=self._busy_seconds / self._audio_seconds if self._audio_seconds else 0.0,
             muted=self._switch.muted or self._muted_by_source,
-            delay_ms=extractor.delay_ms,
+            delay_ms=extractor.delay_ms + 1000 * self._held_seconds,
             position=self._position,
             targets=extractor.targets,
             channels=dict(zip(self._array.channels, extractor.channels, strict=True)),
@@ -148,6 +153,8 @@ class Processor:
         return status
 
     def finish(self, reason: EndReason) -> None:
+        if (rest := self._aligner.flush()) is not None:
+            self._emit(self.extractor.process(self._array.select(rest)))
         self._emit(self.extractor.flush())
         self._look(always_report=True)
         for sink in self.sinks:
@@ -167,7 +174,7 @@ class Processor:
         delay = self._frames / self._rate - self.extractor.position / OUTPUT_RATE
         self._captured_at = captured_at - delay
         self._frames += len(block)
-        blocks = self.extractor.process(self._array.select(block))
+        blocks = self.extractor.process(self._array.select(self._aligner.process(block)))
         keep = LOAD_MEMORY_SECONDS / (LOAD_MEMORY_SECONDS + seconds)
         self._busy_seconds = keep * self._busy_seconds + time.perf_counter() - began
         self._audio_seconds = keep * self._audio_seconds + seconds

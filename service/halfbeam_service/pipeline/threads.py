@@ -15,6 +15,7 @@ from halfbeam_service.pipeline.queue import AudioQueue
 from halfbeam_service.pipeline.sink import Sink
 from halfbeam_service.pipeline.status import Status, initial_status
 from halfbeam_service.sources.base import Source
+from halfbeam_service.sources.network.base import NetworkSource
 from halfbeam_service.stream.changes import Change, Gap
 from halfbeam_service.stream.items import Audio, End
 from halfbeam_service.stream.setup import Setup
@@ -57,6 +58,7 @@ class Pipeline:
         wait_for_client: bool = False,
     ) -> None:
         self.source = source
+        self.network: NetworkSource | None = getattr(source, "network", None)
         self.setup = setup
         self.source_ended = False  # by itself, not by `stop`
         self._sinks = [*sinks, WarningLog(source)]
@@ -109,6 +111,9 @@ class Pipeline:
         if self._processor is None:
             return replace(initial_status(self.setup), state=state)
         ready = state == "running" or (state == "starting" and self._ready_before_audio)
+        # A cluster sends nothing to a service that is not ready.
+        if self.network and self.network.is_open.is_set():
+            ready = state != "ended"
         return replace(self._processor.status, state=state, ready=ready)
 
     def report(self) -> Future[Status]:

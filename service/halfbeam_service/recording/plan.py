@@ -4,11 +4,13 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
-from halfbeam_service.arrays import load_array
+from halfbeam import Aim
+from halfbeam_service.arrays import ARRAY_CHOICES, load_microphones
 from halfbeam_service.arrays.channels import format_channels
 from halfbeam_service.errors import InputError
 from halfbeam_service.recording.sidecar import read_sidecar, sidecar_path
 from halfbeam_service.sources.replay import Reader
+from halfbeam_service.stream.changes import Gap, Mute
 from halfbeam_service.stream.options import Options
 from halfbeam_service.stream.setup import Setup
 
@@ -26,11 +28,14 @@ def plan_replay(path: Path, reader: Reader, options: Options) -> Setup:
             problem = str(error).rsplit(". ", 1)[0]
     if reference is None and recorded and recorded.array.references:
         reference = format_channels(recorded.array.references)
-    spec = load_array(options.array, options.channels, references=reference)
+    spec = load_microphones(options.array, options.channels, reference)
     array = spec.fit(reader.channels, str(path))
     if problem:
         logger.warning("Going on without the sidecar: %s", problem)
     setup = recorded or Setup(reader.sample_rate, reader.channels, array)
+    if array.is_blind and not setup.array.is_blind:  # what was steered needs directions
+        script = [entry for entry in setup.script if isinstance(entry[1], Gap | Mute)]
+        setup = replace(setup, aim=Aim(), script=script)
     return replace(setup, array=array).with_options(options)
 
 
@@ -38,7 +43,7 @@ def _by_sidecar(path: Path, reader: Reader, options: Options) -> Setup:
     if not sidecar_path(path).exists():
         raise InputError(
             f"--array is needed, as {path} has no sidecar to say where its microphones are. "
-            "Give a preset from `halfbeam arrays`, or a geometry file"
+            f"Give {ARRAY_CHOICES}"
         )
     if options.channels is not None:
         raise InputError("--channels needs --array; leave both out to use the recorded geometry")

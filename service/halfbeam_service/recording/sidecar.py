@@ -13,8 +13,10 @@ from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt
 
 from halfbeam import Aim
 from halfbeam.geometry import check_positions
-from halfbeam.limits import MAX_REFERENCES
+from halfbeam.limits import MAX_MICROPHONES, MAX_REFERENCES, MIN_MICROPHONES
 from halfbeam_service.arrays import Array
+from halfbeam_service.arrays.channels import MAX_SOURCE_CHANNELS
+from halfbeam_service.arrays.delays import check_delays
 from halfbeam_service.errors import InputError
 from halfbeam_service.recording.stored import describe_fault, read_changes, store_change
 from halfbeam_service.stream.changes import Change, Steer
@@ -34,13 +36,15 @@ def sidecar_path(recording: Path) -> Path:
 
 def opening(setup: Setup) -> bytes:
     """The file up to and including its first change, which is the aim that it starts with."""
-    head = {
+    head: dict[str, object] = {
         "version": VERSION,
         "sample_rate": setup.sample_rate,
         "channels": setup.array.channels,
         "references": setup.array.references,
         "denoise": setup.denoise,
     }
+    if setup.delays:
+        head["channel_delays"] = setup.delays
     lines = "".join(f'  "{name}": {json.dumps(value)},\n' for name, value in head.items())
     positions = ",\n".join(f"    {json.dumps(row)}" for row in setup.array.positions.tolist())
     text = f'{{\n{lines}  "positions": [\n{positions}\n  ],\n  "changes": ['
@@ -86,20 +90,32 @@ class _File(BaseModel):
     channels: tuple[PositiveInt, ...]
     references: Annotated[tuple[PositiveInt, ...], Field(max_length=MAX_REFERENCES)] = ()
     denoise: bool = False
-    positions: list[tuple[float, float, float]]
+    channel_delays: dict[PositiveInt, int] = {}
+    positions: list[tuple[float, float, float]]  # none if they are unknown
     changes: list[_Entry]
 
     def setup(self, path: Path) -> Setup:
         used = self.channels + self.references
-        if not len(set(self.channels)) == len(self.channels) == len(self.positions):
+        count = len(self.channels)
+        if len(set(self.channels)) < count or len(self.positions) not in (0, count):
             raise ValueError("it needs one position for each channel, and no channel twice")
         if len(set(used)) < len(used):
             raise ValueError("a reference is named twice, or is also a microphone")
-        array = Array(check_positions(np.array(self.positions)), self.channels, self.references)
+        if not MIN_MICROPHONES <= count <= MAX_MICROPHONES:
+            raise ValueError(f"it needs {MIN_MICROPHONES} to {MAX_MICROPHONES} microphones")
+        positions = (
+            check_positions(np.array(self.positions)) if self.positions else np.zeros((0, 3))
+        )
+        array = Array(positions, self.channels, self.references)
+        delays = self.channel_delays
+        check_delays(delays, MAX_SOURCE_CHANNELS, self.sample_rate)
         entries = sorted(self.changes, key=lambda entry: entry.sample)
         changes = read_changes((entry.model_extra or {} for entry in entries), path)
         aim, script = Aim(), list(zip((e.sample for e in entries), changes, strict=True))
         match script:
             case [(0, Steer(target, first)), *rest] if target == MAIN_TARGET:
                 aim, script = first, rest
-        return Setup(self.sample_rate, max(used), array, aim, script, self.denoise)
+        if array.is_blind and aim != Aim(anyone=aim.anyone, track=aim.track):
+            raise ValueError("its aim needs positions, and it has none")
+        channels = max([*used, *delays])
+        return Setup(self.sample_rate, channels, array, aim, script, self.denoise, delays=delays)

@@ -10,6 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam_service.server.service import Service
+from halfbeam_service.sources.network.packets import Fate
 from halfbeam_service.wire.status import State, Status
 
 
@@ -56,6 +57,11 @@ class _Collector:
                 lost.add_metric([reason], status.lost_samples[reason] / OUTPUT_RATE)
         yield gaps
         yield lost
+        if network := self._service.pipeline and self._service.pipeline.network:
+            packets = CounterMetricFamily("halfbeam_packets", "From the network.", labels=["fate"])
+            for fate in get_args(Fate):
+                packets.add_metric([fate], network.fates[fate])
+            yield packets
 
 
 def _describe_source(status: Status) -> Iterator[Metric]:

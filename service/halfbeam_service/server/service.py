@@ -102,6 +102,7 @@ class Service:
             "clients": clients,
             "channels": channels,
             "positions": self.pipeline.setup.array.positions.tolist(),
+            "source": self.pipeline.network.name if self.pipeline.network else None,
             "position": self.hub.position,
             "max_targets": self.settings.max_targets,
         }

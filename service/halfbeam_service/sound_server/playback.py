@@ -39,6 +39,7 @@ class WithPlayback:
             raise InputError(f"--reference playback cannot work: {error}") from None
         self._source = source
         self.name = source.name
+        self.network = getattr(source, "network", None)
         self.sample_rate = source.sample_rate
         self.channels = source.channels + PLAYBACK_CHANNELS
         self._warnings: list[Alert] = []

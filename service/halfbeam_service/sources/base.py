@@ -31,7 +31,7 @@ class Outlet(Protocol):
 
 
 class Source(Protocol):
-    """It may also have `warnings`: the alerts that hold now."""
+    """It may also have `warnings`, the alerts that hold now, and `network`, a `NetworkSource`."""
 
     @property
     def name(self) -> str:

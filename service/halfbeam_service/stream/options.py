@@ -1,6 +1,6 @@
 """What the user asks of a run. Light enough for `--help` to import."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,10 @@ class Options:
     input_rate: int | None = None
     input_channels: int | None = None
     input_encoding: str | None = None
+    input_header: int | None = None
+    input_counter: str | None = None
+    variable: str | None = None
+    channel_delay: Sequence[str] | None = None
 
     def reference_is(self, word: str) -> bool:
         return self.reference is not None and self.reference.strip().lower() == word

@@ -5,6 +5,7 @@ from itertools import takewhile
 
 from halfbeam import Aim
 from halfbeam_service.arrays import Array
+from halfbeam_service.arrays.delays import Delays, parse_delays
 from halfbeam_service.errors import InputError
 from halfbeam_service.stream.changes import (
     Change,
@@ -28,10 +29,18 @@ class Setup:
     script: Script = ()
     denoise: bool = False
     muted: bool = False  # by the user, which no script can lift
+    delays: Delays = field(default_factory=dict)
 
     def with_options(self, options: Options) -> "Setup":
         """Each option that is given wins. An aim replaces all the script's steering."""
         setup = self if options.denoise is None else replace(self, denoise=options.denoise)
+        if options.channel_delay:
+            delays = parse_delays(options.channel_delay, self.channels, self.sample_rate)
+            setup = replace(setup, delays=delays)
+        if options.everyone:
+            self.array.require_positions("--everyone")
+        for name in sorted((options.aim or {}).keys() - {"anyone", "track"}):
+            self.array.require_positions(f"--{name}")
         if options.aim is not None:
             kept = [entry for entry in self.script if isinstance(entry[1], Gap | Mute | Turn)]
             try:

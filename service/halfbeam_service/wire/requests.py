@@ -2,9 +2,18 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PositiveInt,
+    TypeAdapter,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from halfbeam_service.wire.aim import AimFields
 from halfbeam_service.wire.pcm import Encoding
@@ -105,14 +114,28 @@ class EveryoneRequest(Body):
 
 
 class ExtractStart(AimRequest):
-    """Opens /v1/extract. The channels are one for each [x, y, z] in metres, then the references."""
+    """Opens /v1/extract. The channels are one for each [x, y, z] in metres, then the references.
+
+    If the positions are unknown, `microphones` counts them instead.
+    """
 
     type: Literal["start"] = "start"
     sample_rate: int = Field(strict=False)  # Some languages write every number as 48000.0.
     encoding: Encoding = "pcm_s16le"
-    positions: list[Annotated[list[float], Field(min_length=3, max_length=3)]]
+    positions: list[Annotated[list[float], Field(min_length=3, max_length=3)]] | None = None
     references: int = 0
     denoise: bool = False
+    microphones: PositiveInt | None = None
+
+    @model_validator(mode="after")
+    def _check_geometry(self) -> Self:
+        if (self.positions is None) == (self.microphones is None):
+            raise ValueError("give either positions or, if they are unknown, microphones: a count")
+        return self
+
+    @property
+    def microphone_count(self) -> int:
+        return self.microphones or len(self.positions or ())
 
 
 class ExtractSteer(AimRequest):

@@ -70,7 +70,9 @@ class Status(BaseModel, frozen=True):
     targets: dict[str, TargetStatus] = {}
     channels: list[ChannelStatus] = []
     positions: list[tuple[float, float, float]] = Field(
-        default=[], description="Each microphone's x, y, z in metres, in the order of `channels`."
+        default=[],
+        description="Each microphone's x, y, z in metres, in the order of `channels`. "
+        "Empty with --array unknown.",
     )
     delay_ms: float = Field(default=0.0, description="The engine's algorithmic delay.")
     position: int = Field(default=0, description="The stream's length so far, at 16 kHz.")
@@ -81,6 +83,7 @@ class Status(BaseModel, frozen=True):
     everyone: EveryoneStatus | None = Field(default=None, description="Null while it is off.")
     denoise: bool = Field(default=False, description="Whether every voice is denoised.")
     max_targets: int | None = None
+    source: str | None = Field(default=None, description="Its address, if it is on the network.")
 
 
 class SoundMap(BaseModel, frozen=True):

@@ -138,7 +138,7 @@ def test_without_speech_nothing_is_blamed(check, frames, level):
 def test_it_takes_one_source():
     assert "either" in refusal("check", "--array", "uma-16")
     assert "either" in refusal("check", "take.wav", "--device", "array")
-    assert "--input-rate" in refusal("check", "take.wav", "--input-rate", 16000)
+    assert "--input-channels" in refusal("check", "take.wav", "--input-channels", 16)
     assert "azimuth" in refusal("check", "take.wav", "--azimuth", "nan")
 
 

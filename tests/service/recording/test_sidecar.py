@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from halfbeam import Aim
+from halfbeam_service.arrays import load_array
 from halfbeam_service.errors import InputError
 from halfbeam_service.recording import sidecar
 from halfbeam_service.recording.plan import plan_replay
@@ -130,7 +131,8 @@ def test_a_loops_seam_undoes_only_what_the_script_did():
         Steer("main", Aim(5))
     ]
     # Or it would come back with each pass, after the user had turned it off.
-    assert Setup(1, 1, None).with_options(Options(everyone=True)).at_seam == []
+    pair = load_array("line:2:0.1").fit(2)
+    assert Setup(1, 2, pair).with_options(Options(everyone=True)).at_seam == []
 
 
 def test_an_unknown_field_of_a_change_is_named(tmp_path, caplog):

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 from starlette.requests import ClientDisconnect
 
 from halfbeam import Aim, Talker
+from halfbeam_service.arrays.presets import needs_positions
 from halfbeam_service.pipeline.threads import UnavailableError
 from halfbeam_service.server.refusal import Refusal, refusing
 from halfbeam_service.server.routes.common import TheService
@@ -70,6 +71,7 @@ async def get_status(service: TheService) -> Status:
 @router.get("/map")
 async def get_sound_map(service: TheService) -> SoundMap:
     """Where sound came from in the last second or so. It is computed on request."""
+    _require_positions(service, "the sound map")
     found = await _result(service.source().sound_map())
     return SoundMap(
         azimuths=found.azimuths.astype(float).round(1).tolist(),
@@ -109,6 +111,7 @@ async def lock_target(name: str, request: Request, service: TheService) -> LockS
     """Have the target keep the talker who last began to speak."""
     pipeline = service.source()
     _check_name(name)
+    _require_positions(service, "a lock")
     await _read_body(request, Body, service)
     async with service.targets_lock:
         talker = await _submit(service, Lock(name))
@@ -149,6 +152,11 @@ async def _submit(service: Service, change: Change) -> Talker | None:
             return await _result(service.source().submit(change))
     except KeyError:
         raise _no_target(getattr(change, "target", "")) from None
+
+
+def _require_positions(service: Service, purpose: str) -> None:
+    if service.source().setup.array.is_blind:
+        raise Refusal(needs_positions(purpose), 422)
 
 
 def _no_target(name: str) -> Refusal:

@@ -68,7 +68,7 @@ class DuplexStream:
         request = await self._receive()
         if not isinstance(request, ExtractStart):
             raise Refusal('the first message must be {"type": "start", ...}, as a text frame')
-        service, microphones = self._service, len(request.positions)
+        service, microphones = self._service, request.microphone_count
         with _room_for(microphones, service):
             await service.compiled.wait()
             with service.workers.worker_for(microphones) as work:

@@ -34,13 +34,13 @@ class Extraction:
     """It runs on the workers, one call at a time. Bad values raise ValueError."""
 
     def __init__(self, start: ExtractStart, with_status: bool) -> None:
-        positions = np.array(start.positions).reshape(-1, 3)
+        geometry = start.microphones or np.array(start.positions).reshape(-1, 3)
         self._extractor = halfbeam.Extractor(
-            positions, start.sample_rate, start.references, start.denoise, **start.aim_fields()
+            geometry, start.sample_rate, start.references, start.denoise, **start.aim_fields()
         )
         if start.references:
             _warm_up_canceller()
-        self._decoder = pcm.FrameDecoder(start.encoding, len(positions) + start.references)
+        self._decoder = pcm.FrameDecoder(start.encoding, start.microphone_count + start.references)
         self._sample_rate = start.sample_rate
         self._encoding = start.encoding
         self._limiter = Gain()

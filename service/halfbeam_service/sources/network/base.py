@@ -40,6 +40,11 @@ class NetworkSource:
         self._made_at = time.monotonic()
         self._named: set[str] = set()
 
+    @property
+    def network(self) -> "NetworkSource":
+        """A source that wraps this one passes it on."""
+        return self
+
     def close(self) -> None:
         if self._bound:
             self._bound.close()
