@@ -91,6 +91,14 @@ class MultiExtractor:
         """These targets also give "NAME:denoised", which is `limits.DENOISE_DELAY` samples late."""
         self._outputs.also_denoise(names)
 
+    def _also_give_heard(self) -> None:
+        """For `halfbeam.offline`: also give ":heard", (samples, mics) at 16 kHz.
+
+        It is the microphones without the loudspeakers' echo, not yet dereverberated, and in time
+        with the voices.
+        """
+        self._outputs.gives_heard = True
+
     def process(self, block: ArrayLike) -> dict[str, Floats]:
         """(frames, channels) -> each target's voice at 16 kHz, and a healthy raw "microphone"."""
         if self._final_length is not None:

@@ -15,6 +15,7 @@ from halfbeam.targets.cast import Cast
 
 MICROPHONE = "microphone"
 DENOISED = ":denoised"
+HEARD = ":heard"
 
 
 class Outputs:
@@ -23,6 +24,7 @@ class Outputs:
         self.delay = LOOK_AHEAD + DENOISE_DELAY * bool(denoise)
         """In samples."""
         self.voices: dict[str, Floats] = {}
+        self.gives_heard = False
         self._count = self._done = 0
         self._also_denoised: frozenset[str] = frozenset()
         self._denoisers: dict[str, Denoiser] = {}
@@ -40,6 +42,8 @@ class Outputs:
         """Begin a call that gives so many samples."""
         names = self._cast.targets.keys()
         self.voices = {name: np.zeros(count, np.float32) for name in (*names, MICROPHONE)}
+        if self.gives_heard:
+            self.voices[HEARD] = np.zeros((count, self._analysis.mics), np.float32)
         self._count, self._done = count, 0
         if self._also_denoised or self._denoisers or self._suppressors:
             self._follow_targets(set(names))
@@ -70,6 +74,8 @@ class Outputs:
         analysis, late = self._analysis, feed.start - self.delay
         raw = analysis.frontend.intake.samples
         self.voices[MICROPHONE][span] = raw[late : late + count, analysis.calibration.microphone]
+        if self.gives_heard:
+            self.voices[HEARD][span] = analysis.frontend.heard[late : late + count]
         self._done += count
 
     def _voice(self, name: str) -> Floats:
