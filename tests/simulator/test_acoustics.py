@@ -8,7 +8,7 @@ from scipy.signal import csd, welch
 from simulator import microphones
 from simulator.body import Body
 from simulator.diffuse import DiffuseField
-from simulator.hybrid import HybridRoom
+from simulator.hybrid import Head, HybridRoom, Table
 from simulator.loudspeaker import Loudspeaker
 from simulator.signals import RATE, SPEED_OF_SOUND, band
 
@@ -51,6 +51,30 @@ def test_a_walker_is_heard_from_where_they_are(rng):
     assert lag(*heard[:400, :2].T) == pytest.approx(expected, abs=0.3)
     assert lag(*heard[-400:, :2].T) == pytest.approx(-expected, abs=0.3)
     assert direct == pytest.approx(heard[:, -1])
+
+
+def test_a_table_mirrors_the_direct_sound():
+    mouth, top = CENTRE + np.array([1, 0, 0.5]), CENTRE[2] - 0.2
+    bare, over = (
+        HybridRoom(np.random.default_rng(0), SIZE, 0.3, MICROPHONES, table=table).hear(
+            CLICK, mouth[None]
+        )
+        for table in (None, Table(top, 0.9))
+    )
+    mirrored = over[0][:, -1] / over[1].max() - bare[0][:, -1] / bare[1].max()
+    further = np.hypot(1, 0.9) - np.hypot(1, 0.5)
+    assert lag(mirrored, bare[1]) == pytest.approx(further / SPEED_OF_SOUND * RATE, abs=0.3)
+
+
+def test_a_talker_who_faces_away_is_heard_less_directly():
+    mouth = CENTRE + np.array([[1.5, 0, 0]])
+    towards, away = (
+        HybridRoom(np.random.default_rng(0), SIZE, 0.5, MICROPHONES).hear(
+            CLICK, mouth, head=Head(heading, backward=0.3)
+        )[1]
+        for heading in (np.pi, 0)
+    )
+    assert 0.3 < away.std() / towards.std() < 0.5
 
 
 def test_a_head_delays_and_dulls_the_far_ear(rng):
