@@ -1,4 +1,4 @@
-"""Twin of `render.denoise`, for a whole recording.
+"""`render.denoise` in plain NumPy, for a whole recording.
 
 The network and the synthesis use only the array API, so that training runs through them.
 """
@@ -95,18 +95,16 @@ def gru(layers: Mapping[str, Any], inputs: Any) -> Any:
 def network(
     layers: Mapping[str, Any],
     described: Any,
-    presence: Any,
     gru: Callable[..., Any] = gru,
     relu: Callable[..., Any] = relu,
 ) -> Any:
-    """Features (batch, frames, BANDS, FEATURES) and presence (batch, frames) -> each band's gain.
+    """Features (batch, frames, BANDS, FEATURES) -> each band's gain.
 
     Training passes its own library's `gru` and `relu`, which are faster.
     """
-    xp, lead = array_namespace(described), tuple(presence.shape)
+    xp, lead = array_namespace(described), tuple(described.shape[:2])
     pooled = xp.reshape(described[:, :, ::2] + described[:, :, 1::2], (*lead, POOLED)) / 2
-    encoded = dense(layers["encode"], xp.concat([pooled, presence[..., None]], axis=2))
-    decoded = dense(layers["decode"], gru(layers, relu(encoded)))
+    decoded = dense(layers["decode"], gru(layers, relu(dense(layers["encode"], pooled))))
     context = xp.reshape(decoded[..., :CONTEXT], (*lead, -1, 1, LOCAL)) + layers["local"][:, -1]
     edge = xp.zeros_like(described[:, :, :1])
     padded = xp.concat([edge, described, edge], axis=2)
@@ -132,5 +130,5 @@ def denoise(
 ) -> Array:
     """voice (time,), microphones (time, MICS), presence (frames,) -> (time − HOP,), not delayed"""
     signals = np.pad(np.vstack([voice, microphones.T]), ((0, 0), (FRAME - HOP, 0)))
-    gains = network(layers, describe(signals, presence)[None], presence[None])
+    gains = network(layers, describe(signals, presence)[None])
     return np.asarray(synthesise(transform(signals[:1]), gains)[0])

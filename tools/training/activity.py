@@ -1,7 +1,5 @@
 """Trains the networks that find talkers: a vote's directness, and voice activity."""
 
-from typing import NamedTuple
-
 import numpy as np
 import torch
 from scipy.ndimage import maximum_filter1d
@@ -16,24 +14,19 @@ from halfbeam.tracking import voice_features as timbre
 from reference.activity import network
 from reference.layers import affine, relu
 from tools.training.labels import frame_powers, is_speaking
-from tools.training.learning import Soap, fresh_layer, warm_up_and_fall
+from tools.training.learning import Soap, as_arrays, fresh_layer, warm_up_and_fall
 from tools.training.scenes import RATE
 
 SUMMARY, STATE, HIDDEN = 64, 48, 16
-BATCH, EXCERPT = 96, 48  # directions, and frames of each
-RATE_OF_LEARNING, DECAY, INPUT_NOISE = 4e-3, 0.1, 0.08
+BATCH, EXCERPT = 160, 40  # directions, and frames of each
+FIRST_FRAMES = 12  # of an excerpt, which count double: a talker is to be found within a syllable
+HELD_OUT_EVERY = 15  # scenes
+RATE_OF_LEARNING, DECAY, INPUT_NOISE = 2e-3, 0.1, 0.08
 NEAR = 0.27  # radians from a talker, at which a direction is half right
 AUDIBLE_DB = -15  # share of a band that a talker's direct sound must have for a vote
 FAINTEST_DB = -20  # and of a frame, to count as speaking
 OTHERS = 2  # directions that get votes although no talker is there
 HOLD = 3  # frames, for which speech still counts
-
-
-class Example(NamedTuple):
-    vote_features: torch.Tensor
-    """(votes, features + 1), with the truth last"""
-    timbres: list[torch.Tensor]
-    """For each direction, (frames, features + 2), with the truths last."""
 
 
 def fresh_directness():
@@ -58,31 +51,40 @@ def is_over(share, decibels):
 
 
 def example(scene, rng):
-    """What the networks see of a scene, with the truth. None if it is mostly silent."""
+    """What the networks see of a scene, with the truth. Nothing if it is mostly silent.
+
+    Votes are (votes, features + 1), with the truth last. Timbres are (directions, frames,
+    features + 3), and end with the two truths and the weight of the votes for the direction.
+    """
     analysis, rows = Analysis(scene.positions, RATE), []
     space, scan, cast = analysis.space, analysis.scan, analysis.votes
-    support, errors = np.zeros(len(scan.directions)), rng.normal(0, 0.04, (len(scene.direct), 3))
+    support, scatter = np.zeros((OTHERS, len(scan.directions))), rng.uniform(0.02, 0.07)
     for number, _ in enumerate(analysis.periods(scene.mix)):
         if analysis.is_silent:
             continue
-        # Besides the talkers, listen to whatever else has lately had votes: noises and echoes.
+        # Besides the talkers, listen to what has lately passed for one, and to any other sound.
         frames, talkers = number * FRAMES + np.arange(FRAMES), scene.directions[:, number * FRAMES]
         fresh = (
             cast.features[..., votes.OVER_FLOOR].clip(0.1, 1) * cast.features[..., votes.SUPPORT]
         )
-        support = 0.9 * support + np.bincount(cast.winners, fresh.ravel() ** 2, len(support))
-        chosen = [scan.nearest(space.heard(point)) for point in talkers + errors]
-        for other in range(len(chosen), len(chosen) + OTHERS):
+        talkers = talkers + rng.normal(0, scatter, talkers.shape)
+        chosen = [scan.nearest(space.heard(point)) for point in talkers]
+        for total, weights in zip(support, (cast.weights, fresh.ravel() ** 2), strict=True):
+            total[:] = 0.9 * total + np.bincount(cast.winners, weights, len(total))
             apart = space.apart(scan.directions[:, None], scan.directions[chosen])
-            merit = (support + 1e-6) * (apart.min(axis=1, initial=1) > 0.35)
-            merit[rows[-1][3][0, other] if rows else 0] *= 2  # It stays with one while it can.
+            merit = (total + 1e-6) * (apart.min(axis=1, initial=1) > 0.35)
+            merit[rows[-1][3][0, len(chosen)] if rows else 0] *= 2  # It stays while it can.
             chosen.append(int(merit.argmax()))
         timbres = analysis.activity.timbres(chosen).swapaxes(0, 1)
+        evidence = is_near(space.apart(scan.directions[chosen, None], cast.points)) @ cast.weights
         points = cast.points.reshape(FRAMES, BANDS, 3).copy()
-        rows.append((frames, cast.features.copy(), points, np.tile(chosen, (FRAMES, 1)), timbres))
+        chosen, evidence = (np.tile(each, (FRAMES, 1)) for each in (chosen, evidence))
+        rows.append((frames, cast.features.copy(), points, chosen, timbres, evidence))
     if len(rows) * FRAMES < 2 * EXCERPT:
-        return None
-    frames, features, points, chosen, timbres = map(np.concatenate, zip(*rows, strict=True))
+        return []
+    frames, features, points, chosen, timbres, evidence = map(
+        np.concatenate, zip(*rows, strict=True)
+    )
 
     def by_band(sound):
         return frame_powers(sound)[frames, : BANDS * WIDTH].reshape(-1, BANDS, WIDTH).sum(axis=2)
@@ -101,13 +103,33 @@ def example(scene, rng):
         )
         anywhere = np.maximum(anywhere, speech)
     voted = np.dstack([features, is_direct]).reshape(is_direct.size, -1)[::5]
-    heard = torch.from_numpy(np.dstack([timbres, there, anywhere]).astype("f2"))
-    return Example(torch.from_numpy(voted.astype("f2")), list(heard.transpose(0, 1).contiguous()))
+    heard = np.dstack([timbres, there, anywhere, evidence]).swapaxes(0, 1)
+    return [voted.astype("f2"), heard.astype("f2", order="C")]
 
 
-def fit(layers, loss, examples, steps):
-    """Yields now and then the loss on the examples that it learns from, and on the others."""
-    held_out, examples = examples[::15], [e for n, e in enumerate(examples) if n % 15]
+class Excerpts:
+    """Draws stretches of timbres. Half begin as a track does, where a direction first has votes."""
+
+    def __init__(self, scenes):
+        runs = [run for timbres in scenes for run in timbres]
+        self._rows = torch.from_numpy(np.concatenate(runs))
+        chances = []
+        for run in runs:
+            evidence = run[::FRAMES, -1].astype("f4")
+            before = np.r_[0, maximum_filter1d(evidence, 3, origin=1)[:-1]]
+            is_birth = (evidence > votes.LEAST_EVIDENCE) & (before < votes.LEAST_EVIDENCE)
+            fits = np.arange(len(evidence)) * FRAMES <= len(run) - EXCERPT
+            chances.append([fits, fits & is_birth])
+        self._starts = [FRAMES * torch.from_numpy(np.flatnonzero(c)) for c in np.hstack(chances)]
+
+    def draw(self):
+        """(EXCERPT, BATCH, features + 3)"""
+        starts = torch.cat([s[torch.randint(len(s), (BATCH // 2,))] for s in self._starts])
+        return self._rows[starts + torch.arange(EXCERPT)[:, None]].float()
+
+
+def fit(layers, loss, examples, held_out, steps):
+    """Prints now and then the loss on the examples that it learns from, and on the others."""
     optimiser = Soap([layer.requires_grad_() for layer in layers], RATE_OF_LEARNING, refresh=25)
     schedule, losses = warm_up_and_fall(optimiser, steps), []
     for step in range(1, steps + 1):
@@ -120,30 +142,40 @@ def fit(layers, loss, examples, steps):
         with torch.no_grad():
             for layer in layers:
                 layer *= 1 - DECAY * schedule.get_last_lr()[0]
-        if step % 500 == 0 or step == steps:
-            yield (
-                np.mean(losses[-100:]),
-                np.mean([loss(layers, held_out).item() for _ in range(30)]),
-            )
+        if step % 500 == 0 or step in (1, steps):
+            with torch.no_grad(), torch.random.fork_rng():
+                torch.manual_seed(0)
+                unseen = np.mean([loss(layers, held_out).item() for _ in range(30)])
+            print(f"step {step}: {np.mean(losses[-100:]):.4f}, held out {unseen:.4f}", flush=True)
 
 
-def directness_loss(layers, examples):
-    chosen = [examples[n].vote_features for n in torch.randint(len(examples), (32,))]
-    rows = torch.cat([one[torch.randint(len(one), (128,))] for one in chosen]).float()
+def directness_loss(layers, voted):
+    rows = voted[torch.randint(len(voted), (4096,))].float()
     found = affine(layers.direct, relu(affine(layers.hidden, rows[:, :-1])))
     return binary_cross_entropy_with_logits(found, rows[:, -1:])
 
 
-def activity_loss(layers, examples):
-    excerpts = []
-    for n, which, when in torch.rand(BATCH, 3).tolist():
-        timbres = examples[int(n * len(examples))].timbres
-        one = timbres[int(which * len(timbres))]
-        start = max(
-            int(when * (len(one) - EXCERPT + 20)) - 20, 0
-        )  # Beginnings are rare, and matter.
-        excerpts.append(one[start : start + EXCERPT])
-    timbres, truths = torch.stack(excerpts, 1).float().split(timbre.COUNT, 2)
+def activity_loss(layers, excerpts):
+    timbres, truths, evidence = excerpts.draw().split([timbre.COUNT, 2, 1], 2)
     noise = torch.randn_like(timbres) + torch.randn_like(timbres[0])
     found = network(layers, timbres + INPUT_NOISE * noise)
-    return binary_cross_entropy_with_logits(found, truths, torch.tensor([1.6, 0.4]))
+    # The tracker mostly asks about directions that have votes.
+    weights = torch.tensor([1.6, 0.4]) * (0.5 + 0.5 * evidence.clamp(max=2))
+    weights[:FIRST_FRAMES] *= 2
+    return binary_cross_entropy_with_logits(found, truths, weights / weights.mean())
+
+
+def train(job):
+    networks = {"directness": fresh_directness(), "activity": fresh_activity()}
+    for name, fresh in networks.items():
+        first = job.first_layers(name, fresh._asdict())
+        job.export(name, first)  # The examples are what the engine hears with these.
+        networks[name] = type(fresh)(**{key: torch.tensor(x) for key, x in first.items()})
+    examples = [e for seed in range(job.scenes) if (e := job.examples(seed, example))]
+    parts = [e for n, e in enumerate(examples) if n % HELD_OUT_EVERY], examples[::HELD_OUT_EVERY]
+    voted = [torch.from_numpy(np.concatenate([e[0] for e in part])) for part in parts]
+    fit(networks["directness"], directness_loss, *voted, 8 * job.steps)
+    excerpts = [Excerpts(e[1] for e in part) for part in parts]
+    fit(networks["activity"], activity_loss, *excerpts, job.steps)
+    for name, layers in networks.items():
+        job.export(name, as_arrays(layers))

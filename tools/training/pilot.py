@@ -15,7 +15,7 @@ from tools.training.pilot_loss import loss
 
 FIRST, CONTEXT, MEMORY, SECOND = 24, 48, 16, 16
 SCENES_A_ROUND, PASSES, BATCH = 24, 5, 2
-RATE_OF_LEARNING = 8e-3
+RATE_OF_LEARNING, RATE_OF_TUNING = 8e-3, 1.5e-3
 LARGEST_GRADIENT = 40.0  # of one episode, so that no odd scene throws the rest away
 
 
@@ -55,15 +55,18 @@ def learn(layers, optimiser, episodes, rng):
     return torch.stack(log).mean(0).tolist()
 
 
-def train(scene, scenes, rounds, rng, start, first_round=0):
-    """Yields the layers after each round, with its mean STOI, SDR and three errors.
-
-    `scene(seed)` gives one of so many scenes, and `start` is the layers to begin from.
-    """
-    layers = Layers(*(torch.as_tensor(layer).clone().requires_grad_() for layer in start))
-    optimiser = Soap(layers, RATE_OF_LEARNING)
-    for number in range(first_round, rounds):
-        optimiser.param_groups[0]["lr"] = RATE_OF_LEARNING * min(1, 1.3 * (1 - number / rounds))
-        seeds = (number * SCENES_A_ROUND + np.arange(SCENES_A_ROUND)) % scenes
-        episodes = [e for seed in seeds for e in play(scene(seed), as_arrays(layers))]
-        yield layers, learn(layers, optimiser, episodes, rng)
+def train(job):
+    """Each of the job's steps is a round, after which the weights are written."""
+    first = job.first_layers("pilot", fresh_layers()._asdict())
+    layers = Layers(**{name: torch.tensor(x, requires_grad=True) for name, x in first.items()})
+    rate, rng = RATE_OF_TUNING if job.start else RATE_OF_LEARNING, np.random.default_rng(0)
+    optimiser = Soap(layers, rate)
+    job.export("pilot", first)
+    print("round, STOI, SDR, and the errors of level, share and speech")
+    for number in range(job.steps):
+        optimiser.param_groups[0]["lr"] = rate * min(1, 1.3 * (1 - number / job.steps))
+        seeds = (number * SCENES_A_ROUND + np.arange(SCENES_A_ROUND)) % job.scenes
+        episodes = [episode for seed in seeds for episode in play(job.scene(seed))]
+        means = learn(layers, optimiser, episodes, rng)
+        print(f"{number + 1:5}" + "".join(f"{mean:8.3f}" for mean in means), flush=True)
+        job.export("pilot", as_arrays(layers))

@@ -5,7 +5,6 @@ from unittest import mock
 
 import numpy as np
 
-from halfbeam import weights
 from halfbeam.beamformer.covariances import FORGETTING
 from halfbeam.extractor import MultiExtractor
 from halfbeam.framing import BINS, FRAMES, PADDED_BINS, PERIOD
@@ -87,8 +86,8 @@ def by_frame(lanes):
     return from_lanes(lanes, PADDED_BINS).reshape(PADDED_BINS, FRAMES, -1).swapaxes(0, 1)
 
 
-def play(scene, layers):
-    """An episode for each talker, with these layers as the pilot."""
+def play(scene):
+    """An episode for each talker."""
     talkers = [
         (aim, direct)
         for aim, direct in zip(scene.aims, scene.direct, strict=True)
@@ -97,10 +96,7 @@ def play(scene, layers):
     if not talkers:
         return
     engine = MultiExtractor(scene.positions, RATE)
-    with (
-        mock.patch.object(weights, "load", return_value=layers),
-        mock.patch.object(beamformer, "Adaptation", Recorder),
-    ):
+    with mock.patch.object(beamformer, "Adaptation", Recorder):
         for number, (aim, _) in enumerate(talkers):
             engine.steer(str(number), **vars(aim))
     recorders = [target.beamformer.adaptation for target in engine._cast.targets.values()]

@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from halfbeam.framing import PERIOD
 from simulator import motion
 from simulator.body import Body
-from simulator.hybrid import HybridRoom
+from simulator.hybrid import EVEN, Head, HybridRoom, Table
 from simulator.signals import RATE, Array, Random, gain, log_uniform
 
-SECONDS = 16
-LENGTH = SECONDS * RATE
+LENGTH = 96 * PERIOD
+SECONDS = LENGTH / RATE
 FRAME = 512  # samples between the knots of a path
-LATEST_ARRIVAL = 12.0
+LATEST_ARRIVAL = 8.5
 CLOCK = (np.arange(LENGTH // FRAME) + 0.5) * FRAME / RATE
 MOST_TRIES = 300
 MARGIN = 0.2  # metres from the walls
@@ -27,9 +28,9 @@ def _upright(ys: Array, zs: Array) -> Array:
 
 def random_array(rng: Random) -> Array:
     """(mics, 3). Lines and grids face +x."""
-    is_small = rng.random() < 0.61
+    is_small = rng.random() < 0.76
     kinds = ["pair", "ring", "line", "grid", "columns", "cloud"]
-    shares = [0.1, 0.52, 0.2, 0.05, 0.04, 0.09] if is_small else [0, 0.15, 0.1, 0.42, 0.23, 0.1]
+    shares = [0.16, 0.48, 0.21, 0.05, 0.03, 0.07] if is_small else [0, 0.12, 0.08, 0.55, 0.17, 0.08]
     count = int(rng.choice([3, 4, 4, 4, 4, 6, 6, 7, 8, 8] if is_small else [10, 12, 16, 16]))
     match rng.choice(kinds, p=shares):
         case "pair":
@@ -69,16 +70,27 @@ class Setting:
         positions, body = random_body(rng) if rng.random() < 0.1 else (random_array(rng), None)
         self.positions = positions - positions.mean(axis=0)
         self._faces_front = body is None and not positions[:, 0].any()
-        t60 = rng.uniform(0.25, 0.6) if rng.random() < 0.65 else rng.uniform(0.15, 1)
-        self._size = rng.uniform([3.5, 3.5, 2.4], [8, 9, 3.2]) * (1 + max(t60 - 0.5, 0))
-        self._centre = np.r_[self._size[:2] * rng.uniform(0.12, 0.7, 2), rng.uniform(0.7, 1.6)]
+        t60 = rng.uniform(0.25, 0.7) if rng.random() < 0.7 else rng.uniform(0.15, 1)
+        self._size = rng.uniform([3.5, 3.5, 2.4], [8, 8, 3.2]) * (1 + max(t60 - 0.65, 0))
+        self._centre = np.r_[self._size[:2] * rng.uniform(0.12, 0.7, 2), rng.uniform(0.7, 1.5)]
+        walls = rng.choice(3, p=[0.6, 0.3, 0.1])  # none near, one behind it, or a corner
+        self._centre[:walls] = rng.uniform(0.03, 0.3, walls) - self.positions.min(axis=0)[:walls]
+        top = self._centre[2] + self.positions[:, 2].min() - log_uniform(rng, 0.015, 0.25)
+        table = Table(top, rng.uniform(0.5, 0.95)) if rng.random() < 0.35 else None
         errors = rng.normal(0, rng.choice([0.0002, 0.001]), positions.shape)
         microphones = self._centre + np.vstack([self.positions + errors, [0, 0, 0]])
-        self.room = HybridRoom(rng, self._size, t60, microphones, body)
+        self.room = HybridRoom(rng, self._size, t60, microphones, body, table)
 
-    def hear(self, sound: Array, path: Array) -> tuple[Array, Array]:
+    def hear(self, sound: Array, path: Array, head: Head = EVEN) -> tuple[Array, Array]:
         """(samples, mics + 1), and the direct sound at the centroid."""
-        return self.room.hear(sound, self._centre + path, gain(self._rng.uniform(-3.5, 2)))
+        return self.room.hear(sound, self._centre + path, gain(self._rng.uniform(-2.5, 1.5)), head)
+
+    def hear_talker(self, sound: Array, path: Array) -> tuple[Array, Array]:
+        """Most face roughly towards the array, and few keep quite still."""
+        rng, (x, y, _) = self._rng, path[0]
+        heading = np.arctan2(-y, -x) + rng.normal(0, 0.7 if rng.random() < 0.8 else 2)
+        shift = rng.uniform(0.003, 0.02) * (rng.random() < 0.7)
+        return self.hear(sound, path, Head(heading, rng.uniform(0.25, 0.7), shift, 15 * shift))
 
     def place_talkers(self, count: int, has_walker: bool) -> tuple[Array, float]:
         """Paths (talkers, knots, 3), and the second from which all stand still."""
@@ -111,14 +123,16 @@ class Setting:
 
     def _random_place(self, in_front: bool) -> tuple[float, float, float]:
         rng = self._rng
-        distance = rng.uniform(0.5, 2.2) if rng.random() < 0.8 else rng.uniform(2.2, 4)
+        distance = log_uniform(rng, 0.5, 4) if rng.random() < 0.9 else rng.uniform(0.2, 0.5)
         azimuth = rng.uniform(-75, 75) if in_front else rng.uniform(-180, 180)
-        return azimuth, rng.normal(0 if in_front else 14, 12), distance
+        rise = rng.uniform(1.0, 1.8) - self._centre[2]
+        elevation = np.degrees(np.arcsin(np.clip(rise / distance, -0.5, 0.8)))
+        return azimuth, elevation + rng.normal(0, 5), distance
 
     def _walk(self) -> tuple[Array, float]:
         """Metres from the start at each knot, and the second at which the walk ends."""
         rng, kind = self._rng, self._rng.random()
-        start = rng.uniform(1, 8)
+        start = rng.uniform(1, 6)
         if kind < 0.3:
             stop = start + rng.uniform(0.4, 1.2)
             return motion.sidestep(CLOCK, start, stop, rng.uniform(0.3, 0.9)), stop

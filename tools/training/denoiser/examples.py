@@ -1,22 +1,21 @@
 """Examples for the post-filter: scenes played through the engine, and what should come out."""
 
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from scipy import linalg, ndimage, signal
+from scipy import fft, linalg, ndimage, signal
 
 from halfbeam import MultiExtractor
 from halfbeam.framing import LOOK_AHEAD
 from halfbeam.render.denoise import features
 from halfbeam.render.denoise.denoiser import choose
 from halfbeam.render.denoise.frames import BANDS, FRAME, HOP
-from simulator.signals import gain
-from tools.training.scenes import RATE, load_scene
+from simulator.signals import RATE, SPEED_OF_SOUND, gain
 
-LEAST_SNR = -3
+LEAST_SNR = -3  # dB
 EARLY, PRE_RINGING = 512, 96  # taps
-WITHOUT_ROOM, ANYONE = 0.15, 0.15  # shares of the scenes
+WITHOUT_ROOM, UNFOUND, ANYONE = 0.08, 0.25, 0.15  # shares of the scenes
+AZIMUTH_ONLY, IN_DOUBT = 0.5, 0.3  # shares of the targets
 MOST_TALKERS = 2  # of a scene
 
 
@@ -79,10 +78,11 @@ def talker_in(voice, direct):
 
 
 def example(directs, voice, microphones, presence):
+    """Sounds (3, samples): the voice, what is wanted of it and the direct sound. And features."""
     wanted, direct = sum(talker_in(voice, direct) for direct in directs), sum(directs)
     level = max(wanted.std(), 0.3 * voice.std())
     sounds = np.array([voice / level, wanted / level, direct / direct.std()])
-    return [x.astype("f2") for x in (sounds, describe(voice, microphones, presence), presence)]
+    return [x.astype("f2") for x in (sounds, describe(voice, microphones, presence))]
 
 
 def without_room(rng, direct, presence):
@@ -95,35 +95,45 @@ def without_room(rng, direct, presence):
     return example([direct], voice.astype("f4"), (heard + hiss[:, 1:]).astype("f4"), presence)
 
 
-def make(seed, speech_folder, scene_cache):
-    scene = load_scene(seed, speech_folder, scene_cache)
-    aims = [vars(aim) for aim in scene.aims[:MOST_TALKERS]]
-    if not aims:
-        return []
-    rng, kept = np.random.default_rng(seed), list(scene.direct[:, None])
-    if len(aims) > 1 and rng.random() < ANYONE:
-        aims[1], kept[1] = {"anyone": True}, scene.direct
-    recordings = play(scene.positions, scene.mix, aims)
-    examples = [example(own, *heard) for own, heard in zip(kept, recordings, strict=False)]
-    if rng.random() < WITHOUT_ROOM:
-        examples.append(without_room(rng, scene.direct[0], recordings[0][2]))
-    return examples
+def unfound(rng, scene, presence):
+    """The engine has found nobody, so everybody is wanted: one microphone, or a stray beam."""
+    voice = rng.choice(scene.mix, axis=1)
+    if len(scene.direct) == 1 and rng.random() < 0.5:
+        way = scene.directions[0, 0] + rng.normal(0, 0.5, 3)
+        leads = scene.positions @ way / np.linalg.norm(way) / SPEED_OF_SOUND
+        turns = np.outer(np.fft.rfftfreq(len(voice), 1 / RATE), leads).astype("f4")
+        voice = fft.irfft((fft.rfft(scene.mix, axis=0) * np.exp(-2j * np.pi * turns)).mean(axis=1))
+    return example(scene.direct, voice, scene.mix, presence)
 
 
 def is_extracted(sounds):
-    """Where the engine has lost the talker, the only lesson would be to mute a clear voice."""
+    """Where the engine has kept a rival, the only lesson would be to mute a clear voice."""
     voice, wanted, _ = sounds.astype("f4")
     return wanted.std() > gain(LEAST_SNR) * (voice - wanted).std()
 
 
-def load(seed, speech_folder, scene_cache, cache):
-    """One [sounds (3, samples), features, presence] for each talker: voice, wanted, direct."""
-    path = Path(cache) / f"{seed}.npz"
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        parts = [part for example in make(seed, speech_folder, scene_cache) for part in example]
-        np.savez(path.with_suffix(".partial.npz"), *parts)
-        path.with_suffix(".partial.npz").replace(path)
-    with np.load(path) as stored:
-        parts = [stored[f"arr_{n}"] for n in range(len(stored))]
-    return [parts[n : n + 3] for n in range(0, len(parts), 3) if is_extracted(parts[n])]
+def make(scene, rng):
+    """The arrays of the scene's examples, one example after another."""
+    if not len(scene.direct) or not scene.direct.any(axis=1).all():
+        return []
+    aims = [
+        {"azimuth": aim.azimuth} if rng.random() < AZIMUTH_ONLY else vars(aim)
+        for aim in scene.aims[:MOST_TALKERS]
+    ]
+    kept = list(scene.direct[:MOST_TALKERS, None])
+    if len(aims) == 1:
+        aims = [rng.choice([aims[0], {}, {"anyone": True}])]
+    elif rng.random() < ANYONE:
+        aims[1], kept[1] = {"anyone": True}, scene.direct
+    examples, recordings = [], play(scene.positions, scene.mix, aims)
+    for own, (voice, microphones, presence) in zip(kept, recordings, strict=True):
+        if rng.random() < IN_DOUBT:
+            presence = np.ones_like(presence)
+        made = example(own, voice, microphones, presence)
+        if len(own) == len(scene.direct) or is_extracted(made[0]):
+            examples += made
+    if rng.random() < UNFOUND:
+        examples += unfound(rng, scene, np.ones_like(presence))
+    if rng.random() < WITHOUT_ROOM:
+        examples += without_room(rng, scene.direct[0], presence)
+    return examples

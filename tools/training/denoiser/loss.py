@@ -12,6 +12,8 @@ _THIRDS = np.round(3 * np.log2(np.maximum(_HERTZ, 1) / 150))
 THIRD_OCTAVES = torch.tensor(np.equal.outer(np.arange(15), _THIRDS), dtype=torch.float32)
 WINDOW = torch.hann_window(SIZE) / 12  # a sound of power one has a mean of one in its bins
 QUIET = 0.003  # errors this far below the talker's mean power stop counting
+STOI_WEIGHT, LOUDNESS_WEIGHT = 0.4, 0.2  # a dB of error counts 1
+HARM_WEIGHT = 2  # what a stretch loses in STOI counts so many times more
 
 
 def powers(sound):
@@ -27,7 +29,10 @@ def distortion(out, voice, wanted):
 
 
 def intelligibility(out_powers, direct_powers):
-    """STOI in percent. Segments count by how much of them is speech, in place of its cutting."""
+    """Each stretch's STOI in percent, times its share of the batch's speech.
+
+    Segments count by how much of them is speech, where STOI itself cuts the pauses out.
+    """
     heard, said = (
         (THIRD_OCTAVES @ p + 1e-8).sqrt().unfold(2, SEGMENT, 4) for p in (out_powers, direct_powers)
     )
@@ -40,7 +45,7 @@ def intelligibility(out_powers, direct_powers):
         for x in (torch.minimum(heard, 6.6 * said), said)
     )
     weights = count[:, 0, :, 0] * (count[:, 0, :, 0] > SEGMENT / 3)
-    return 100 * ((heard * said).sum(3).mean(1) * weights).sum() / (weights.sum() + 1e-6)
+    return 100 * ((heard * said).sum(3).mean(1) * weights).sum(1) / (weights.sum() + 1e-6)
 
 
 def loudness_error(out_powers, wanted_powers):
@@ -50,9 +55,13 @@ def loudness_error(out_powers, wanted_powers):
 
 
 def judge(out, voice, wanted, direct):
-    """The loss, and its parts."""
-    out_powers = powers(out)
+    """The loss, and its parts: STOI's gain and harm, the error and the loudness error."""
+    out_powers, direct_powers = powers(out), powers(direct)
     error = distortion(out, voice, wanted)
-    stoi = intelligibility(out_powers, powers(direct))
+    gains = intelligibility(out_powers, direct_powers) - intelligibility(
+        powers(voice), direct_powers
+    )
+    gain, harm = gains.sum(), -gains.clamp(max=0).sum()
     loudness = loudness_error(out_powers, powers(wanted)).mean()
-    return error - 0.1 * stoi + 0.15 * loudness, torch.stack([stoi, error, loudness]).detach()
+    total = error + STOI_WEIGHT * (HARM_WEIGHT * harm - gain) + LOUDNESS_WEIGHT * loudness
+    return total, torch.stack([gain, harm, error, loudness]).detach()

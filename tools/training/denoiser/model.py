@@ -1,19 +1,16 @@
-"""The twin's network, with PyTorch's faster GRU."""
+"""The reference's network, with PyTorch's faster GRU."""
 
 import torch
 
 from halfbeam.render.denoise.frames import ANALYSIS, FRAME, HOP
 from halfbeam.render.denoise.network import HIDDEN, SHAPES
-from reference import denoise as twin
+from reference import denoise as reference
 
 DROPOUT = 0.1
 
 
 def new_layers():
-    return {
-        name: ((2 * torch.rand(shape) - 1) / shape[1] ** 0.5).requires_grad_()
-        for name, shape in SHAPES.items()
-    }
+    return {name: (2 * torch.rand(shape) - 1) / shape[1] ** 0.5 for name, shape in SHAPES.items()}
 
 
 def drop(units):
@@ -30,8 +27,8 @@ def gru(layers, inputs):
     return drop(torch.gru(drop(inputs), state, parts, True, 1, 0.0, False, False, True)[0])
 
 
-def denoise(layers, voice, described, presence):
+def denoise(layers, voice, described):
     """voice (batch, FRAME − HOP + frames * HOP) -> the output for voice[:, FRAME − HOP : −HOP]"""
-    gains = twin.network(layers, described, presence, gru, torch.relu)
+    gains = reference.network(layers, described, gru, torch.relu)
     spectra = torch.fft.rfft(voice.unfold(1, FRAME, HOP) * torch.from_numpy(ANALYSIS))
-    return twin.synthesise(spectra, gains)
+    return reference.synthesise(spectra, gains)

@@ -60,9 +60,10 @@ def run(
     presence: float,
     out: Floats,
     arrays: tuple[np.ndarray, ...],
+    layers: tuple[Floats, ...],
 ) -> None:
     filled, samples, played, state, scratch, chosen, described, gains = arrays[:8]
-    for_features, layers = arrays[8:18], arrays[18:]
+    for_features = arrays[8:]
     totals, _, _, signals, frames = for_features[:5]
     if choose(in_use, chosen):
         totals[2] = 0  # The covariance was that of other microphones.
@@ -75,7 +76,7 @@ def run(
         filled[0] = (filled[0] + 1) % HOP
         if filled[0] == 0:
             features.describe(samples, presence, for_features, described[1:-1])
-            network.step(described, presence, layers, state, scratch, gains)
+            network.step(described, layers, state, scratch, gains)
             synthesise(gains, frames, signals, played)
             for i in range(SIGNALS):
                 for k in range(FRAME - HOP):
@@ -102,7 +103,7 @@ class Denoiser:
         choose(np.ones(mics, np.float32), chosen)
         described, gains = layout.aligned((BANDS + 2, FEATURES)), layout.aligned((BANDS,))
         own = *self._history, scratch, chosen, described, gains
-        self._arrays: tuple[np.ndarray, ...] = own + features.new_arrays() + trained_layers()
+        self._arrays: tuple[np.ndarray, ...] = own + features.new_arrays()
 
     def process(
         self, voice: Floats, microphones: Floats, in_use: Floats, presence: float, out: Floats
@@ -110,9 +111,10 @@ class Denoiser:
         """voice (n,) -> out (n,), DELAY samples late. They may be the same array.
 
         microphones (n, mics) are what the voice was extracted from, in step with it. in_use (mics,)
-        is one or zero. presence, from 0 to 1, says whether the talker has lately been speaking.
+        is one or zero. presence, from 0 to 1, says whether the talker may be speaking. It sets
+        only how quickly the covariance is learnt.
         """
-        run(voice, microphones, in_use, float(presence), out, self._arrays)
+        run(voice, microphones, in_use, float(presence), out, self._arrays, trained_layers())
 
     def rewind(self) -> None:
         """Start a new input with what was learnt about the room."""

@@ -1,4 +1,7 @@
-"""The network: a GRU that hears all bands, and one small layer that every band shares."""
+"""The network: a GRU that hears all bands, and one small layer that every band shares.
+
+It judges by the sound alone, so a talker whom the tracker has missed is not turned down for that.
+"""
 
 import numpy as np
 
@@ -16,7 +19,7 @@ FLOOR = 0.06  # the least gain, −24 dB: a steady bed of noise hides what would
 
 # (outputs, inputs + 1), with the bias last.
 SHAPES = {
-    "encode": (HIDDEN, POOLED + 2),  # also hears the presence
+    "encode": (HIDDEN, POOLED + 1),
     "gates_input": (3 * HIDDEN, HIDDEN + 1),
     "gates_state": (3 * HIDDEN, HIDDEN + 1),
     "decode": (CONTEXT + BANDS, HIDDEN + 1),
@@ -54,12 +57,7 @@ def sigmoid(x: np.float32) -> np.float32:
 
 @kernel
 def step(
-    features: Floats,
-    presence: float,
-    layers: tuple[Floats, ...],
-    state: Floats,
-    scratch: Floats,
-    gains: Floats,
+    features: Floats, layers: tuple[Floats, ...], state: Floats, scratch: Floats, gains: Floats
 ) -> None:
     """features (BANDS + 2, FEATURES), with a band of zeros at each end -> gains (BANDS,)"""
     encode, gates_input, gates_state, decode, local, gain = layers
@@ -67,7 +65,6 @@ def step(
     for pair in range(BANDS // 2):
         for c in range(FEATURES):
             first[pair * FEATURES + c] = (features[2 * pair + 1, c] + features[2 * pair + 2, c]) / 2
-    first[POOLED] = presence
     dense(encode, first, second)
     for j in range(HIDDEN):
         second[j] = max(second[j], 0)

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 
@@ -6,7 +8,7 @@ from halfbeam.render.denoise import DELAY, Denoiser, frames
 from halfbeam.render.denoise.denoiser import choose
 from halfbeam.render.denoise.frames import BANDS, FRAME, HOP
 from halfbeam_service.demo import speech
-from reference import denoise as twin
+from reference import denoise as reference
 
 RATE = 16000
 LENGTH = 6 * RATE
@@ -27,10 +29,10 @@ def scene(rival=0.0, noise=0.0, mics=4):
     return talker, voice.astype(np.float32), np.ascontiguousarray(microphones, np.float32)
 
 
-def run(voice, microphones, stage=None, in_use=None):
+def run(voice, microphones, stage=None, in_use=None, presence=1.0):
     mics, out = microphones.shape[1], np.full_like(voice, np.nan)
     in_use = np.ones(mics, np.float32) if in_use is None else in_use
-    (stage or Denoiser(mics)).process(voice, microphones, in_use, 1.0, out)
+    (stage or Denoiser(mics)).process(voice, microphones, in_use, presence, out)
     return out
 
 
@@ -38,7 +40,7 @@ def snr(heard, wanted):
     return 10 * np.log10(np.sum(wanted**2) / np.sum((heard - wanted) ** 2))
 
 
-def test_matches_its_twin_through_silence_and_with_a_dead_channel():
+def test_matches_the_reference_through_silence_and_with_a_dead_channel():
     _, voice, microphones = (x[: 2 * RATE] for x in scene(rival=1, noise=0.1))
     voice[:900] = microphones[:900] = voice[9000:12000] = microphones[9000:12000] = 0
     microphones[:, 2] = 0
@@ -47,15 +49,17 @@ def test_matches_its_twin_through_silence_and_with_a_dead_channel():
     for t, present in enumerate(presence):
         hop = slice(t * HOP, (t + 1) * HOP)
         stage.process(voice[hop], microphones[hop], np.ones(4, np.float32), present, out[hop])
-    expected = twin.denoise(weights.load("denoiser"), voice.astype(float), microphones, presence)
+    expected = reference.denoise(
+        weights.load("denoiser"), voice.astype(float), microphones, presence
+    )
     assert snr(out[DELAY:], expected[:-HOP]) > 50
 
 
 def test_gains_of_one_change_nothing(rng):
     sound = rng.normal(size=(1, 20 * HOP))
-    spectra = twin.transform(np.pad(sound, ((0, 0), (FRAME - HOP, 0))))
+    spectra = reference.transform(np.pad(sound, ((0, 0), (FRAME - HOP, 0))))
     assert np.allclose(
-        twin.synthesise(spectra, np.ones((1, 20, BANDS))), sound[:, :-HOP], atol=1e-5
+        reference.synthesise(spectra, np.ones((1, 20, BANDS))), sound[:, :-HOP], atol=1e-5
     )
     assert (frames.WIDTHS > 0.9).all()
 
@@ -89,7 +93,7 @@ def test_takes_out_a_rival_or_noise(trouble, least):
     assert snr(run(voice, microphones)[DELAY:], talker[:-DELAY]) > snr(voice, talker) + least
 
 
-def test_the_first_word_after_a_pause_is_whole_before_the_pilot_notices():
+def test_the_first_word_after_a_pause_is_whole_before_it_is_detected():
     talker, voice, microphones = scene(noise=0.1)
     start = 4 * RATE + np.argmax(abs(talker[4 * RATE :]) > 0.05)
     pause, word = slice(2 * RATE, start), slice(start, start + RATE // 20)
@@ -99,6 +103,26 @@ def test_the_first_word_after_a_pause_is_whole_before_the_pilot_notices():
     for span, presence in (slice(pause.start), 1), (slice(pause.start, None), 0):
         stage.process(voice[span], microphones[span], np.ones(4, np.float32), presence, out[span])
     assert out[DELAY:][word].std() > 0.8 * talker[word].std()
+
+
+@pytest.mark.parametrize("presence", [0, 1])
+def test_a_talker_who_was_not_found_keeps_their_level_from_the_first_word(presence):
+    talker, _, microphones = scene(noise=0.3)
+    start = RATE + np.argmax(abs(talker[RATE:]) > 0.05)
+    microphones[:start] -= arriving(talker, range(4))[:start]
+    out = run(microphones[:, 0].copy(), microphones, presence=presence)[DELAY:]
+    for span in slice(start, start + RATE // 4), slice(start, len(out)):
+        assert out[span] @ talker[span] > 0.8 * talker[span] @ talker[span]
+
+
+def test_a_pickled_copy_goes_on_to_the_same_samples():
+    _, voice, microphones = (x[:RATE] for x in scene(rival=1, noise=0.1))
+    stage = Denoiser(4)
+    run(voice[:7001], microphones[:7001], stage)
+    stored = pickle.dumps(stage)
+    rest = voice[7001:], microphones[7001:]
+    assert np.array_equal(run(*rest, pickle.loads(stored)), run(*rest, stage))
+    assert len(stored) < 300_000  # The weights, which all share, are not in it.
 
 
 def test_a_very_quiet_start_is_soon_forgotten():
@@ -151,10 +175,10 @@ def test_training_runs_the_same_network(rng):
 
     layers = weights.load("denoiser")
     signals, presence = rng.normal(size=(5, FRAME + 29 * HOP)), rng.random((1, 30))
-    described = twin.describe(signals, presence[0])[None]
-    gains = twin.network(layers, described, presence)
+    described = reference.describe(signals, presence[0])[None]
+    gains = reference.network(layers, described)
     trained = model.denoise(
         {name: torch.tensor(layer) for name, layer in layers.items()},
-        *(torch.tensor(x, dtype=torch.float32) for x in (signals[:1], described, presence)),
+        *(torch.tensor(x, dtype=torch.float32) for x in (signals[:1], described)),
     )
-    assert snr(trained.numpy(), twin.synthesise(twin.transform(signals[:1]), gains)) > 60
+    assert snr(trained.numpy(), reference.synthesise(reference.transform(signals[:1]), gains)) > 60
