@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -73,11 +74,11 @@ def check(
     from halfbeam_service.checking.examine import examine
     from halfbeam_service.pipeline.compiling import compile_kernels
 
-    aim = None if azimuth is None else {"azimuth": azimuth}  # so that a bad one is refused
+    if azimuth is not None and not math.isfinite(azimuth):
+        raise InputError(f"--azimuth must be a finite number of degrees, not {azimuth}")
     options = Options(
         array,
         channels,
-        aim=aim,
         input_rate=input_rate,
         input_channels=input_channels,
         variable=variable,

@@ -206,6 +206,14 @@ def test_refuses_in_one_line_and_touches_nothing(arguments, cause):
     assert files() == before
 
 
+def is_writing(process):
+    """On Linux the unfinished file has no name, and shows only among the open files."""
+    with suppress(OSError):
+        opened = Path(f"/proc/{process.pid}/fd").glob("*")
+        nameless = [path for path in opened if path.readlink().match(f"{Path.cwd()}/#*")]
+        return any(path.stat().st_size > 1000 for path in [*nameless, *Path().glob(".*.part")])
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption_leaves_the_old_output_and_no_traceback(number):
     # Minutes of silence that take no room on the disk.
@@ -215,7 +223,7 @@ def test_an_interruption_leaves_the_old_output_and_no_traceback(number):
         file.truncate(2**30)
     Path("out.wav").write_text("an older result")
     with subprocess.Popen(COMMAND, stderr=subprocess.PIPE, text=True) as process:
-        while not any(path.stat().st_size > 1000 for path in Path().glob(".*.part")):
+        while not is_writing(process):
             assert process.poll() is None
             time.sleep(0.02)
         process.send_signal(number)
