@@ -72,7 +72,8 @@ class WebSocketConnection(asyncio.Protocol):
         self._max_unsent = 0
         self._flush_due = False
         self._receipts: ReadReceipts | None = None
-        self._awaited_pong: bytes | None = None
+        # What to do on the answer to each ping that has none yet, oldest first. Two at most.
+        self._unanswered: dict[bytes, Callable[[], None]] = {}
         # What happens next if the client does nothing: a ping, a close or an abort.
         self._timer: asyncio.TimerHandle | None = None
 
@@ -142,7 +143,9 @@ class WebSocketConnection(asyncio.Protocol):
             self._flush()
 
     def start_receipts(self, bytes_per_second: int) -> None:
-        self._receipts = ReadReceipts(bytes_per_second, lambda: self._ping(RECEIPT_PING))
+        self._receipts = ReadReceipts(
+            bytes_per_second, lambda: self._ping(RECEIPT_PING, self._take_receipt)
+        )
         self._receipts.sent(0)
 
     def stop_receipts(self) -> None:
@@ -257,21 +260,25 @@ class WebSocketConnection(asyncio.Protocol):
         self._set_timer(min(PING_SECONDS, self._stall_timeout), self._check_life)
 
     def _check_life(self) -> None:
-        self._awaited_pong = secrets.token_bytes(4)
         self._set_timer(self._stall_timeout, self._transport.abort)
-        self._ping(self._awaited_pong)
+        self._ping(secrets.token_bytes(4), self._schedule_ping)
 
-    def _ping(self, data: bytes) -> None:
+    def _take_receipt(self) -> None:
+        if self._receipts is not None:
+            self._receipts.answered()
+
+    def _ping(self, data: bytes, on_answer: Callable[[], None]) -> None:
         if self._is_open():
+            self._unanswered[data] = on_answer
             self._protocol.send_ping(data)
             self._flush()
 
     def _take_pong(self, data: bytes) -> None:
-        if data == self._awaited_pong:
-            self._awaited_pong = None
-            self._schedule_ping()
-        elif data == RECEIPT_PING and self._receipts is not None:
-            self._receipts.answered()
+        """A client may answer only the latest of several pings (RFC 6455, section 5.5.3)."""
+        if data in self._unanswered:
+            pings = list(self._unanswered)
+            for ping in pings[: pings.index(data) + 1]:
+                self._unanswered.pop(ping)()
 
     # Closing
 
