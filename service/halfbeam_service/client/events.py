@@ -12,6 +12,8 @@ from halfbeam_service.wire.messages import End, EndReason
 
 # A refusal comes at once, but a service with no targets has nothing to say.
 REFUSAL_WAIT_S = 1.0
+# Events are small and none may be lost, so they wait here, and pings are answered meanwhile.
+MAX_UNREAD_EVENTS = 20_000
 
 
 class AsyncEvents:
@@ -52,7 +54,7 @@ class AsyncEvents:
         raise StopAsyncIteration
 
     async def _connect(self) -> None:
-        self._channel = await self._transport.connect(self._route)
+        self._channel = await self._transport.connect(self._route, MAX_UNREAD_EVENTS)
         try:
             with suppress(TimeoutError):
                 self._first = await asyncio.wait_for(self._receive(), REFUSAL_WAIT_S)

@@ -27,6 +27,8 @@ START_TIMEOUT_S = 120.0
 CLOSE_TIMEOUT_S = 0.5
 MAX_MESSAGE_BYTES = 1 << 20
 MAX_QUEUED_MESSAGES = 16
+# After this long with nothing the service is pinged, and after as long again it is given up.
+PING_S = 20.0
 # Left to itself, the kernel lets minutes of stale audio pile up for a reader that falls behind.
 RECEIVE_BUFFER_BYTES = 1 << 16
 
@@ -45,7 +47,8 @@ class Transport:
             await channel.close()
             raise
 
-    async def connect(self, route: str) -> "Channel":
+    async def connect(self, route: str, queued: int = MAX_QUEUED_MESSAGES) -> "Channel":
+        """While `queued` messages are unread nothing more is read, not even pings."""
         try:
             connection = await connect(
                 self.address.url("ws") + route,
@@ -56,7 +59,8 @@ class Transport:
                 open_timeout=TIMEOUT_S,
                 close_timeout=CLOSE_TIMEOUT_S,
                 max_size=MAX_MESSAGE_BYTES,
-                max_queue=MAX_QUEUED_MESSAGES,
+                max_queue=queued,
+                ping_interval=None,  # See Channel._next_frame.
             )
         except InvalidStatus as error:
             raise self._refusal(error.response.status_code, bytes(error.response.body)) from None
@@ -124,6 +128,9 @@ class Channel:
     def __init__(self, connection: ClientConnection, address: Address) -> None:
         self._connection = connection
         self._address = address
+        self._loop = asyncio.get_running_loop()
+        self._quiet_since = self._loop.time()
+        self._pong: asyncio.Future[float] | None = None
         with suppress(OSError, AttributeError):  # The connection may be gone already.
             raw = connection.transport.get_extra_info("socket")
             raw.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_BYTES)
@@ -156,7 +163,7 @@ class Channel:
     async def receive_with(self, parse: Callable[[str], Parsed]) -> bytes | Parsed:
         """The next frame. An `error` message is raised."""
         try:
-            frame = await self._connection.recv()
+            frame = await self._next_frame()
             message = frame if isinstance(frame, bytes) else parse(frame)
         except ConnectionClosed as closed:
             raise self._lost(closed) from None
@@ -168,6 +175,22 @@ class Channel:
 
     async def close(self) -> None:
         await self._connection.close()
+
+    async def _next_frame(self) -> str | bytes:
+        """Only silence is probed: behind frames that are left unread, no pong is seen."""
+        while True:
+            with suppress(TimeoutError):
+                async with asyncio.timeout_at(self._quiet_since + PING_S):
+                    frame = await self._connection.recv()
+                self._quiet_since, self._pong = self._loop.time(), None
+                return frame
+            self._quiet_since = self._loop.time()
+            if self._pong is None or self._pong.done():
+                with suppress(TimeoutError):  # A service that has gone may have let buffers fill.
+                    async with asyncio.timeout(PING_S):
+                        self._pong = asyncio.ensure_future(await self._connection.ping())
+                    continue
+            self._connection.transport.abort()
 
     def _lost(self, closed: ConnectionClosed) -> UnreachableError:
         reason = f": {closed.rcvd.reason}" if closed.rcvd and closed.rcvd.reason else ""
