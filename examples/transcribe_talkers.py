@@ -70,6 +70,9 @@ async def main(client, whisper):
     async with asyncio.TaskGroup() as jobs:
         printing = jobs.create_task(print_turns(whisper, waiting))
         async with asyncio.TaskGroup() as listeners, client.events() as events:
+            # A service with --wait-for-client starts its source for the first listener.
+            async with client.listen(target="microphone"):
+                pass
             print("Listening. Press Ctrl-C to stop.", file=sys.stderr)
             known = set()
             async for event in events:

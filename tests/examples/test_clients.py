@@ -96,7 +96,10 @@ def test_the_transcript_by_talker_cuts_turns_where_the_events_say(monkeypatch, c
             wait_until(lambda: service.status()["clients"] == len(service.status()["targets"]) - 1)
         service.end_input()
 
-    with Service("serve", "-", *options) as service, ThreadPoolExecutor(1) as pool:
+    with (
+        Service("serve", "-", *options, "--wait-for-client") as service,
+        ThreadPoolExecutor(1) as pool,
+    ):
         speaking = pool.submit(speak, service)
         asyncio.run(example.main(AsyncClient(service.url), lambda turn: {"text": str(len(turn))}))
         speaking.result()
