@@ -1,3 +1,4 @@
+import io
 import json
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -6,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+import soundfile
 from websockets.exceptions import ConnectionClosed
 
 import halfbeam
@@ -59,6 +61,21 @@ def test_a_client_may_send_half_a_minute_before_it_reads(idle):
             socket.send(noise(1).tobytes())
         socket.send(END)
         assert len(hear(socket).samples()) == 30 * 16000
+
+
+def test_a_wav_gives_the_voice_of_its_samples_and_a_wrong_encoding_is_named(idle):
+    def voice(data):
+        with idle.connect("/v1/extract") as socket:
+            with suppress(ConnectionClosed):
+                for message in (start(azimuth=0, references=1, positions=POSITIONS[:3]), data, END):
+                    socket.send(message)
+            return hear(socket)
+
+    soundfile.write(wav := io.BytesIO(), noise(1), 48000, "PCM_16", format="WAV")
+    whole, bare = voice(wav.getvalue()).samples(), voice(wav.getvalue()[44:]).samples()
+    assert bare.any()
+    np.testing.assert_array_equal(whole, bare)
+    assert "pcm_f32le" in voice(noise(1).tobytes()).messages[-1]["message"]
 
 
 def test_a_message_may_come_in_fragments(idle):

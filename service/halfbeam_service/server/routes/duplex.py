@@ -71,7 +71,9 @@ class DuplexStream:
         service, microphones = self._service, request.microphone_count
         with _room_for(microphones, service):
             await service.compiled.wait()
-            with service.workers.worker_for(microphones) as work:
+            if request.references:
+                await service.workers.prepare_for_references()
+            with service.workers.worker_for(microphones) as work, refusing():
                 await self._follow(work, await self._start(work, request))
 
     async def _follow(self, work: Submit, byte_rate: int) -> None:
@@ -81,16 +83,14 @@ class DuplexStream:
             elif isinstance(message, ExtractStart):
                 raise Refusal("start was sent twice; open another connection for another stream")
             else:
-                with refusing():
-                    await self._send(await work("control", message))
+                await self._send(await work("control", message))
             del message  # It may be long, and the wait for the next one too.
         await self._send(await work("flush"))
         self.complete = True
 
     async def _start(self, work: Submit, request: ExtractStart) -> int:
         """Returns the input's bytes a second."""
-        with refusing():
-            delay_ms, byte_rate = await work("start", request, self._with_status)
+        delay_ms, byte_rate = await work("start", request, self._with_status)
         await send(
             self._connection,
             Start(

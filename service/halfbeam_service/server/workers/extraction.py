@@ -1,14 +1,13 @@
 """The work of one stream of /v1/extract: PCM and requests in, the frames to send back out."""
 
-import functools
 from dataclasses import asdict
 
 import numpy as np
 from pydantic import BaseModel
 
 import halfbeam
-import halfbeam.frontend.echo
 from halfbeam_service.audio.gain import Gain
+from halfbeam_service.server.workers.inspection import EncodingCheck, HeaderSkipper
 from halfbeam_service.stream.items import Samples
 from halfbeam_service.wire import pcm
 from halfbeam_service.wire.messages import ExtractStatus, Locked
@@ -26,9 +25,6 @@ LOOK_SECONDS, STATUS_SECONDS = 0.06, 0.5
 
 Frames = list[bytes | BaseModel]
 
-# A service whose own source has no references has left these kernels until they are needed.
-_warm_up_canceller = functools.cache(halfbeam.frontend.echo.warm_up)
-
 
 class Extraction:
     """It runs on the workers, one call at a time. Bad values raise ValueError."""
@@ -38,9 +34,10 @@ class Extraction:
         self._extractor = halfbeam.Extractor(
             geometry, start.sample_rate, start.references, start.denoise, **start.aim_fields()
         )
-        if start.references:
-            _warm_up_canceller()
-        self._decoder = pcm.FrameDecoder(start.encoding, start.microphone_count + start.references)
+        channels = start.microphone_count + start.references
+        self._header = HeaderSkipper(start.sample_rate, channels, start.encoding)
+        self._encoding_check = EncodingCheck(start.encoding)
+        self._decoder = pcm.FrameDecoder(start.encoding, channels)
         self._sample_rate = start.sample_rate
         self._encoding = start.encoding
         self._limiter = Gain()
@@ -52,6 +49,8 @@ class Extraction:
         self.delay_ms = self._extractor.delay_ms
 
     def process(self, data: bytes) -> Frames:
+        data = self._header.feed(data)
+        self._encoding_check.feed(data)
         block = self._decoder.feed(data)
         self._frames += len(block)
         return self._encode(self._extractor.process(block)) + self._status_if_due()
@@ -68,6 +67,7 @@ class Extraction:
         return []
 
     def flush(self) -> Frames:
+        self._encoding_check.judge()
         self._next_look = self._next_status = 0.0
         status = self._status_if_due()  # The zeros that flush the filters are not the array's.
         return self._encode(self._extractor.flush()) + status
