@@ -1,12 +1,14 @@
-"""Loads the engine's libraries as a long-running command wants them. Call it before NumPy loads."""
+"""How a process that runs the engine begins. Nothing here may load NumPy before it is asked to."""
 
 import importlib
 import os
 import sys
+import threading
 from contextlib import suppress
 
 
 def load_lean() -> None:
+    """Load the engine's libraries as a long-running command wants them. Call it first."""
     if "numpy" in sys.modules:
         return
     # The engine's matrices are small: a pool of BLAS threads would only spin between them.
@@ -20,3 +22,19 @@ def load_lean() -> None:
             importlib.import_module("rocket_fft")
     finally:
         del sys.modules["scipy"]
+
+
+def compile_for_parent(function: str, references: bool) -> None:
+    """The whole life of a child that fills the kernels' cache by a function of `halfbeam.warm`.
+
+    It ends with its standard input, and so with its parent, however that ends.
+    """
+
+    def follow_parent() -> None:
+        os.read(0, 1)
+        os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+    load_lean()
+    getattr(importlib.import_module("halfbeam.warm"), function)(references)
+    os._exit(0)

@@ -10,6 +10,7 @@ import typer
 from halfbeam_service.cli import (
     arrays,
     check,
+    compile,
     control,
     demo,
     devices,
@@ -38,7 +39,7 @@ app = typer.Typer(
 for command in (
     *(demo.demo, serve.serve, extract.extract, locate.locate, listen.listen),
     *(control.status, control.steer, control.lock, control.mute, control.unmute),
-    *(check.check, devices.devices, arrays.arrays),
+    *(check.check, devices.devices, arrays.arrays, compile.compile),
 ):
     settings = FROM_ENVIRONMENT if command in (demo.demo, serve.serve) else {}
     app.command(context_settings=settings)(with_groups(command))

@@ -80,7 +80,7 @@ class Service:
 
     @property
     def ready(self) -> bool:
-        if self.ended.is_set():
+        if self.ended.is_set() or self.workers.is_recovering:
             return False
         return self.pipeline.status().ready if self.pipeline else self.compiled.is_set()
 

@@ -10,13 +10,14 @@ import numpy as np
 import pytest
 
 import halfbeam
+from halfbeam_service.cores import count_cores
 from tests.support.programs import require_program
 from tests.support.service import Service, hear, noise, wait_until
 
 POSITIONS = [[0, y, 0] for y in (-0.06, -0.02, 0.02, 0.06)]
 START = {"type": "start", "sample_rate": 16000, "positions": POSITIONS, "encoding": "pcm_f32le"}
 
-pytestmark = pytest.mark.skipif(os.cpu_count() == 1, reason="one core gets no worker processes")
+pytestmark = pytest.mark.skipif(count_cores() == 1, reason="one core gets no worker processes")
 
 
 def workers_of(pid):
