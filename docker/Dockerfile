@@ -9,12 +9,9 @@ RUN --mount=type=secret,id=ca \
     if [ -s /run/secrets/ca ]; then export PIP_CERT=/run/secrets/ca; fi; \
     python3 -m venv /opt/halfbeam \
     && /opt/halfbeam/bin/pip install --no-cache-dir --constraint constraints.txt .
-# Compile the kernels now, so that no container has to.
-# hadolint ignore=SC1091
-RUN . docker/portable-cpu.sh \
-    && NUMBA_CACHE_DIR=/opt/halfbeam/kernels \
-       /opt/halfbeam/bin/python -c "import halfbeam; halfbeam.warm_up()" \
-    && chmod -R a+rX /opt/halfbeam/kernels
+# Compile the kernels now, so that no container has to. CPU names a family of processors.
+ARG CPU=
+RUN docker/compile.sh /opt/halfbeam "$CPU"
 
 FROM ${BASE_IMAGE}
 # hadolint ignore=DL3008
@@ -24,7 +21,7 @@ RUN apt-get update \
     && useradd --uid 10001 --groups audio --no-create-home --home-dir /data halfbeam \
     && install --directory --owner halfbeam /data
 COPY --from=build /opt/halfbeam /opt/halfbeam
-COPY docker/portable-cpu.sh docker/healthcheck.py /opt/halfbeam/
+COPY docker/cpu.sh docker/healthcheck.py /opt/halfbeam/
 COPY docker/halfbeam /usr/local/bin/halfbeam
 
 ENV HALFBEAM_HOST=0.0.0.0

@@ -2,6 +2,7 @@
 
 import json
 import os
+import platform
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -93,3 +94,30 @@ def test_compose_uses_only_options_that_exist():
     for service in yaml.safe_load((DOCKER / "compose.yaml").read_text())["services"].values():
         flags = [word.split("=")[0] for word in service.get("command", []) if word[:2] == "--"]
         assert {*flags, *service["environment"]} <= {*usage}
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="only x86 has levels")
+@pytest.mark.parametrize(
+    ("builder", "asked", "built"),
+    [("v4", "", "x86-64-v3"), ("v2", "", None), ("v2", "x86-64-v2", "x86-64-v2")],
+)
+def test_the_builders_processor_does_not_choose_the_kernels(tmp_path, builder, asked, built):
+    levels = [f"  x86-64-v{n} (supported, searched)" for n in range(2, int(builder[1]) + 1)]
+    (tmp_path / "bin").mkdir()
+    for name, script in {
+        "loader": "echo '{}'".format("\n".join(levels)),
+        "halfbeam": 'echo "$1 $NUMBA_CPU_NAME" >"$NUMBA_CACHE_DIR"',
+    }.items():
+        (tmp_path / "bin" / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / "bin" / name).chmod(0o755)
+    result = subprocess.run(
+        [DOCKER / "compile.sh", tmp_path, asked],
+        env=os.environ | {"LOADER": str(tmp_path / "bin/loader")},
+        capture_output=True,
+        text=True,
+    )
+    if built:
+        assert (tmp_path / "kernels").read_text() == f"compile {built}\n"
+        assert (tmp_path / "cpu").read_text() == f"{built}\n"
+    else:
+        assert result.returncode and "--build-arg CPU=" in result.stderr
