@@ -39,6 +39,7 @@ class StreamOptions(TypedDict, total=False):
     gain: float | Literal["auto"]
     encoding: Literal["pcm_s16le", "pcm_f32le"]
     denoise: bool
+    since: int
 
 
 class AsyncStream:
@@ -92,6 +93,7 @@ class AsyncStream:
         """Return the position at which the new connection begins."""
         route = f"/v1/stream?{urlencode(self._request.model_dump(exclude_none=True))}"
         self._channel, start = await self._transport.open(route)
+        self._request = self._request.model_copy(update={"since": None})  # That is heard once.
         self.delay_ms = start.delay_ms
         return start.position
 

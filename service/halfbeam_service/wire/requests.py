@@ -61,6 +61,7 @@ class StreamRequest(_Query):
     chunk_ms: float = Field(20, ge=MIN_CHUNK_MS, le=MAX_CHUNK_MS)
     gain: float | Literal["auto"] = 0.0
     denoise: bool | None = None
+    since: int | None = Field(None, ge=0)  # at 16 kHz, as the events count
 
     @field_validator("target")
     @classmethod

@@ -22,6 +22,7 @@ class Format(NamedTuple):
     sample_rate: int
     encoding: pcm.Encoding
     denoised: bool = False  # beside the plain voice
+    owner: AudioOutbox | None = None  # A listener who starts in the past shares with nobody.
 
 
 class Encoder:
@@ -41,11 +42,13 @@ class Encoder:
         self.output_position = self._to_output(self._input_position)
 
     def voices(self, voices: Mapping[str, Samples], position: int, speaking: bool) -> None:
-        voice = voices.get(self._key)
-        if voice is None:  # The block is from just before this voice was asked for.
+        voice, lag = voices.get(self._key), self._lag
+        if voice is None and self.format.owner:  # The past is there only as the plain voice.
+            voice, lag = voices.get(self.format.target), 0
+        if voice is None:  # The block is from before this voice was asked for.
             voice = np.zeros_like(voices[MICROPHONE_TARGET])
         self._stream_position = max(self._stream_position, position + len(voice))
-        self.audio(voice, position - self._lag, speaking)
+        self.audio(voice, position - lag, speaking)
 
     def audio(self, voice: Samples, position: int, speaking: bool = True) -> None:
         if position < self._input_position:  # It was on its way when this encoder was made.

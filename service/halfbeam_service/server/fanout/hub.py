@@ -4,8 +4,10 @@ import asyncio
 from collections.abc import Callable, Iterator, Mapping, Set
 from contextlib import contextmanager
 
+from halfbeam.limits import OUTPUT_RATE
 from halfbeam_service.server.fanout.encoder import Encoder, Format
 from halfbeam_service.server.fanout.outbox import AudioOutbox, EventOutbox
+from halfbeam_service.server.fanout.past import Lost, Past
 from halfbeam_service.server.refusal import Full
 from halfbeam_service.server.settings import ServerSettings
 from halfbeam_service.stream.items import Samples
@@ -28,6 +30,7 @@ class Hub:
         # The processing thread moves this on, and then passes the block on if anyone listens.
         # A listener is added first and reads it second, so no block can slip between the two.
         self.position = 0
+        self.past = Past()
 
     @contextmanager
     def listener(self, request: StreamRequest, outbox: AudioOutbox) -> Iterator[int]:
@@ -38,6 +41,7 @@ class Hub:
             request.sample_rate,
             request.encoding,
             bool(request.denoise),
+            owner=None if request.since is None else outbox,
         )
         self._check_room(len(self.listeners))
         if format not in self.encoders and len(self.encoders) >= self._settings.max_formats:
@@ -46,15 +50,23 @@ class Hub:
                 "listener's gain, rate and encoding, or raise --max-formats"
             )
         self.listeners[outbox] = request
-        encoder = self.encoders[format] = self.encoders.get(format) or Encoder(
-            format, self.position
+        start, past = (
+            (self.position, []) if request.since is None else self.past.since(request.since)
         )
+        encoder = self.encoders[format] = self.encoders.get(format) or Encoder(format, start)
         encoder.outboxes.add(outbox)
-        if self._last is not None:
-            outbox.close(self._last)
+        first = encoder.output_position
         try:
+            outbox.allow_lag(sum(span.samples for span in past[1:]) / OUTPUT_RATE)
+            for span in past:
+                if isinstance(span, Lost):
+                    encoder.gap(span.position + span.samples, span.reason)
+                else:
+                    encoder.voices(span.blocks, span.position, _speaks(format, span.speaking))
+            if self._last is not None:
+                outbox.close(self._last)
             self._on_change()
-            yield encoder.output_position
+            yield first
         finally:
             del self.listeners[outbox]
             encoder.outboxes.remove(outbox)
@@ -76,8 +88,7 @@ class Hub:
 
     def voices(self, voices: Mapping[str, Samples], position: int, speaking: Set[str]) -> None:
         for format, encoder in self.encoders.items():
-            is_speaking = format.target in speaking or format.target == MICROPHONE_TARGET
-            encoder.voices(voices, position, is_speaking)
+            encoder.voices(voices, position, _speaks(format, speaking))
 
     def gap(self, position: int, reason: GapReason) -> None:
         for encoder in self.encoders.values():
@@ -111,3 +122,7 @@ class Hub:
                 f"the limit of {self._settings.max_listeners} listeners is reached; "
                 "try again later, or raise --max-listeners"
             )
+
+
+def _speaks(format: Format, speaking: Set[str]) -> bool:
+    return format.target in speaking or format.target == MICROPHONE_TARGET

@@ -36,7 +36,8 @@ class AudioOutbox:
         self._clock = clock
         self._sample_bytes = sample_bytes(request.encoding)
         self._chunk_bytes = request.chunk_samples * self._sample_bytes
-        self._max_items = BACKLOG_SECONDS * request.sample_rate / request.chunk_samples
+        self._chunk_seconds = request.chunk_samples / request.sample_rate
+        self.allow_lag(0)
         self._partial_chunk = b""
         self._items: deque[tuple[float, bytes | Gap]] = deque()
         # While this holds anything, all that is put is lost too: one gap, then live audio.
@@ -44,6 +45,11 @@ class AudioOutbox:
         self._last: End | None = None
         self._changed = asyncio.Event()  # Clear only while `get` waits.
         self._changed.set()
+
+    def allow_lag(self, seconds: float) -> None:
+        """A listener who starts this far in the past may stay there."""
+        self._patience = PATIENCE_SECONDS + seconds
+        self._max_items = BACKLOG_SECONDS * self._patience / PATIENCE_SECONDS / self._chunk_seconds
 
     def put_audio(self, pcm: bytes) -> None:
         pcm = self._partial_chunk + pcm
@@ -95,7 +101,7 @@ class AudioOutbox:
         self._changed.set()
 
     def _drop_if_late(self, now: float) -> None:
-        if self._items and now - self._items[0][0] > PATIENCE_SECONDS:
+        if self._items and now - self._items[0][0] > self._patience:
             while self._items:
                 self._lose(self._items.popleft()[1])
 

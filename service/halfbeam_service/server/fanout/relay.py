@@ -11,6 +11,7 @@ from halfbeam_service.pipeline.events import talker_event, target_event
 from halfbeam_service.pipeline.sink import Sink, Voices
 from halfbeam_service.pipeline.threads import Pipeline
 from halfbeam_service.server.fanout.hub import Hub
+from halfbeam_service.server.fanout.past import Lost
 from halfbeam_service.stream.changes import GapReason
 from halfbeam_service.stream.items import EndReason
 from halfbeam_service.wire.events import Event, TalkerEvent
@@ -43,6 +44,7 @@ class Relay(Sink):
 
     def voices(self, voices: Voices) -> None:
         position = voices.position
+        self._hub.past.add(voices)
         self._hub.position = position + voices.samples
         self._stream_epoch = voices.captured_at - position / OUTPUT_RATE
         if not self._hub.listeners:
@@ -59,6 +61,7 @@ class Relay(Sink):
 
     def gap(self, samples: int, reason: GapReason) -> None:
         self._end_dropping(self._hub.position)
+        self._hub.past.add(Lost(self._hub.position, samples, reason))
         self._hub.position += samples
         self._post(self._hub.gap, self._hub.position, reason)
 
