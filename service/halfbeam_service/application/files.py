@@ -90,8 +90,8 @@ def _extract_everyone(
             script = [entry for entry in setup.script if not isinstance(entry[1], Everyone)]
             with MeetingWriter(folder, summary.samples, output.gain) as writer:
                 processor.sinks = [_Each(lambda v: writer.write(v.blocks, v.speaking))]
-                run_file(reader, processor, script, advance)
-                turns = writer.finish(name)
+                azimuths = run_file(reader, processor, script, advance).azimuths
+                turns = writer.finish(name, azimuths)
     say.report_problems(summary)
     say.report_talkers(turns, output.path)
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from halfbeam import Aim
 from halfbeam.limits import OUTPUT_RATE
-from halfbeam_service.meeting.folder import TURNS
-from halfbeam_service.meeting.turns import Turn
+from halfbeam_service.meeting.folder import TABLE, TURNS
+from halfbeam_service.meeting.turns import Turn, seconds_in
 from halfbeam_service.pipeline.file_run import Summary
 from halfbeam_service.stream.angles import round_azimuth
 from halfbeam_service.wire.events import Event
@@ -52,12 +52,12 @@ def report_choice(summary: Summary, aim: Aim) -> None:
 
 def report_talkers(turns: Mapping[str, Sequence[Turn]], folder: Path) -> None:
     if not turns:
-        logger.warning("no talker was found, so %s has only an empty %s", folder, TURNS)
+        logger.warning("no talker was found, so %s has no voice, and an empty %s", folder, TURNS)
         return
     for name, own in turns.items():
-        seconds = sum(stop - start for start, stop in own)
-        logger.info("%s.wav: speaks for %.1f s, first at %.1f s", name, seconds, own[0][0])
-    logger.info("Wrote %s and %s to %s.", "it" if len(turns) == 1 else "these", TURNS, folder)
+        logger.info("%s.wav: speaks for %.1f s, first at %.1f s", name, seconds_in(own), own[0][0])
+    voices = "it" if len(turns) == 1 else "these"
+    logger.info("Wrote %s, %s and %s to %s.", voices, TURNS, TABLE, folder)
 
 
 def _direction(state: Event) -> str:

@@ -8,8 +8,9 @@ from pathlib import Path
 from halfbeam_service.audio.guard import guard_voice
 from halfbeam_service.audio.partial import PATTERN, partial_name
 from halfbeam_service.errors import InputError
+from halfbeam_service.meeting.table import HEADER
 
-TURNS = "turns.rttm"
+TURNS, TABLE = "turns.rttm", "talkers.csv"
 _VOICE = re.compile(r"talker-[0-9]+\.wav")
 
 
@@ -52,6 +53,8 @@ def _earlier_result(folder: Path, force: bool) -> list[Path]:
             f"the output {folder} is a file, but --everyone writes a folder; name a new folder"
         )
     listed = _listed_in(folder / TURNS)
+    if listed and _is_table(folder / TABLE):
+        listed.add(TABLE)
     paths = sorted(path for path in folder.iterdir() if not _is_litter(path))
     ours = [path for path in paths if path.name in listed and path.is_file()]
     if force:
@@ -62,7 +65,7 @@ def _earlier_result(folder: Path, force: bool) -> list[Path]:
             "name a new or empty folder, or add --force to write among them"
         )
     for path in ours:
-        if path.name != TURNS:
+        if path.name not in (TURNS, TABLE):
             guard_voice(path)
     return ours
 
@@ -70,6 +73,13 @@ def _earlier_result(folder: Path, force: bool) -> list[Path]:
 def _is_litter(path: Path) -> bool:
     """What a killed run or the Finder left behind."""
     return path.match(PATTERN) or path.name == ".DS_Store"
+
+
+def _is_table(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return file.read(len(HEADER)) == HEADER
 
 
 def _listed_in(turns: Path) -> set[str]:

@@ -24,6 +24,10 @@ def smooth(speaking: Iterable[Turn], length: float) -> list[Turn]:
     return [(start, stop) for start, stop in turns if stop - start >= SHORTEST_TURN]
 
 
+def seconds_in(turns: Iterable[Turn]) -> float:
+    return sum(stop - start for start, stop in turns)
+
+
 def rttm(recording: str, turns: Mapping[str, Sequence[Turn]]) -> str:
     """NIST's Rich Transcription Time Marked format, in order of time."""
     name = "".join(c if c.isprintable() and c != " " else "_" for c in recording) or "recording"

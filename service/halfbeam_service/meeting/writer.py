@@ -9,9 +9,10 @@ import numpy as np
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam_service.audio.gain import Gain, GainSetting
 from halfbeam_service.audio.writer import member_writer
-from halfbeam_service.meeting.folder import TURNS
+from halfbeam_service.meeting.folder import TABLE, TURNS
 from halfbeam_service.meeting.likeness import Likeness
-from halfbeam_service.meeting.turns import Turn, rttm, smooth
+from halfbeam_service.meeting.table import table
+from halfbeam_service.meeting.turns import Turn, rttm, seconds_in, smooth
 from halfbeam_service.stream.items import Samples
 
 PREFIX = "talker-"
@@ -45,18 +46,23 @@ class MeetingWriter(ExitStack):
         )
         self._position += len(voices["microphone"])
 
-    def finish(self, recording: str) -> dict[str, list[Turn]]:
-        """Number the talkers in the order in which they first spoke, and return their turns."""
+    def finish(self, recording: str, azimuths: Mapping[str, float]) -> dict[str, list[Turn]]:
+        """Number the talkers in the order in which they first spoke, and return their turns.
+
+        `azimuths` has each target that spoke.
+        """
         while self._open:
             self._open.popitem()[1].complete()
         named: dict[str, list[Turn]] = {}
-        for turns, path in sorted((voice.turns(), voice.path) for voice in self._merge_copies()):
-            if sum(stop - start for start, stop in turns) < LEAST_SECONDS:
-                path.unlink()
+        places: dict[str, float] = {}
+        for voice in sorted(self._merge_copies(), key=_Voice.turns):
+            if seconds_in(voice.turns()) < LEAST_SECONDS:
+                voice.path.unlink()
                 continue
             name = f"{PREFIX}{len(named) + 1}"
-            named[name] = turns
-            path.rename(self._folder / f"{name}.wav")
+            named[name], places[name] = voice.turns(), azimuths[voice.target]
+            voice.path.rename(self._folder / f"{name}.wav")
+        (self._folder / TABLE).write_text(table(named, places), encoding="utf-8")
         (self._folder / TURNS).write_text(rttm(recording, named), encoding="utf-8")
         return named
 
@@ -74,7 +80,7 @@ class MeetingWriter(ExitStack):
         return kept
 
     def _begin(self, name: str) -> "_Voice":
-        voice = _Voice(self._folder, len(self._voices), self._samples, self._gain)
+        voice = _Voice(name, self._folder, len(self._voices), self._samples, self._gain)
         self._voices.append(self.enter_context(voice))
         self._open[name] = voice
         voice.pad(self._position)
@@ -84,9 +90,11 @@ class MeetingWriter(ExitStack):
 class _Voice(ExitStack):
     """One talker's file, silent before the talker was found and after they were dropped."""
 
-    def __init__(self, folder: Path, number: int, samples: int, gain: GainSetting) -> None:
+    def __init__(
+        self, target: str, folder: Path, number: int, samples: int, gain: GainSetting
+    ) -> None:
         super().__init__()
-        self.number = number
+        self.target, self.number = target, number
         self.path = folder / f"{number}.wav"
         self._samples = samples
         self._write = self.enter_context(

@@ -1,5 +1,7 @@
 """A recording run through the live path's processor, with no threads and no clock."""
 
+import cmath
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
@@ -17,7 +19,7 @@ BLOCK_SECONDS = 2 * LOOK_SECONDS
 
 
 class Summary(Sink):
-    """What happened to the main target and to the channels."""
+    """What happened to the targets and to the channels."""
 
     def __init__(self) -> None:
         self.first_found: Event | None = None
@@ -28,8 +30,18 @@ class Summary(Sink):
         self.warnings: dict[tuple[str, tuple[int, ...]], Alert] = {}
         self.final_warnings: Sequence[Alert] = ()
         self.samples = self.lost_samples = 0  # of output
+        self._headings: dict[str, complex] = defaultdict(complex)
+
+    @property
+    def azimuths(self) -> dict[str, float]:
+        """Each target's mean over the time in which it spoke."""
+        return {name: math.degrees(cmath.phase(sum_)) for name, sum_ in self._headings.items()}
 
     def note(self, status: Status, seconds: float) -> None:
+        for name, target in status.targets.items():
+            if target.azimuth is not None:
+                weight = seconds if target.speaking else 1e-9  # in case no speech is seen here
+                self._headings[name] += cmath.rect(weight, math.radians(target.azimuth))
         for channel, health in status.channels.items():
             if health.state != "ok":
                 self.faults[channel, health.state] += seconds

@@ -26,7 +26,9 @@ def activity(turns):
 
 def test_each_talker_gets_a_file_and_their_turns(recording, tmp_path):
     succeed("extract", recording, tmp_path, *LINE)
-    assert len(list(tmp_path.iterdir())) == 3
+    assert len(list(tmp_path.iterdir())) == 4
+    table = np.loadtxt(tmp_path / "talkers.csv", delimiter=",", skiprows=1, usecols=1)
+    np.testing.assert_allclose(table, [40, -40], atol=6)
     lines = [line.split() for line in (tmp_path / "turns.rttm").read_text().splitlines()]
     microphone = soundfile.read(recording)[0][:, 0]
     for stem, talker in (("talker-1", "woman"), ("talker-2", "man")):
@@ -40,7 +42,7 @@ def test_each_talker_gets_a_file_and_their_turns(recording, tmp_path):
 
 def test_a_sector_keeps_the_other_out(recording, tmp_path):
     outcome = succeed("extract", recording, tmp_path, *LINE, "--azimuth=-40", "--within=30")
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["talker-1.wav", "turns.rttm"]
+    assert [path.name for path in tmp_path.glob("*.wav")] == ["talker-1.wav"]
     assert "first at 8." in outcome.stderr
 
 
@@ -48,4 +50,5 @@ def test_silence_gives_no_talker_and_says_so(tmp_path):
     soundfile.write(tmp_path / "in.wav", np.zeros((10, 8)), 16_000)
     outcome = succeed("extract", tmp_path / "in.wav", tmp_path / "out", *LINE)
     assert "no talker was found" in outcome.stderr
-    assert [path.read_text() for path in (tmp_path / "out").iterdir()] == [""]
+    texts = sorted(path.read_text() for path in (tmp_path / "out").iterdir())
+    assert texts == ["", "file,azimuth,seconds\n"]

@@ -11,6 +11,8 @@ from halfbeam_service.meeting.folder import filling
 from halfbeam_service.meeting.writer import MeetingWriter
 
 SECOND = np.full(16_000, 0.25, np.float32)
+AZIMUTHS = {f"talker-{number}": -10.0 * number for number in range(1, 6)}
+LISTS = ["talkers.csv", "turns.rttm"]
 
 
 def write(out, seconds):
@@ -20,7 +22,7 @@ def write(out, seconds):
             voices = {f"talker-{word[0]}": SECOND for word in second.split()}
             speaking = {f"talker-{word[0]}" for word in second.split() if "*" in word}
             writer.write({"microphone": SECOND, **voices}, speaking)
-        return writer.finish("team meeting")
+        return writer.finish("team meeting", AZIMUTHS)
 
 
 def names(folder):
@@ -29,7 +31,7 @@ def names(folder):
 
 def test_files_are_as_long_as_the_input_and_numbered_by_the_first_turn(tmp_path):
     write(tmp_path / "out", ["1 2", "1 2 5*", "1 2 5*", "1 2*", "1 2*"])
-    assert names(tmp_path / "out") == ["talker-1.wav", "talker-2.wav", "turns.rttm"]
+    assert names(tmp_path / "out") == ["talker-1.wav", "talker-2.wav", *LISTS]
     first = soundfile.read(tmp_path / "out/talker-1.wav")[0]
     assert first.reshape(5, -1).mean(axis=1).tolist() == [0, 0.25, 0.25, 0, 0]
     lines = [line.split() for line in (tmp_path / "out/turns.rttm").read_text().splitlines()]
@@ -38,6 +40,11 @@ def test_files_are_as_long_as_the_input_and_numbered_by_the_first_turn(tmp_path)
         ("team_meeting", "talker-2"),
     ]
     assert float(lines[1][3]) + float(lines[1][4]) == pytest.approx(5)
+    assert (tmp_path / "out/talkers.csv").read_text().splitlines() == [
+        "file,azimuth,seconds",
+        "talker-1.wav,-50,2.0",
+        "talker-2.wav,-20,2.4",
+    ]
 
 
 def test_a_voice_heard_twice_gets_one_file_and_a_rival_keeps_theirs(tmp_path):
@@ -48,8 +55,8 @@ def test_a_voice_heard_twice_gets_one_file_and_a_rival_keeps_theirs(tmp_path):
             voices = {"talker-1": hers / 3, "talker-2": hers, "talker-3": his + hers / 10}
             speaking = {"talker-1" if piece < 30 else "talker-2", "talker-3"}
             writer.write({"microphone": hers, **voices}, speaking)
-        assert list(writer.finish("take").values()) == [[(0, 6)], [(0, 6)]]
-    assert names(tmp_path) == ["talker-1.wav", "talker-2.wav", "turns.rttm"]
+        assert list(writer.finish("take", AZIMUTHS).values()) == [[(0, 6)], [(0, 6)]]
+    assert names(tmp_path) == ["talker-1.wav", "talker-2.wav", *LISTS]
 
 
 def talkers_kept(folder, first, second, speaking):
@@ -59,7 +66,7 @@ def talkers_kept(folder, first, second, speaking):
             voices = {f"talker-{n}": voice for n, voice in enumerate(pair, 1) if voice.any()}
             names = {f"talker-{number}" for number in speaking(piece)}
             writer.write({"microphone": pair[0], **voices}, names)
-        return len(writer.finish("take"))
+        return len(writer.finish("take", AZIMUTHS))
 
 
 @pytest.fixture
@@ -108,11 +115,18 @@ def test_a_full_disk_is_reported_under_the_users_name(tmp_path):
 def test_only_an_earlier_result_is_replaced(tmp_path):
     write(tmp_path, ["1* 2*"] * 2)
     write(tmp_path, ["1*"] * 2)
-    assert names(tmp_path) == ["talker-1.wav", "turns.rttm"]
+    assert names(tmp_path) == ["talker-1.wav", *LISTS]
     (tmp_path / "talker-2.wav").write_text("mine")
     with pytest.raises(InputError, match=r"other files, such as talker-2\.wav"):
         write(tmp_path, ["1*"] * 3)
     assert soundfile.info(tmp_path / "talker-1.wav").duration == 2
+
+
+def test_a_table_of_the_users_own_is_not_replaced(tmp_path):
+    write(tmp_path, ["1*"] * 2)
+    (tmp_path / "talkers.csv").write_text("name,seat")
+    with pytest.raises(InputError, match=r"other files, such as talkers\.csv"):
+        write(tmp_path, ["1*"] * 2)
 
 
 def test_an_interruption_leaves_no_folder(tmp_path):
