@@ -45,11 +45,7 @@ def extract(
     progress: Progress = lambda frames: nullcontext(lambda done: None),
 ) -> None:
     """What came of it is logged. Raises InputError."""
-    if options.reference_is("playback"):
-        raise InputError(
-            "--reference playback is for `serve`, as it takes what this computer plays now; "
-            "name the recording's channels that carry the loudspeakers, such as --reference 7,8"
-        )
+    refuse_playback(options)
     with open_recording(recording, options.input_rate, options.variable) as reader:
         inputs = [recording, *reader.paths, sidecar_path(recording)]
         refuse_to_overwrite(output.path, [*inputs, Path(options.array or recording)])
@@ -59,6 +55,14 @@ def extract(
         else:
             _refuse_to_join_folder(output.path, recording)
             _extract_one(reader, setup, output, progress)
+
+
+def refuse_playback(options: Options) -> None:
+    if options.reference_is("playback"):
+        raise InputError(
+            "--reference playback is for `serve`, as it takes what this computer plays now; "
+            "name the recording's channels that carry the loudspeakers, such as --reference 7,8"
+        )
 
 
 def _extract_one(reader: Recording, setup: Setup, output: Output, progress: Progress) -> None:

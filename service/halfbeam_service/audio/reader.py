@@ -172,7 +172,8 @@ def _check_alike(files: Sequence[AudioFile]) -> None:
         if file.channels != 1:
             raise InputError(
                 f"{file.path} has {file.channels} channels, but a folder must hold one mono file "
-                "for each microphone; give that file itself, or move it out of the folder"
+                "for each microphone; give that file itself, or move it out of the folder; "
+                "`extract --out-dir` takes a folder of recordings"
             )
         if file.sample_rate != first.sample_rate:
             raise InputError(

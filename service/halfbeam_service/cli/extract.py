@@ -11,18 +11,33 @@ from halfbeam_service.cli.progress import progress_bar
 from halfbeam_service.errors import InputError
 from halfbeam_service.startup import load_lean
 
+MOST_JOBS = 256
+
 
 def extract(
-    recording: shared.RecordingArgument,
-    out: Annotated[
-        Path,
+    paths: Annotated[
+        list[Path],
         typer.Argument(
-            metavar="OUT",
-            help="The .wav or .flac file to write: mono, 16 kHz, 24-bit. "
-            "With --everyone, a folder: a file for each talker, and who spoke when.",
+            metavar="RECORDING OUT",
+            help="RECORDING is an audio, MATLAB, HDF5 or NumPy file, or a folder with one mono "
+            "file for each microphone. OUT is the .wav or .flac file to write: mono, 16 kHz, "
+            "24-bit. With --everyone, it is a folder: a file for each talker, and who spoke when.",
+            # The reader says what is wrong with a path, in one line.
+            readable=False,
         ),
     ],
     options: shared.RunOptions,
+    out_dir: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="In place of OUT: take many recordings, or a folder of them, and write "
+            "DIR/STEM.wav for each, or DIR/STEM with --everyone.",
+        ),
+    ] = None,
+    jobs: Annotated[
+        int, typer.Option(metavar="N", help="With --out-dir: recordings to work on at once.")
+    ] = 1,
     gain: shared.GainOption = "0",
     force: shared.ForceOption = False,
 ) -> None:
@@ -36,8 +51,21 @@ def extract(
             "--everyone writes every talker, so --azimuth can only mark a sector; "
             "add --within DEGREES, or leave out --azimuth"
         )
+    if out_dir is None and len(paths) != 2:
+        raise InputError(
+            f"{'OUT is missing' if len(paths) == 1 else f'{len(paths)} paths were given'}: "
+            "give RECORDING OUT, or any number of recordings and --out-dir DIR"
+        )
+    if not 1 <= jobs <= MOST_JOBS:
+        raise InputError(f"--jobs must be from 1 to {MOST_JOBS}, not {jobs}")
+    if jobs > 1 and out_dir is None:
+        raise InputError("--jobs shares out recordings, so it needs --out-dir; one takes one core")
     load_lean()
-    from halfbeam_service.application import files
+    from halfbeam_service.application import files, many
 
-    output = files.Output(out, shared.build_gain(gain), force)
-    files.extract(recording, options, output, partial(progress_bar, "Extracting"))
+    output = files.Output(out_dir or paths[1], shared.build_gain(gain), force)
+    progress = partial(progress_bar, "Extracting")
+    if out_dir is None:
+        files.extract(paths[0], options, output, progress)
+    elif not many.extract_many(paths, options, output, jobs, progress):
+        raise typer.Exit(1)
