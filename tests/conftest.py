@@ -3,6 +3,14 @@ import signal
 from halfbeam_service.pipeline.compiling import compile_kernels
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--all-in-firefox",
+        action="store_true",
+        help="run every test of the console in Firefox too, and not only those marked `firefox`",
+    )
+
+
 def pytest_sessionstart(session):
     # A background job starts with SIGINT ignored, and the commands under test would inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)

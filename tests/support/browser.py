@@ -1,4 +1,4 @@
-"""Chromium, and an ear on what a page sends to the speakers."""
+"""Chromium and Firefox, and an ear on what a page sends to the speakers."""
 
 import time
 from collections import deque
@@ -11,7 +11,7 @@ from halfbeam_service import demo
 from tests.support.programs import require_program
 
 PATIENCE = 60
-# Chromium finds this name at 127.0.0.1, but does not take it for a secure context.
+# The browsers find this name at 127.0.0.1, but do not take it for a secure context.
 OTHER_MACHINE = "robot.test"
 
 # Whatever is connected to the speakers is also connected to an analyser.
@@ -35,8 +35,22 @@ READ_TAP = """async () => {
   return [tap.context.sampleRate, samples.join()];
 }"""
 
+FIREFOX_PREFERENCES = {
+    "network.proxy.type": 0,
+    "network.dns.localDomains": OTHER_MACHINE,
+    # With no sound card, Firefox would never start an AudioContext.
+    "media.cubeb.force_mock_context": True,
+}
 
-def launch(playwright):
+
+def launch(playwright, name="chromium"):
+    if name == "firefox":
+        # This channel drives a stock Firefox over WebDriver BiDi, and not Playwright's own build.
+        return playwright.firefox.launch(
+            channel="moz-firefox",
+            executable_path=require_program("firefox-esr"),
+            firefox_user_prefs=FIREFOX_PREFERENCES,
+        )
     return playwright.chromium.launch(
         executable_path=require_program("chromium"),
         args=["--no-proxy-server", f"--host-resolver-rules=MAP {OTHER_MACHINE} 127.0.0.1"],
@@ -48,6 +62,15 @@ def wait_for(page, condition):
     while not condition():
         assert time.monotonic() < deadline, "the condition never came true"
         page.wait_for_timeout(100)
+
+
+def main_for(page, service, seconds):
+    """Yield the main target's state, again and again, over so many seconds of the stream."""
+    end = service.status()["position"] + seconds * 16_000
+    while (status := service.status())["position"] < end:
+        yield status["targets"]["main"]
+        page.wait_for_timeout(100)
+    yield status["targets"]["main"]
 
 
 def played(page):

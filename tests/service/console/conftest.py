@@ -1,16 +1,24 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support import browser as chromium
+from tests.support.browser import OTHER_MACHINE, PATIENCE, TAP, launch
 from tests.support.service import Service
 
-expect.set_options(timeout=1000 * chromium.PATIENCE)
+expect.set_options(timeout=1000 * PATIENCE)
+
+
+def pytest_generate_tests(metafunc):
+    """Each file starts its own browsers, so the tests marked `firefox` are all in one."""
+    names = ["chromium"]
+    if metafunc.config.option.all_in_firefox or metafunc.definition.get_closest_marker("firefox"):
+        names.append("firefox")
+    metafunc.parametrize("browser", names, indirect=True, scope="module")
 
 
 @pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield chromium.launch(playwright)
+def browser(request):
+    with sync_playwright() as playwright, launch(playwright, request.param) as browser:
+        yield browser
 
 
 @pytest.fixture
@@ -18,8 +26,8 @@ def page(browser):
     """A page with an ear on its speakers. An error in its scripts fails the test."""
     errors = []
     with browser.new_context(viewport={"width": 1280, "height": 800}) as context:
-        context.set_default_timeout(1000 * chromium.PATIENCE)
-        context.add_init_script(chromium.TAP)
+        context.set_default_timeout(1000 * PATIENCE)
+        context.add_init_script(TAP)
         page = context.new_page()
         page.on("pageerror", lambda error: errors.append(error))
         yield page
@@ -28,7 +36,7 @@ def page(browser):
 
 @pytest.fixture(scope="module")
 def running_demo():
-    with Service("demo", "--allow-host", chromium.OTHER_MACHINE) as service:
+    with Service("demo", "--allow-host", OTHER_MACHINE) as service:
         yield service
 
 

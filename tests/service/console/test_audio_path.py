@@ -8,6 +8,8 @@ import pytest
 from halfbeam_service.server.routes.pages import CONSOLE
 from tests.support.browser import OTHER_MACHINE
 
+pytestmark = pytest.mark.slow
+
 # Sends a 1 kHz tone as the voice, in 20 ms chunks that are up to `jitter` seconds late, and none
 # during the stall. Returns each second's depth in seconds and count of silent blocks, and the end.
 PLAY = """async ({ seconds, clock = 1, jitter = 0, stall = [0, 0], switchAt = Infinity }) => {

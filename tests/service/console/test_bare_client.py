@@ -10,6 +10,8 @@ from playwright.sync_api import expect
 from tests.support.browser import wait_to_hear
 from tests.support.service import Service
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def origin(pytestconfig):

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 import soundfile
 from playwright.sync_api import expect
 
@@ -16,6 +17,8 @@ from tests.support.browser import (
     wait_to_hear,
 )
 from tests.support.service import Service
+
+pytestmark = pytest.mark.slow
 
 POWERS_OF_8_SECONDS = """async () => {
   const { Receiver } = await import("./console/audio/receiver.js");
@@ -53,6 +56,7 @@ def listen_for(page, service, seconds):
     wait_for(page, lambda: service.status()["position"] > end)
 
 
+@pytest.mark.firefox
 def test_a_click_near_the_other_talker_changes_the_voice(console):
     console.get_by_role("button", name="Listen").click()
     wait_to_hear(console, "woman")
@@ -117,6 +121,7 @@ def test_what_was_heard_is_saved(console, service, tmp_path):
     assert scores["woman"] > 2 * scores["man"]
 
 
+@pytest.mark.firefox
 def test_mute_silences_the_speakers_until_it_is_lifted(console, service):
     console.get_by_role("button", name="Listen").click()
     wait_for(console, lambda: is_sounding(console))
@@ -124,9 +129,12 @@ def test_mute_silences_the_speakers_until_it_is_lifted(console, service):
     expect(console.locator("#state")).to_have_text("Muted")
     assert service.status()["muted"]
     wait_for(console, lambda: not played(console).any())
+    expect(console.locator(".voice .playing")).to_be_hidden()
 
-    console.get_by_role("button", name="Mute all", pressed=True).click()
+    console.get_by_role("button", name="Unmute all").click()
     wait_for(console, lambda: is_sounding(console))
+    expect(console.locator(".voice .playing")).to_be_visible()
+    expect(console.locator("#unmuted")).to_be_hidden()
 
 
 def test_sound_that_the_system_suspended_comes_back(console):
@@ -149,6 +157,7 @@ def test_denoise_changes_only_this_pages_stream(console, service):
     assert not service.status()["denoise"]
 
 
+@pytest.mark.firefox
 def test_both_spectrograms_are_drawn(console):
     console.get_by_role("button", name="Listen").click()
     for name in ("before", "after"):

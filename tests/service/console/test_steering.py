@@ -10,8 +10,31 @@ from playwright.sync_api import expect
 
 from halfbeam_service import demo
 from halfbeam_service.arrays import load_array
-from tests.support.browser import wait_for
+from tests.support.browser import main_for, wait_for
 from tests.support.service import Service
+
+pytestmark = pytest.mark.slow
+
+# WCAG's ratio for each text outside the drawings, shown or not, over all the backgrounds behind it.
+CONTRASTS = """() => {
+  const pen = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
+  const paint = (colour) => {
+    pen.fillStyle = colour;
+    pen.fillRect(0, 0, 1, 1);
+    const [r, g, b] = [...pen.getImageData(0, 0, 1, 1).data].map((byte) =>
+      byte <= 10 ? byte / 255 / 12.92 : ((byte / 255 + 0.055) / 1.055) ** 2.4);
+    return 0.2126 * r + 0.7152 * g + 0.0722 * b + 0.05;
+  };
+  const paintUnder = (element) => {
+    if (element.parentElement) paintUnder(element.parentElement);
+    return paint(getComputedStyle(element).backgroundColor);
+  };
+  const hasText = ({ childNodes }) => [...childNodes].some((node) => node.data?.trim());
+  return [...document.querySelectorAll("body :not(svg *)")].filter(hasText).map((element) => {
+    const [under, text] = [paintUnder(element), paint(getComputedStyle(element).color)];
+    return [element.textContent.trim(), Math.max(under / text, text / under)];
+  });
+}"""
 
 
 def aim_sent_by(page, action):
@@ -78,6 +101,14 @@ def test_the_keyboard_steers(console, service):
     assert press("Enter") == pytest.approx((-40, 0), abs=10)
 
 
+def test_an_aim_set_with_the_arrow_keys_stays_until_a_talker_is_chosen(console, service):
+    wait_until_only_the_man_is_free(console)
+    aim = aim_sent_by(console, lambda: console.locator("#map").press("ArrowLeft"))
+    for target in main_for(console, service, seconds=1.5):
+        assert target["azimuth"] == pytest.approx(aim["azimuth"], abs=0.1)
+    assert aim_sent_by(console, lambda: console.keyboard.press("Enter"))["track"]
+
+
 def test_aiming_by_numbers(console):
     console.get_by_text("Aim by numbers").click()
     expect(console.get_by_label("Distance m")).to_have_value("0.7")
@@ -104,7 +135,8 @@ def test_targets_are_added_and_removed(console, service):
 
 def test_more_presses_of_add_target_do_not_stack_targets(console, service):
     wait_until_only_the_man_is_free(console)
-    console.get_by_role("button", name="Add target").click(click_count=3)
+    button = console.get_by_role("button", name="Add target")
+    button.evaluate("(button) => [1, 2, 3].forEach(() => button.click())")
     expect(console.locator("#placing")).to_contain_text("Click the map to place target-3")
     expect(console.locator(".target .name")).to_have_text(["main", "target-2"])
 
@@ -113,6 +145,37 @@ def test_more_presses_of_add_target_do_not_stack_targets(console, service):
     assert aim["azimuth"] == pytest.approx(85, abs=1)
     assert list(service.status()["targets"]) == ["main", "target-2", "target-3"]
     expect(console.locator("#placing")).to_be_hidden()
+
+
+def test_a_reload_keeps_the_selection(console, service):
+    service.http.put("/v1/targets/guest", json={"azimuth": -40})
+    console.get_by_role("radio", name="guest").check()
+    console.reload()
+    expect(console.locator(".target:has(:checked) .name")).to_have_text("guest")
+
+
+def test_on_a_phone_placing_a_target_shows_the_map_and_can_be_cancelled(console, service):
+    console.set_viewport_size({"width": 390, "height": 500})
+    service.http.put("/v1/targets/guest", json={"azimuth": -40})
+    expect(console.locator(".talker-row .names", has_text=re.compile(r"\w"))).to_have_count(2)
+    console.get_by_role("button", name="Add target").click()
+    expect(console.locator("#map")).to_be_in_viewport(ratio=0.9)
+    console.get_by_role("button", name="Cancel").click()
+    expect(console.locator("#placing")).to_be_hidden()
+    aim_sent_by(console, console.locator("#map").click)
+    assert list(service.status()["targets"]) == ["main", "guest"]
+
+
+def test_a_bad_name_is_refused_as_it_is_typed(console, service):
+    field, problem = console.get_by_label("Name of a new target"), console.locator("#name-problem")
+    for name, cause in [("a b", "digits"), ("main", "already"), ("microphone", "raw microphone")]:
+        field.fill(name)
+        expect(problem).to_contain_text(cause)
+        field.press("Enter")
+        expect(field).to_have_value(name)
+    field.fill("guest")
+    expect(problem).to_be_hidden()
+    assert list(service.status()["targets"]) == ["main"]
 
 
 def test_the_names_of_targets_in_one_place_can_all_be_read(console, service):
@@ -144,10 +207,11 @@ def test_a_click_brings_back_a_target_that_another_client_removed(console, servi
 
 
 def test_a_refusal_is_shown(console):
-    wait_until_only_the_man_is_free(console)
-    console.get_by_label("Name of a new target").fill("microphone")
+    console.get_by_label("Anyone", exact=True).check()
+    console.get_by_text("Aim by numbers").click()
+    console.get_by_label("Within").fill("20")
     console.keyboard.press("Enter")
-    expect(console.locator("#notice")).to_contain_text("stands for the raw microphone")
+    expect(console.locator("#notice")).to_contain_text("within needs an azimuth")
 
 
 @pytest.mark.parametrize(
@@ -192,6 +256,18 @@ def test_it_fits_a_small_screen(console, service, width):
     for control in console.locator("button:visible, input:visible").all():
         box = control.bounding_box()
         assert 0 <= box["x"] < box["x"] + box["width"] <= width
+
+
+@pytest.mark.parametrize("theme", ["light", "dark"])
+def test_all_text_has_a_contrast_of_at_least_4_5(console, theme):
+    expect(console.locator(".talker-row")).to_have_count(2)
+    console.add_style_tag(content="* { transition: none !important }")
+    console.evaluate("(theme) => (document.documentElement.dataset.theme = theme)", theme)
+    for side in ("Raw microphone", "Extracted voice"):
+        console.get_by_label(side, exact=True).check()
+        contrasts = console.evaluate(CONTRASTS)
+        assert len(contrasts) > 60
+        assert [(text, ratio) for text, ratio in contrasts if ratio < 4.5] == []
 
 
 def test_the_theme_follows_the_system_until_one_is_chosen(console):

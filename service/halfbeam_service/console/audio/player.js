@@ -4,7 +4,7 @@ import { JitterBuffer, deliver } from "./jitter-buffer.js";
 
 const FALLBACK_BLOCK = 2048;
 
-/** Call it in a click, or the browser keeps it silent. Resolves to {send(message), close()}. */
+/** Call it in a click, or the browser keeps it silent. Resolves to {send, isRunning, close}. */
 export async function openPlayer() {
   // Without this, an iPhone's ring switch silences the page.
   if (navigator.audioSession) navigator.audioSession.type = "playback";
@@ -14,7 +14,7 @@ export async function openPlayer() {
     const { node, send } = context.audioWorklet ? await onAudioThread(context) : onPage(context);
     node.connect(context.destination);
     keepRunning(context);
-    return { node, send, close: () => context.close() };
+    return { send, isRunning: () => context.state === "running", close: () => context.close() };
   } catch (error) {
     context.close();
     throw error;

@@ -1,6 +1,6 @@
 // Receives the raw microphone and one target's voice together, and reconnects when they break.
 
-import { openStream } from "../service/api.js";
+import { openSocket } from "../service/api.js";
 import { Aligner } from "./aligner.js";
 import { FULL_SCALE, RATE } from "./format.js";
 
@@ -44,7 +44,8 @@ export class Receiver {
 
   #connect(query, onClose, onSamples) {
     // Automatic gain brings both streams to one speech level, which makes the comparison fair.
-    const socket = openStream({ ...query, encoding: "pcm_s16le", sample_rate: RATE, gain: "auto" });
+    const format = { encoding: "pcm_s16le", sample_rate: RATE, gain: "auto" };
+    const socket = openSocket("stream", { ...query, ...format });
     let position = 0;
     socket.onclose = onClose;
     socket.onmessage = ({ data }) => {

@@ -1,7 +1,7 @@
 // The map as a whole: fits its layers to the page, and turns clicks and keys into directions.
 
 import { byId, setText } from "../dom.js";
-import { squaredDistance } from "./directions.js";
+import { isAimed, squaredDistance } from "./directions.js";
 import { drawFloor } from "./floor.js";
 import { Heat } from "./heat.js";
 import { Marks } from "./marks.js";
@@ -32,7 +32,7 @@ export class SoundMap {
   #targets = new Map();
   #selected = null;
 
-  /** Calls `onAim({azimuth, elevation}, talker)`, with the talker if one was meant. */
+  /** Calls `onAim({azimuth, elevation}, {talker, isExact})`, with the talker if one was meant. */
   constructor(onAim) {
     this.#onAim = onAim;
     new ResizeObserver(() => this.#layOut()).observe(this.#element);
@@ -85,15 +85,26 @@ export class SoundMap {
 
   /** The targets that have this talker. */
   namesOf(talker) {
-    return [...this.#targets].filter(([, aim]) => this.#has(aim, talker)).map(([name]) => name);
+    const has = ([, aim]) => this.talkerOf(aim)?.id === talker.id;
+    return [...this.#targets].filter(has).map(([name]) => name);
   }
 
   /** A target has the nearest talker, if they are near enough. */
-  #has(aim, talker) {
-    if (!this.#projection || aim.azimuth === null || aim.anyone) return false;
-    const gapTo = (other) =>
-      squaredDistance(this.#projection.heard(aim), this.#projection.heard(other));
-    return gapTo(talker) <= Math.min(CLAIM_DISTANCE ** 2, ...this.#talkers.map(gapTo));
+  talkerOf(aim) {
+    if (!this.#projection || aim.azimuth === null || aim.anyone) return undefined;
+    const gapTo = (talker) =>
+      squaredDistance(this.#projection.heard(aim), this.#projection.heard(talker));
+    const near = this.#talkers.filter((talker) => gapTo(talker) <= CLAIM_DISTANCE ** 2);
+    return near.sort((a, b) => gapTo(a) - gapTo(b))[0];
+  }
+
+  talkerWithId(id) {
+    return this.#talkers.find((talker) => talker.id === id);
+  }
+
+  /** Whether a target is aimed at a place where no talker is known. */
+  isEmpty(aim) {
+    return Boolean(this.#projection) && isAimed(aim) && !aim.anyone && !this.talkerOf(aim);
   }
 
   #setDirections(directions) {
@@ -163,7 +174,7 @@ export class SoundMap {
     const direction = talker ?? this.#projection.toDirection(point);
     // Few talkers are far above or below the array, but a click's distance is easily off.
     if (!talker && !event.shiftKey) direction.elevation = 0;
-    this.#onAim(this.#projection.limit(direction), talker);
+    this.#onAim(this.#projection.limit(direction), { talker, isExact: event.shiftKey });
   }
 
   #press(event) {
@@ -175,15 +186,13 @@ export class SoundMap {
     });
     if (event.key in KEY_STEPS) {
       const [left, up] = KEY_STEPS[event.key];
-      this.#onAim(
-        this.#projection.limit({ azimuth: from.azimuth + left, elevation: from.elevation + up }),
-      );
+      const to = { azimuth: from.azimuth + left, elevation: from.elevation + up };
+      this.#onAim(this.#projection.limit(to), { isExact: true });
     } else if (event.key === "Enter" || event.key === " ") {
-      const others = this.#talkers
-        .filter((talker) => !(aim && this.#has(aim, talker)))
-        .sort(leftToRight);
+      const kept = aim && this.talkerOf(aim);
+      const others = this.#talkers.filter((talker) => talker !== kept).sort(leftToRight);
       const next = others.find(({ azimuth }) => azimuth < from.azimuth) ?? others[0];
-      if (next) this.#onAim(this.#projection.limit(next), next);
+      if (next) this.#onAim(this.#projection.limit(next), { talker: next });
     } else {
       return;
     }

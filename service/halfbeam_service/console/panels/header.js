@@ -1,4 +1,4 @@
-// The service's state and figures, and the mute button.
+// The service's state and figures.
 
 import { byId, setText } from "../dom.js";
 import { whole } from "../numbers.js";
@@ -15,16 +15,14 @@ const STATES = {
     "The source has stopped sending audio. It plays again when that returns.",
   ],
   ended: ["Ended", "", "The source has ended."],
+  stopped: ["Stopped", "", "The service was stopped. This page goes on when it is back."],
   muted: ["Muted", "bad", "Muted: every stream and recording carries silence."],
   sourceless: ["Ready", "good", ""],
   offline: ["Reconnecting", "bad", "The service cannot be reached. Trying again…"],
   locked: ["Token needed", "", ""],
 };
 
-let hasEnded = false;
-
 export function showStatus(status) {
-  if (status.state === "starting" || status.state === "running") hasEnded = false;
   const hasArray = status.channels.length > 0;
   if (!hasArray) showState("sourceless");
   else showState(status.muted && status.state === "running" ? "muted" : status.state);
@@ -33,26 +31,18 @@ export function showStatus(status) {
   setText(byId("clients"), String(status.clients));
   showEcho(status.echo);
   showRecording(status.recording);
-  byId("mute").disabled = !hasArray;
-  byId("mute").ariaPressed = String(status.muted);
 }
 
-/** The service exits when its source ends, which is then no fault. */
-export function noteSourceEnded() {
-  hasEnded = true;
-}
-
-/** There is no status, because of this error. */
-export function showFailure(error) {
+/** There is no status, because of this error. `endReason` is what the service said as it left. */
+export function showFailure(error, endReason) {
   // A proxy answers with 5xx while the service behind it is down.
   const isRefusal = error instanceof Refusal && error.status < 500;
   if (error.status === 401) showState("locked");
-  else if (hasEnded) showState("ended");
+  else if (endReason) showState(endReason === "source_ended" ? "ended" : "stopped");
   else showState("offline", isRefusal ? `The service refused: ${error.message}` : undefined);
   for (const id of ["delay", "load", "clients"]) setText(byId(id), "–");
   showEcho(null);
   showRecording(null);
-  byId("mute").disabled = true;
 }
 
 function showEcho(echo) {

@@ -9,6 +9,16 @@ const MAX_RADIUS = 15;
 const MIN_RADIUS_FOR_NUMBER = 7;
 const [QUIET_DBFS, LOUD_DBFS] = [-80, -15];
 
+// By a channel's state, or by the code of a warning that names it.
+const FAULTS = {
+  dead: "Dead",
+  noisy: "Noisy",
+  clipping: "Clipping",
+  inverted: "Inverted",
+  level: "Wrong level",
+  other: "See the warnings",
+};
+
 // By the axis looked along. `place` gives a position's (right, down) in the picture. Left is on the
 // left, as on the map.
 const VIEWS = {
@@ -29,22 +39,27 @@ export class MicrophonesPanel {
   #layout = "";
   #dots = [];
 
-  show({ positions, channels }) {
+  show({ positions, channels, warnings }) {
     const layout = JSON.stringify([positions, channels.map(({ number }) => number)]);
     if (layout !== this.#layout) this.#draw(positions, channels);
     this.#layout = layout;
 
-    channels.forEach(({ number, level_dbfs: level, state }, index) => {
-      const dot = this.#dots[index];
+    const faults = new Map(channels.map((channel) => [channel.number, faultOf(channel, warnings)]));
+    channels.forEach(({ number, level_dbfs: level }, index) => {
+      const [dot, fault] = [this.#dots[index], faults.get(number)];
       const strength = clamp((level - QUIET_DBFS) / (LOUD_DBFS - QUIET_DBFS), 0, 1);
       dot.style.setProperty("--level", (0.5 * strength ** 2).toFixed(2));
-      dot.setAttribute("class", state === "ok" ? "" : `faulty ${state}`);
-      setText(dot.firstChild, `Channel ${number}: ${whole(level)} dBFS, ${state}`);
+      dot.setAttribute("class", fault ? `faulty ${fault}` : "");
+      setText(dot.firstChild, `Channel ${number}: ${whole(level)} dBFS. ${FAULTS[fault] ?? "Healthy"}`);
     });
-    const faults = listFaults(channels);
+    const healthy = [...faults.values()].filter((fault) => !fault).length;
     const loudest = Math.max(...channels.map((channel) => channel.level_dbfs));
-    setText(byId("health"), faults || `All ${channels.length} healthy, at ${whole(loudest)} dBFS`);
-    byId("health").classList.toggle("faulty", Boolean(faults));
+    const summary =
+      healthy === channels.length
+        ? `All ${healthy} healthy, at ${whole(loudest)} dBFS`
+        : `${healthy} of ${channels.length} healthy. ${listFaults(faults)}`;
+    setText(byId("health"), summary);
+    byId("health").classList.toggle("faulty", healthy < channels.length);
   }
 
   #draw(positions, channels) {
@@ -77,11 +92,20 @@ export class MicrophonesPanel {
   }
 }
 
-/** For example "Dead: 3, 7. Noisy: 12." */
-function listFaults(channels) {
-  const sentences = ["Dead", "Noisy", "Clipping"].map((fault) => {
-    const faulty = channels.filter(({ state }) => state === fault.toLowerCase());
-    return faulty.length ? `${fault}: ${faulty.map(({ number }) => number).join(", ")}.` : "";
+/** A key of FAULTS, or null. A channel that the service has mended is "ok", but has a warning. */
+function faultOf({ number, state }, warnings) {
+  if (state !== "ok") return state;
+  const warning = warnings.find(({ channels }) => channels?.includes(number));
+  if (!warning) return null;
+  return warning.code in FAULTS ? warning.code : "other";
+}
+
+/** For example "Dead: channels 3, 7. Noisy: channel 12." */
+function listFaults(faults) {
+  const sentences = Object.entries(FAULTS).map(([fault, label]) => {
+    const numbers = [...faults.keys()].filter((number) => faults.get(number) === fault);
+    if (!numbers.length) return "";
+    return `${label}: channel${numbers.length > 1 ? "s" : ""} ${numbers.join(", ")}.`;
   });
   return sentences.filter(Boolean).join(" ");
 }

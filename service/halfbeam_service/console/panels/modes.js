@@ -4,6 +4,8 @@ import { byId, setText } from "../dom.js";
 
 const CAPTIONS = {
   one: "Keeps one talker, and follows them.",
+  fixed: "Stays where it is aimed. Click a talker to follow them.",
+  locked: "Locked on this talker, whoever else speaks.",
   anyone: "Keeps whoever is speaking.",
   everyone: "Gives each talker a target of their own.",
 };
@@ -11,18 +13,16 @@ const CAPTIONS = {
 export class ModesPanel {
   /** `handlers` has mode(name) and lock(). */
   constructor(handlers) {
-    byId("modes").addEventListener("change", ({ target: { value } }) => {
-      setText(byId("mode-caption"), CAPTIONS[value]);
-      handlers.mode(value);
-    });
+    byId("modes").addEventListener("change", ({ target }) => handlers.mode(target.value));
     byId("lock").addEventListener("click", handlers.lock);
   }
 
   /** `target` is the selected one's aim, if there is one. */
-  show(everyone, target) {
+  show(everyone, target, isLocked) {
     const mode = everyone ? "everyone" : target?.anyone ? "anyone" : "one";
     byId("modes").querySelector(`[value=${mode}]`).checked = true;
-    setText(byId("mode-caption"), CAPTIONS[mode]);
+    const kind = isLocked ? "locked" : target?.track === false ? "fixed" : "one";
+    setText(byId("mode-caption"), CAPTIONS[mode === "one" ? kind : mode]);
     byId("lock").disabled = !target;
   }
 }

@@ -1,4 +1,4 @@
-// The list of targets, and the forms that add one and aim one by numbers.
+// The list of targets, and the form that aims one by numbers.
 
 import { byId, setText } from "../dom.js";
 import { describe, isAimed } from "../map/directions.js";
@@ -10,29 +10,30 @@ export class TargetsPanel {
   #selectedAim = null;
   #isEdited = false;
 
-  /** `handlers` has select(name), remove(name), add(name or "") and aim(aim). */
+  /** `handlers` has select(name), remove(name) and aim(aim). */
   constructor(handlers) {
     this.#handlers = handlers;
-    onSubmit(byId("add"), ({ target }) => {
-      handlers.add(target.value);
-      target.value = "";
-    });
-    onSubmit(byId("aim"), ({ azimuth, elevation, distance, track, within }) =>
+    byId("aim").addEventListener("submit", (event) => {
+      event.preventDefault();
+      this.#isEdited = false;
+      const { azimuth, elevation, distance, track, within } = byId("aim").elements;
       handlers.aim({
         azimuth: numberIn(azimuth),
         elevation: numberIn(elevation) ?? 0,
         distance: numberIn(distance),
         track: track.checked,
         ...(this.#selectedAim?.anyone && { anyone: true, within: numberIn(within) }),
-      }),
-    );
+      });
+    });
     byId("aim").addEventListener("input", () => (this.#isEdited = true));
-    byId("aim").addEventListener("submit", () => (this.#isEdited = false));
     byId("numbers").addEventListener("toggle", () => this.#fillNumbers());
   }
 
-  /** `targets` maps names to aims. Rows are kept between calls, and the focus with them. */
-  show(targets, selected) {
+  /**
+   * `targets` maps names to aims, and `marksOf(name)` gives {isLocked, isEmpty}. Rows are kept
+   * between calls, and the focus with them.
+   */
+  show(targets, selected, marksOf) {
     for (const [name, row] of this.#rows) {
       if (targets.has(name)) continue;
       if (row.contains(document.activeElement)) byId("add").querySelector("button").focus();
@@ -43,7 +44,10 @@ export class TargetsPanel {
       const row = this.#rows.get(name) ?? this.#addRow(name);
       row.querySelector("input").checked = name === selected;
       row.classList.toggle("is-speaking", target.speaking);
-      setText(row.querySelector(".where"), whereIs(target));
+      const { isLocked, isEmpty } = marksOf(name);
+      row.classList.toggle("is-locked", isLocked);
+      row.classList.toggle("is-empty", isEmpty);
+      setText(row.querySelector(".where"), whereIs(target) + (isEmpty ? ": nobody there" : ""));
     }
     byId("no-targets").hidden = targets.size > 0;
 
@@ -55,20 +59,14 @@ export class TargetsPanel {
     this.#selected = selected;
   }
 
-  /** Asks where a new target should go. Null takes the question away. */
-  askForPlace(name) {
-    const question = `Nobody is without a target. Click the map to place ${name}, or press Escape.`;
-    setText(byId("placing"), name === null ? "" : question);
-    byId("placing").hidden = name === null;
-  }
-
   #addRow(name) {
     const row = byId("target-row").content.firstElementChild.cloneNode(true);
     setText(row.querySelector(".name"), name);
     row.querySelector("input").addEventListener("change", () => this.#handlers.select(name));
     const remove = row.querySelector("button");
     remove.ariaLabel = remove.title = `Remove ${name}`;
-    remove.addEventListener("click", () => this.#handlers.remove(name));
+    // A new row appears where Add target was, and so under the second half of a double click.
+    remove.addEventListener("click", ({ detail }) => detail > 1 || this.#handlers.remove(name));
     byId("targets").append(row);
     this.#rows.set(name, row);
     return row;
@@ -98,10 +96,3 @@ export function whereIs(target) {
 }
 
 const numberIn = (field) => (field.value === "" ? null : field.valueAsNumber);
-
-function onSubmit(form, handle) {
-  form.addEventListener("submit", (event) => {
-    event.preventDefault();
-    handle(form.elements);
-  });
-}

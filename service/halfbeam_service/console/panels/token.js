@@ -6,8 +6,15 @@ import { token } from "../service/api.js";
 export class TokenDialog {
   #dialog = byId("token-dialog");
 
-  constructor(onClose) {
+  /** Calls `onNew()` whenever there may be another token. */
+  constructor(onNew) {
     takeTokenFromAddress();
+    // A link that differs only after the # does not load the page again.
+    addEventListener("hashchange", () => {
+      if (!takeTokenFromAddress()) return;
+      if (this.#dialog.open) this.#dialog.close();
+      else onNew();
+    });
     const form = this.#dialog.querySelector("form");
     form.addEventListener("submit", (event) => {
       event.preventDefault();
@@ -15,7 +22,7 @@ export class TokenDialog {
       form.reset();
       this.#dialog.close();
     });
-    this.#dialog.addEventListener("close", onClose);
+    this.#dialog.addEventListener("close", onNew);
   }
 
   ask() {
@@ -24,13 +31,14 @@ export class TokenDialog {
   }
 }
 
-/** Moves `?token=` or `#token=` out of the address bar, where it would be bookmarked or shared. */
+/** Moves `?token=` or `#token=` out of the address bar, lest it be shared. True if there was one. */
 function takeTokenFromAddress() {
   const given = [location.search, location.hash]
     .map((part) => new URLSearchParams(part.slice(1).replaceAll("+", "%2B")).get("token"))
     .find(Boolean);
-  if (!given) return;
+  if (!given) return false;
   // Anything else could not be sent in a header.
   if (/^[!-~]+$/.test(given)) token.write(given);
   history.replaceState(null, "", location.pathname);
+  return true;
 }

@@ -6,9 +6,11 @@ import { Receiver } from "../audio/receiver.js";
 import { Tape } from "../audio/tape.js";
 import { byId, setText } from "../dom.js";
 import { tick } from "./guide.js";
-import { noteSourceEnded } from "./header.js";
 import { notify } from "./notice.js";
 import { Spectrogram } from "./spectrogram.js";
+
+// With no audio for this long, the jitter buffer has run dry however deep it was.
+const DRY_MS = 600;
 
 const GAP_CAUSES = {
   slow_client: "this connection was too slow",
@@ -26,6 +28,8 @@ export class Transport {
   #player = null;
   #opening = false;
   #target = null;
+  #isMuted = false;
+  #dryTimer = null;
   #receiver = new Receiver({
     audio: (pair) => this.#hear(pair),
     gap: ({ samples, reason }) => {
@@ -33,10 +37,7 @@ export class Transport {
         `${(samples / RATE).toFixed(2)} s of audio was lost: ${GAP_CAUSES[reason] ?? reason}.`,
       );
     },
-    end: (reason) => {
-      if (reason === "target_removed") this.setTarget(null);
-      if (reason === "source_ended") noteSourceEnded();
-    },
+    end: (reason) => reason === "target_removed" && this.setTarget(null),
     error: (message) => notify(`No audio: ${message}`),
   });
 
@@ -53,15 +54,16 @@ export class Transport {
     });
   }
 
-  /** Stop can always be pressed; Listen only while there is something to hear. */
-  setAvailable(available) {
-    this.#button.disabled = !available && !this.#player;
+  show({ state, muted, denoise }) {
+    this.#isMuted = muted;
+    this.#setAvailable(state !== "ended", state === "ended");
+    // A service that denoises every voice has no plain one to switch to.
+    const toggle = byId("denoise");
+    if (denoise !== toggle.disabled) toggle.checked = toggle.disabled = denoise;
   }
 
-  /** A service that denoises every voice has no plain one to switch to. */
-  setAlwaysDenoised(always) {
-    const toggle = byId("denoise");
-    if (always !== toggle.disabled) toggle.checked = toggle.disabled = always;
+  showLost(endReason) {
+    this.#setAvailable(false, endReason === "source_ended");
   }
 
   /** The target to hear, or null. */
@@ -88,6 +90,12 @@ export class Transport {
 
   get #side() {
     return byId("compare").querySelector(":checked").value;
+  }
+
+  /** Stop can always be pressed; Listen only while there is something to hear. */
+  #setAvailable(available, hasEnded) {
+    if (hasEnded && this.#player && !this.#dryTimer) this.#stop();
+    this.#button.disabled = !available && !this.#player;
   }
 
   async #start() {
@@ -121,11 +129,23 @@ export class Transport {
 
   #applySide() {
     this.#player?.send({ side: this.#side });
-    byId("spectrograms").dataset.playing = this.#player ? this.#side : "";
+    this.#showPlaying();
+  }
+
+  #showPlaying() {
+    const hasSound = !this.#isMuted && (this.#side === "microphone" || this.#target !== null);
+    const isPlaying = hasSound && this.#dryTimer && this.#player?.isRunning();
+    byId("spectrograms").dataset.playing = isPlaying ? this.#side : "";
   }
 
   #hear(pair) {
     this.#player.send(pair);
+    clearTimeout(this.#dryTimer);
+    this.#dryTimer = setTimeout(() => {
+      this.#dryTimer = null;
+      this.#showPlaying();
+    }, DRY_MS);
+    this.#showPlaying();
     this.#tape.add(pair[this.#side]);
     byId("save").disabled = false;
     if (document.hidden) return;

@@ -41,8 +41,9 @@ export const postLock = (name) => request("POST", `${targetPath(name)}/lock`);
 export const putEveryone = (enabled) => request("PUT", "everyone", { enabled });
 export const putMute = (muted) => request("PUT", "mute", { muted });
 
-export function openStream(query) {
-  const url = new URL("stream", BASE);
+/** `route` is "stream" or "events". */
+export function openSocket(route, query) {
+  const url = new URL(route, BASE);
   url.protocol = url.protocol.replace("http", "ws");
   url.search = new URLSearchParams(query);
   if (token.read()) url.searchParams.set("token", token.read());
