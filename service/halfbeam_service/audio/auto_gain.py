@@ -42,13 +42,14 @@ PATIENCE_FRAMES = 20 * OUTPUT_RATE // FRAME
 
 
 class AutoGain:
-    """Decides the gain for each frame from the frames before it."""
+    """Decides the gain for each frame from the frames before it. The rate is 16 or 48 kHz."""
 
-    def __init__(self) -> None:
-        self._frame = np.zeros(FRAME)
+    def __init__(self, rate: int = OUTPUT_RATE) -> None:
+        self._frame = np.zeros(FRAME * rate // OUTPUT_RATE)
         self._filled = 0
-        self._gain_db = 0.0
-        self._ramp = np.ones(FRAME)
+        self._settled_db = 0.0  # for the talker
+        self._gain_db = 0.0  # lower than that during something loud
+        self._ramp = np.ones(len(self._frame))
         self._syllables = _SyllableFinder()
         self._talker = _TalkerLevel()
 
@@ -57,23 +58,26 @@ class AutoGain:
         factors = np.empty(len(samples))
         done = 0
         while done < len(samples):
-            count = min(FRAME - self._filled, len(samples) - done)
+            count = min(len(self._frame) - self._filled, len(samples) - done)
             in_frame = slice(self._filled, self._filled + count)
             self._frame[in_frame] = samples[done : done + count]
             factors[done : done + count] = self._ramp[in_frame]
             done += count
-            self._filled = in_frame.stop % FRAME
+            self._filled = in_frame.stop % len(self._frame)
             if not self._filled:
                 self._plan_next_frame(speaking)
         return factors
 
     def _plan_next_frame(self, speaking: bool) -> None:
-        peak = self._syllables.update(self._frame)
+        # A mean of neighbours is filter enough: nothing over 4 kHz is looked at.
+        peak = self._syllables.update(self._frame.reshape(FRAME, -1).mean(axis=1))
         self._talker.update(peak if speaking else None)
-        goal = 0.0 if self._talker.dbfs is None else TARGET_DBFS - self._talker.dbfs
+        if speaking and self._talker.dbfs is not None:
+            goal = min(TARGET_DBFS - self._talker.dbfs, MAX_DB)
+            self._settled_db = min(goal, self._settled_db + RISE_DB_PER_FRAME)
         headroom = LOUDEST_DBFS - _decibels(float(np.mean(self._frame**2)))
-        gain_db = max(MIN_DB, min(goal, headroom, self._gain_db + RISE_DB_PER_FRAME, MAX_DB))
-        self._ramp = 10 ** (np.linspace(self._gain_db, gain_db, FRAME) / 20)
+        gain_db = max(MIN_DB, min(self._settled_db, headroom, self._gain_db + RISE_DB_PER_FRAME))
+        self._ramp = 10 ** (np.linspace(self._gain_db, gain_db, len(self._frame)) / 20)
         self._gain_db = gain_db
 
 

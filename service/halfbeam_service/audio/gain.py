@@ -32,12 +32,12 @@ def parse_gain(text: str) -> GainSetting:
 
 
 class Gain:
-    """Sets the level of one 16 kHz voice. The result does not depend on how it is cut up."""
+    """Sets the level of one voice. The result does not depend on how it is cut up."""
 
-    def __init__(self, setting: GainSetting = 0.0) -> None:
-        self._auto = AutoGain() if setting == "auto" else None
+    def __init__(self, setting: GainSetting = 0.0, rate: int = OUTPUT_RATE) -> None:
+        self._auto = AutoGain(rate) if setting == "auto" else None
         self._factor = 1.0 if setting == "auto" else 10 ** (setting / 20)
-        self._limiter = Limiter()
+        self._limiter = Limiter(rate)
 
     def process(self, voice: NDArray[np.float32], speaking: bool = True) -> NDArray[np.float32]:
         """(samples,) -> (samples,), within ±1. A sample that is not finite counts as zero.
@@ -54,16 +54,17 @@ class Gain:
 class Limiter:
     """Turns peaks down at once, and back up slowly. Below the knee, samples pass unchanged.
 
-    With the envelope e[n] = max(|x[n]|, e[n-1]·exp(-DECAY)) and the room r = CEILING - KNEE,
+    With the envelope e[n] = max(|x[n]|, e[n-1]·exp(-DECAY / rate)) and the room r = CEILING - KNEE,
     y[n] = x[n] · (KNEE + r·tanh((e[n] - KNEE) / r)) / e[n] wherever e[n] > KNEE.
     """
 
     KNEE = 0.95
     CEILING = 0.999
     # 60 dB a second: the gain barely moves within one period of a low voice.
-    DECAY = math.log(1000) / OUTPUT_RATE
+    DECAY = math.log(1000)
 
-    def __init__(self) -> None:
+    def __init__(self, rate: int = OUTPUT_RATE) -> None:
+        self._rate = rate
         self._envelope = self.KNEE
 
     def passes(self, samples: NDArray[np.floating]) -> bool:
@@ -77,7 +78,7 @@ class Limiter:
             return samples
         magnitudes = np.abs(samples)
         # In logarithms, and with the decay taken out, the recursion is a running maximum.
-        decay = self.DECAY * np.arange(1, len(samples) + 1)
+        decay = self.DECAY / self._rate * np.arange(1, len(samples) + 1)
         peaks = np.maximum.accumulate(np.log(np.maximum(magnitudes, self.KNEE)) + decay)
         envelope = np.exp(np.maximum(peaks, math.log(self._envelope)) - decay)
         # Rounding must not keep the envelope a hair above the knee for ever.

@@ -1,7 +1,9 @@
+import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.signal import lfilter
+from scipy.signal import lfilter, resample_poly
 
 from halfbeam_service.audio.gain import Gain, parse_gain
 from halfbeam_service.demo import speech
@@ -122,3 +124,18 @@ def test_auto_follows_a_louder_talker_at_once_and_a_quieter_one_in_the_end():
     output = Gain("auto").process(np.concatenate([talk(5, -60), talk(6, -40), talk(60, -60)]))
     assert -29 < dbfs(output[7 * RATE : 11 * RATE]) < -17
     assert -29 < dbfs(output[-5 * RATE :]) < -19
+
+
+def test_auto_holds_still_unless_the_target_speaks():
+    gain, rival, voice = Gain("auto"), talk(5, -70, "man"), talk(1, -60)
+    assert_array_equal(gain.process(rival, speaking=False), rival)
+    for block in np.split(voice, 125):  # it may stop while the gain is still on its way up
+        gain.process(block)
+        held = copy.deepcopy(gain).process(np.full(RATE, 1e-5, np.float32), speaking=False)
+        assert np.ptp(held[RATE // 8 :]) == 0
+
+
+def test_auto_gives_a_full_band_voice_the_same_level():
+    voice = talk(5, -60) + hiss(5, -80)
+    wide = Gain("auto", 48_000).process(resample_poly(voice, 3, 1))
+    assert dbfs(wide) == pytest.approx(dbfs(Gain("auto").process(voice)), abs=1)
