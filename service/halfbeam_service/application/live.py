@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from halfbeam_service.application.opening import Opened
+from halfbeam_service.audio.gain import Gain, GainSetting
 from halfbeam_service.logs import log_in_background
 from halfbeam_service.pipeline.sink import Sink, Voices
 from halfbeam_service.pipeline.status import Status
 from halfbeam_service.pipeline.threads import Pipeline
 from halfbeam_service.recording.recorder import Recorder
+from halfbeam_service.recording.state import StateFile
 from halfbeam_service.server.run import run
 from halfbeam_service.server.settings import ServerSettings
 from halfbeam_service.sound_server import VirtualMicrophone, WithPlayback
@@ -27,6 +29,10 @@ class Live:
     record: Path | None = None
     wait_for_client: bool = False
     muted: bool = False
+    gain: GainSetting = 0.0  # of the virtual microphone
+    record_minutes: float | None = None
+    record_channels: str | None = None
+    state: Path | None = None
 
 
 def serve(opened: Opened, settings: ServerSettings, live: Live) -> None:
@@ -39,10 +45,20 @@ def serve(opened: Opened, settings: ServerSettings, live: Live) -> None:
         setup = replace(setup, array=replace(setup.array, references=references))
     with log_in_background(), ExitStack() as stack:
         sinks: list[Sink] = []
+        if live.state:
+            state = StateFile(live.state, setup)
+            stack.callback(state.sync)
+            setup = state.setup
+            sinks.append(state)
+            lines.append(state.introduction)
         if live.virtual_mic:
-            sinks.append(_ToMicrophone(stack.enter_context(VirtualMicrophone())))
+            sinks.append(_ToMicrophone(stack.enter_context(VirtualMicrophone()), live.gain))
             lines.append(VirtualMicrophone.introduction)
-        if recorder := Recorder(live.record, source, setup) if live.record else None:
+        recorder = None
+        if live.record:
+            recorder = Recorder(
+                live.record, source, setup, live.record_minutes, live.record_channels
+            )
             sinks.append(recorder)
         if setup.muted:
             lines.append("Muted, until `halfbeam unmute`.")
@@ -62,11 +78,13 @@ def serve(opened: Opened, settings: ServerSettings, live: Live) -> None:
 
 
 class _ToMicrophone(Sink):
-    def __init__(self, microphone: VirtualMicrophone) -> None:
+    def __init__(self, microphone: VirtualMicrophone, gain: GainSetting) -> None:
         self._microphone = microphone
+        self._gain = Gain(gain)
 
     def voices(self, voices: Voices) -> None:
-        self._microphone.write(voices.of(MAIN_TARGET))
+        speaking = MAIN_TARGET in voices.speaking
+        self._microphone.write(self._gain.process(voices.of(MAIN_TARGET), speaking))
 
     def amend(self, status: Status) -> Status:
         return status.warn(self._microphone.warnings)

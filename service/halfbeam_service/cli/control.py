@@ -96,6 +96,8 @@ def _service(url: str, token: str | None) -> Iterator["Client"]:
 def _describe(status: "Status") -> Iterator[tuple[str, str]]:
     flags = {"muted": status.muted, "denoised": status.denoise, "everyone": status.everyone}
     yield "State", ", ".join([status.state, *(name for name, is_on in flags.items() if is_on)])
+    if status.version:
+        yield "Version", status.version
     yield "Clients", str(status.clients)
     if not status.channels:
         yield "Source", "none; this service offers only /v1/extract"

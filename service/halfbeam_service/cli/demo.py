@@ -72,6 +72,7 @@ def demo(
     ] = None,
     denoise: options.DenoiseOption = None,
     virtual_mic: options.VirtualMicOption = False,
+    gain: options.VirtualMicGainOption = "0",
     force: options.ForceOption = False,
     *,
     settings: ServerOptions,
@@ -97,7 +98,7 @@ def demo(
     )
     welcome = CONVERSATION_WELCOME if conversation else MODE_WELCOME if given.aim else WELCOME
     opened = open_demo(given, conversation, welcome)
-    live.serve(opened, settings, live.Live(virtual_mic=virtual_mic))
+    live.serve(opened, settings, live.Live(virtual_mic=virtual_mic, gain=options.build_gain(gain)))
 
 
 def _save(folder: Path, conversation: bool, force: bool) -> None:

@@ -20,6 +20,7 @@ from halfbeam_service.cli import (
     serve,
 )
 from halfbeam_service.cli.groups import with_groups
+from halfbeam_service.cli.help import Command
 from halfbeam_service.errors import InputError
 
 # With these context settings, a command's parameter `port` can also be set as HALFBEAM_PORT.
@@ -42,7 +43,7 @@ for command in (
     *(check.check, devices.devices, arrays.arrays, compile.compile),
 ):
     settings = FROM_ENVIRONMENT if command in (demo.demo, serve.serve) else {}
-    app.command(context_settings=settings)(with_groups(command))
+    app.command(cls=Command, context_settings=settings)(with_groups(command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -94,6 +94,15 @@ VirtualMicOption = Annotated[
         "--virtual-mic", help="Offer the voice as the input `halfbeam` in PulseAudio or PipeWire."
     ),
 ]
+VirtualMicGainOption = Annotated[
+    str,
+    typer.Option(
+        "--gain",
+        metavar="DB|auto",
+        help="The virtual microphone's gain: decibels to add, or auto for a level that suits a "
+        "call. Listeners choose their own.",
+    ),
+]
 
 GainOption = Annotated[
     str,

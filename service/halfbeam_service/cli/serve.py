@@ -1,5 +1,6 @@
 """`halfbeam serve`"""
 
+import logging
 import os
 from contextlib import ExitStack
 from dataclasses import replace
@@ -9,11 +10,14 @@ from typing import Annotated, Any, Literal
 import typer
 
 from halfbeam_service.cli import options as shared
+from halfbeam_service.cli.config import IN_FILE, ConfigOption
 from halfbeam_service.cli.groups import option_names
 from halfbeam_service.cli.server_options import ServerOptions
 from halfbeam_service.errors import InputError
 from halfbeam_service.startup import load_lean
 from halfbeam_service.stream.options import Options
+
+logger = logging.getLogger(__name__)
 
 NETWORK = ("udp://", "rtp://", "tcp://")
 # Options that need a certain kind of source. All but the server's own need some source.
@@ -25,6 +29,8 @@ ONLY_FOR = {
     "input_header": ("udp://",),
     "input_counter": ("udp://",),
 }
+# Options that do nothing without another.
+NEEDS = {"gain": "virtual_mic", "record_minutes": "record", "record_channels": "record"}
 
 
 def serve(
@@ -47,6 +53,7 @@ def serve(
     ] = None,
     options: shared.RunOptions,
     virtual_mic: shared.VirtualMicOption = False,
+    gain: shared.VirtualMicGainOption = "0",
     input_channels: Annotated[
         int | None,
         typer.Option(metavar="N", help="Default: as many as --channels or the array needs."),
@@ -85,7 +92,27 @@ def serve(
     ] = False,
     record: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Keep the raw channels, and FILE.json to replay them."),
+        typer.Option(
+            metavar="FILE|DIR",
+            help="Keep the raw channels, and FILE.json to replay them. A folder that exists gets "
+            "files named by their start in UTC.",
+        ),
+    ] = None,
+    record_minutes: Annotated[
+        float | None, typer.Option(metavar="N", help="The length of a folder's files. Default: 10.")
+    ] = None,
+    record_channels: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Keep only these, which must include all in use."),
+    ] = None,
+    config: ConfigOption = None,
+    state: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Keep the mute, the targets and their aims here, through a restart or a crash.",
+            readable=False,
+        ),
     ] = None,
     muted: Annotated[
         bool, typer.Option("--muted", help="Start muted, until `halfbeam unmute`.")
@@ -95,7 +122,8 @@ def serve(
     """Stream the voice from a device, a recording, standard input or the network.
 
     With none of them, extract for arrays on other machines (/v1/extract). Every option can also be
-    set in the environment, as HALFBEAM_ARRAY and so on.
+    set in the environment, as HALFBEAM_ARRAY and so on, or in the file of --config. The command
+    line wins over the environment, and that over the file.
     """
     load_lean()
     from halfbeam_service.application import live, opening
@@ -138,18 +166,35 @@ def serve(
             _refuse_unused(context, None)
             run(None, settings)
             return
-        live.serve(
-            opened, settings, live.Live(playback, virtual_mic, record, wait_for_client, muted)
+        extras = live.Live(
+            playback=playback,
+            virtual_mic=virtual_mic,
+            gain=shared.build_gain(gain) if virtual_mic else 0.0,
+            record=record,
+            record_minutes=record_minutes,
+            record_channels=record_channels,
+            state=state,
+            wait_for_client=wait_for_client,
+            muted=muted,
         )
+        live.serve(opened, settings, extras)
 
 
 def _refuse_unused(context: typer.Context, source: str | None) -> None:
-    """Only what was typed: one environment may serve commands with different sources."""
-    of_server = option_names(ServerOptions)
-    for name in context.params:
-        if name in of_server or _given_in(context, name) != "COMMANDLINE":
+    """Only what was typed: one environment or file may serve commands with different sources."""
+    names = [
+        name for name in context.params if name not in {"config", *option_names(ServerOptions)}
+    ]
+    if source is None and (stored := [n for n in names if _given_in(context, n) == IN_FILE]):
+        logger.warning(
+            "%s sets %s, but no source; add `device` or `source`, or only /v1/extract is served",
+            context.params["config"],
+            _flag(stored[0])[2:],
+        )
+    for name in names:
+        if _given_in(context, name) != "COMMANDLINE":
             continue
-        flag = "--" + name.replace("_", "-")
+        flag = _flag(name)
         if source is None:
             raise InputError(
                 f"{flag} needs a source: give a recording, - for standard input, an address, "
@@ -159,6 +204,12 @@ def _refuse_unused(context: typer.Context, source: str | None) -> None:
             raise InputError(
                 f"{flag} is for {' or '.join(ONLY_FOR[name])}, not for {source}; leave it out"
             )
+        if name in NEEDS and not context.params[NEEDS[name]]:
+            raise InputError(f"{flag} is for {_flag(NEEDS[name])}; add that, or leave it out")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def _only_as_typed(context: typer.Context, options: Options, *names: str) -> Options:

@@ -63,6 +63,10 @@ def _read_settings(
         str | None,
         _option("token", "TOKEN", "What clients must show. Made and printed if one is needed."),
     ] = None,
+    listen_token: Annotated[
+        str | None,
+        _option("listen-token", "TOKEN", "For clients that may listen and read, but not steer."),
+    ] = None,
     allow_origin: Annotated[
         list[str] | None,
         _option("allow-origin", "ORIGIN", "Let pages from this origin in. May be repeated."),
@@ -86,6 +90,7 @@ def _read_settings(
         host=host,
         port=port,
         token=token or None,
+        listen_token=listen_token or None,
         allowed_origins=tuple(origin.rstrip("/") for origin in _split(allow_origin)),
         allowed_hosts=_split(allow_host),
         root_path=f"/{root_path.strip('/')}".rstrip("/"),

@@ -24,7 +24,7 @@ class AudioQueue:
         self.dropped_frames = 0
         self._max_frames = max_frames
         self._frames = 0
-        self._items: deque[Item] = deque()
+        self._items: deque[Item | Request] = deque()
         self._requests: deque[Request] = deque()
         self._ended = False
         self._lock = threading.Lock()
@@ -36,8 +36,8 @@ class AudioQueue:
         """How much audio is waiting."""
         return self._frames
 
-    def put(self, item: Item) -> None:
-        """Wait for room. Only audio ever waits."""
+    def put(self, item: Item | Request) -> None:
+        """Wait for room. Only audio ever waits. A request that is put keeps its place."""
         with self._lock:
             while self._is_full_for(item):
                 self._drained.wait()
@@ -78,7 +78,7 @@ class AudioQueue:
             requests, self._requests = list(self._requests), deque()
             return requests
 
-    def _is_full_for(self, item: Item) -> bool:
+    def _is_full_for(self, item: Item | Request) -> bool:
         return (
             isinstance(item, Audio)
             and not self._ended
@@ -86,7 +86,7 @@ class AudioQueue:
             and self._frames + len(item.block) > self._max_frames
         )
 
-    def _append(self, item: Item) -> None:
+    def _append(self, item: Item | Request) -> None:
         if self._ended:
             return
         if isinstance(item, Audio):
@@ -98,7 +98,7 @@ class AudioQueue:
         self._filled.notify()
 
     def _drop_audio(self) -> None:
-        kept: deque[Item] = deque()
+        kept: deque[Item | Request] = deque()
         for item in self._items:
             if isinstance(item, Audio):
                 item = Gap(len(item.block), "capture_overflow")

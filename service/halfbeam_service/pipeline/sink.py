@@ -46,6 +46,12 @@ class Sink:
 
     def event(self, event: Event | TalkerEvent) -> None: ...
 
+    def requested(self, change: Change, status: Status) -> None:
+        """A client's change has been made, which `status` shows."""
+
+    def sync(self) -> None:
+        """Store what was requested. Alone of these, it is called on another thread and may wait."""
+
     def amend(self, status: Status) -> Status:
         """Add this sink's warnings and figures."""
         return status

@@ -16,7 +16,7 @@ from halfbeam_service.pipeline.sink import Sink
 from halfbeam_service.pipeline.status import Status, initial_status
 from halfbeam_service.sources.base import Source
 from halfbeam_service.sources.network.base import NetworkSource
-from halfbeam_service.stream.changes import Change, Gap
+from halfbeam_service.stream.changes import Change, Gap, Lock
 from halfbeam_service.stream.items import Audio, End
 from halfbeam_service.stream.setup import Setup
 from halfbeam_service.wire.status import State
@@ -122,7 +122,20 @@ class Pipeline:
 
     def submit(self, change: Change) -> Future[Talker | None]:
         """The future holds what `Processor.apply` returns or raises."""
-        return self._request(lambda processor: processor.apply(change, self._queue.frames))
+
+        def apply(processor: Processor) -> Talker | None:
+            talker = processor.apply(change, self._queue.frames)
+            if talker or not isinstance(change, Lock):
+                for sink in self._sinks:
+                    sink.requested(change, processor.status)
+            return talker
+
+        return self._request(apply)
+
+    def sync(self) -> None:
+        """Wait until the sinks have stored the changes that were submitted and are done."""
+        for sink in self._sinks:
+            sink.sync()
 
     def also_denoise(self, targets: Iterable[str]) -> Future[None]:
         """From now on, these targets and no others also give the voice "NAME:denoised"."""

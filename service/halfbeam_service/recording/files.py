@@ -96,17 +96,17 @@ def _create(path: Path, content: bytes) -> io.FileIO:
             f"{path} already exists, and a recording never overwrites. Give --record another name"
         ) from None
     except OSError as error:
-        raise _cannot_record(path, error) from None
+        raise cannot_record(path, error) from None
     try:
         _write_at(file, 0, content)
     except OSError as error:
         file.close()
         path.unlink()
-        raise _cannot_record(path, error) from None
+        raise cannot_record(path, error) from None
     return file
 
 
-def _cannot_record(path: Path, error: OSError) -> InputError:
+def cannot_record(path: Path, error: OSError) -> InputError:
     return InputError(
         f"cannot record to {path}: {error.strerror}. Choose a folder that exists and is writable"
     )

@@ -1,7 +1,5 @@
 """The routes, put together behind the gate."""
 
-from importlib.metadata import version
-
 from fastapi import FastAPI, Request
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import JSONResponse
@@ -28,7 +26,7 @@ OpenAPI cannot describe the three WebSocket routes. `docs/protocol.md` does.
 def create_app(service: Service) -> ASGIApp:
     app = FastAPI(
         title="halfbeam",
-        version=version("halfbeam"),
+        version=service.version,
         description=DESCRIPTION,
         servers=[{"url": "."}],
         docs_url=None,
@@ -46,7 +44,7 @@ def create_app(service: Service) -> ASGIApp:
 
     # CORS comes first: a preflight has no token, and a page should be able to read a 401.
     return CORSMiddleware(
-        Gate(app, service.settings),
+        Gate(app, service.settings, service.activity),
         allow_origins=service.settings.allowed_origins,
         allow_methods=["GET", "PUT", "POST", "DELETE"],
         allow_headers=["Authorization"],

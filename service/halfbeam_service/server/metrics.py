@@ -36,6 +36,7 @@ class _Collector:
 
     def _describe_clients(self) -> Iterator[Metric]:
         service, hub, totals = self._service, self._service.hub, self._service.totals
+        yield _gauges("build_info", "Always 1.", "version", {service.version: 1})
         yield _gauge("ready", "1 while /readyz answers 200.", service.ready)
         yield _gauge("listeners", "Clients of /v1/stream.", len(hub.listeners))
         yield _gauge("formats", "Formats being encoded for them.", len(hub.encoders))

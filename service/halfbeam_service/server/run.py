@@ -138,6 +138,7 @@ async def _serve(
 
     await asyncio.gather(server.serve([listening]), supervise())
     await service.workers.close()
+    service.activity.close()
     return service
 
 
@@ -160,7 +161,8 @@ def _announce(listening: socket.socket, settings: ServerSettings, route: str) ->
     address = f"{f'[{shown}]' if ':' in shown else shown}:{port}{settings.root_path}"
     logger.info("Console: http%s://%s/", secure, address)
     logger.info("Voice:   ws%s://%s/v1/%s", secure, address, route)
-    if settings.token is None and not is_loopback(host):
+    # With no token at all, a listener could steer by leaving theirs out.
+    if settings.token is None and (settings.listen_token or not is_loopback(host)):
         settings = replace(settings, token=secrets.token_hex(16))
         logger.info("Token:   %s", settings.token)
     if not is_loopback(host):

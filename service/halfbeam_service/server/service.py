@@ -4,10 +4,12 @@ import asyncio
 import threading
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from importlib.metadata import version
 
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam_service.pipeline.compiling import compile_kernels
 from halfbeam_service.pipeline.threads import Pipeline, UnavailableError
+from halfbeam_service.server.activity import Activity
 from halfbeam_service.server.fanout.hub import Hub
 from halfbeam_service.server.fanout.relay import Relay
 from halfbeam_service.server.refusal import Refusal
@@ -44,6 +46,8 @@ class Service:
         self._denoised: set[str] = set()
         self.relay = Relay(pipeline, self.hub, self._end, self._fail) if pipeline else None
         self.totals = Totals()
+        self.activity = Activity()
+        self.version = version("halfbeam")
         self.duplex_streams = self.duplex_microphones = 0
         self.workers = Pool(settings.max_duplex, pipeline is not None, self._fail)
         self.targets_lock = asyncio.Lock()
@@ -94,12 +98,16 @@ class Service:
         clients = len(self.hub.listeners) + self.duplex_streams
         if self.pipeline is None:
             return Status(
-                state="running" if self.compiled.is_set() else "starting", clients=clients
+                state="running" if self.compiled.is_set() else "starting",
+                clients=clients,
+                version=self.version,
             )
         status = self.pipeline.status()
         channels = [{"number": n, **asdict(health)} for n, health in status.channels.items()]
         ours = {
             "clients": clients,
+            "version": self.version,
+            "input_rate": self.pipeline.setup.sample_rate,
             "channels": channels,
             "positions": self.pipeline.setup.array.positions.tolist(),
             "source": self.pipeline.network.name if self.pipeline.network else None,

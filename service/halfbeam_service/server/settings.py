@@ -29,10 +29,14 @@ class ServerSettings:
     idle_timeout: float = 60.0
     stall_timeout: float = 120.0
     max_duplex_microphones: int | None = None
+    listen_token: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        if self.token is not None and not re.fullmatch(r"[!-~]{1,512}", self.token):
-            raise InputError("--token must be 1 to 512 ASCII characters, with no spaces")
+        for flag, token in (("--token", self.token), ("--listen-token", self.listen_token)):
+            if token is not None and not re.fullmatch(r"[!-~]{1,512}", token):
+                raise InputError(f"{flag} must be 1 to 512 ASCII characters, with no spaces")
+        if self.listen_token is not None and self.listen_token == self.token:
+            raise InputError("--listen-token must differ from --token, which allows everything")
         if self.tls_key and not self.tls_cert:
             raise InputError("--tls-key needs its certificate: add --tls-cert FILE")
         if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", self.root_path, re.ASCII):

@@ -20,7 +20,8 @@ from halfbeam_service.stream.items import Alert, Samples
 
 NAME = "halfbeam"
 MODULE = "module-pipe-source"
-# PipeWire 1 holds back 8192 samples of a pipe whatever its rate: half a second at 16 kHz.
+RATE = 48_000
+# PipeWire 1 holds back 8192 samples of a pipe whatever its rate: 171 ms at 48 kHz.
 PIPEWIRE_RATE = 192_000
 # As the driver of its graph, the source can crash PipeWire 1's pipewire-pulse when it is removed.
 PIPEWIRE_PROPERTIES = f'"device.description={NAME} node.driver=false"'
@@ -109,7 +110,7 @@ class _Input:
         with ExitStack() as stack:
             self._connection = stack.enter_context(closing(Connection()))
             self._is_pipewire = self._connection.server().is_pipewire
-            self._rate = PIPEWIRE_RATE if self._is_pipewire else OUTPUT_RATE
+            self._rate = PIPEWIRE_RATE if self._is_pipewire else RATE
             self._feed = Feed(self._claim(stack), self._rate, follow=self._is_pipewire)
             if self._is_pipewire:
                 # Left idle, its own buffer would keep the end of one call for the next.

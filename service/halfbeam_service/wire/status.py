@@ -84,6 +84,9 @@ class Status(BaseModel, frozen=True):
     denoise: bool = Field(default=False, description="Whether every voice is denoised.")
     max_targets: int | None = None
     source: str | None = Field(default=None, description="Its address, if it is on the network.")
+    input_rate: int | None = Field(default=None, description="The source's sample rate.")
+    version: str | None = Field(default=None, description="Of halfbeam.")
+    may_steer: bool = Field(default=True, description="False for the listening token.")
 
 
 class SoundMap(BaseModel, frozen=True):

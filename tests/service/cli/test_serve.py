@@ -179,6 +179,9 @@ def test_with_no_source_there_is_no_stream():
         ([*STDIN, "--input-channels", 0], ["--input-channels"]),
         ([*STDIN, "--input-channels", 3], ["standard input", "3", "4"]),
         ([*STDIN, "--loop"], ["--loop"]),
+        ([*STDIN, "--gain", 6], ["--gain is for --virtual-mic"]),
+        ([*STDIN, "--virtual-mic", "--gain", "loud"], ["gain must be"]),
+        ([*STDIN, "--record-minutes", 1], ["--record-minutes is for --record"]),
         (["--device", "one", "--device", "two", *RING], ["drift", "Aggregate devices"]),
     ],
 )

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from tests.support.service import STDIN_ARRAY, Service, wait_until
@@ -11,11 +13,12 @@ def idle_process():
 
 @pytest.fixture
 def idle(idle_process):
-    """A shared service that never gets any audio. It must be left clean, with nothing logged."""
+    """A shared service that never gets any audio. It must be left clean, with no fault logged."""
     log = idle_process.log
     yield idle_process
     wait_until(lambda: idle_process.status()["clients"] == 0)
-    assert idle_process.log.removeprefix(log).replace("Ready. Ctrl-C stops it.\n", "") == ""
+    usual = r"(?m)^(Ready\. |[\dT:-]+Z 127\.0\.0\.1 ).*\n"
+    assert re.sub(usual, "", idle_process.log.removeprefix(log)) == ""
 
 
 @pytest.fixture

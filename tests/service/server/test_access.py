@@ -2,6 +2,7 @@ import json
 import re
 import ssl
 import subprocess
+from importlib.metadata import version
 from urllib.parse import quote
 
 import httpx
@@ -174,3 +175,37 @@ def test_a_tls_client_that_lingers_after_its_close_frame_causes_no_traceback(sec
 def test_wrong_settings_name_their_option(wrong):
     with pytest.raises(InputError, match=r"^--"):
         ServerSettings(**wrong)
+
+
+def test_the_listening_token_reads_and_listens_and_the_log_says_who_did_what():
+    with Service("serve", "-", *STDIN_ARRAY, "--listen-token", "ears") as service:
+        ears = {"Authorization": "Bearer ears"}
+        assert ask(service, "/v1/mute", "PUT").status_code == 401  # so it has made a token
+        for route in ["PUT mute", "PUT everyone", "POST turn", "POST targets/main/lock"]:
+            method, path = route.split()
+            assert ask(service, f"/v1/{path}", method, **ears).status_code == 403
+        assert ask(service, "/v1/targets/main?token=ears", "DELETE").status_code == 403
+        assert [handshake_status(service, path, **ears) for path in SOCKETS] == [101, 101, 403]
+        status = ask(service, "/v1/status", **ears).json()
+        assert (status["may_steer"], status["version"]) == (False, version("halfbeam"))
+        assert f'version="{status["version"]}"' in ask(service, "/metrics", **ears).text
+
+        token = re.search(r"Token: +(\w+)", service.log)[1]
+        service.http.headers["Authorization"] = f"Bearer {token}"
+        assert service.status()["may_steer"]
+        service.http.put("/v1/targets/door", json={"azimuth": 70}).raise_for_status()
+        service.http.put("/v1/mute", json={"muted": True}).raise_for_status()
+        wait_until(lambda: "muted the" in service.log and "left /v1/stream" in service.log)
+    lines = re.findall(r"^\d{4}-\d\d-\d\dT[\d:]{8}Z 127\.0\.0\.1 (.*)", service.log, re.MULTILINE)
+    assert {
+        "was refused /v1/mute: a wrong or missing token",
+        "connected to /v1/stream",
+        "steered door: azimuth=70.0",
+        "muted the service",
+    } <= set(lines)
+    assert "ears" not in service.log
+
+
+def test_the_two_tokens_must_differ():
+    with pytest.raises(InputError, match="must differ"):
+        ServerSettings(token="same", listen_token="same")

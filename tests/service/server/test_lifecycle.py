@@ -44,7 +44,7 @@ def test_a_signal_ends_every_client_although_one_is_stalled(number):
             heard = hear(socket)
             assert (heard.frames[-1], heard.close_code) == (SHUTDOWN, 1000)
         assert piped.exit_code() == 0
-    assert piped.log.endswith("stops it.\n")
+    assert all("connected to" in line for line in piped.log.split("stops it.\n")[1].splitlines())
 
 
 @pytest.mark.parametrize("source", [(), ("-", *STDIN_ARRAY)], ids=["no source", "stdin"])

@@ -1,5 +1,6 @@
 """`serve --virtual-mic` and `--reference playback`, between real programs."""
 
+import re
 import subprocess
 import threading
 import time
@@ -51,7 +52,7 @@ def feeding(service, next_block):
 
 
 @contextmanager
-def serving_a_tone():
+def serving_a_tone(*options, env=None):
     """500 Hz from straight ahead, in real time. A steady phase would be removed as an echo."""
     phases = 2 * np.pi * 500 / RATE * np.arange(BLOCK)[:, None]
     random = np.random.default_rng(0)
@@ -62,7 +63,7 @@ def serving_a_tone():
             0, 1e-4, (BLOCK, 4)
         )
 
-    with Service("serve", "-", *STDIN_ARRAY, "--virtual-mic") as service:  # noqa: SIM117
+    with Service("serve", "-", *STDIN_ARRAY, "--virtual-mic", *options, env=env) as service:  # noqa: SIM117
         with feeding(service, next_block):
             yield service
 
@@ -90,6 +91,12 @@ def test_a_browser_records_it_through_a_kill_and_a_mute_until_it_stops(server):
         service.process.terminate()
         assert service.exit_code() == 0
     wait_until(lambda: "halfbeam" not in server.sources())
+
+
+def test_it_has_the_gain_of_the_environment_and_the_full_rate(server):
+    with serving_a_tone(env={"HALFBEAM_GAIN": "15"}), server.recording("halfbeam") as recording:
+        wait_until(lambda: recording.next(1600).std() > 0.2)  # 0.07 at the microphones
+        assert re.search(r"halfbeam\s.* (48000|192000)Hz", server.pactl("list", "short", "sources"))
 
 
 @pytest.mark.parametrize("flags", [["--virtual-mic"], ["--reference", "playback"]])

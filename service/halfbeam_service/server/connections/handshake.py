@@ -24,12 +24,13 @@ class Handshake:
         self._respond = respond
         self._refusal: Message = {}
 
-    async def run(self, app: ASGIApp, state: dict[str, Any]) -> None:
+    async def run(self, app: ASGIApp, client: object, state: dict[str, Any]) -> None:
         """Return when the route has."""
         path, _, query = self._request.path.partition("?")
         scope = {
             "type": "websocket",
             "asgi": {"version": "3.0", "spec_version": "2.4"},
+            "client": client,
             "path": unquote(path),
             "query_string": _to_bytes(query),
             "headers": [

@@ -200,7 +200,9 @@ class WebSocketConnection(asyncio.Protocol):
             self._respond(response)
 
     async def _run_route(self, request: Request, acceptance: Response) -> None:
-        await Handshake(request, acceptance, self._respond).run(self._app, {"connection": self})
+        handshake = Handshake(request, acceptance, self._respond)
+        client = self._transport.get_extra_info("peername")
+        await handshake.run(self._app, client, {"connection": self})
         self.close(CloseCode.INTERNAL_ERROR)  # A route that ends well has closed.
 
     def _respond(self, response: Response) -> None:

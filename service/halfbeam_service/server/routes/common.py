@@ -29,13 +29,19 @@ async def conversation(
 ) -> AsyncIterator[WebSocketConnection]:
     """Accept the client. A refusal becomes `error`, and a disconnect is no fault."""
     connection: WebSocketConnection = websocket.state.connection
+    activity, scope = service.activity, websocket.scope
     with contextlib.suppress(Disconnected):
         await websocket.accept()
+        activity.note("client", scope, f"connected to {scope['path']}")
         try:
             yield connection
         except Refusal as refusal:
             service.totals.refusals += 1
+            activity.note("refusal", scope, f"was refused {scope['path']}: {refusal}")
             await send(connection, Error(message=str(refusal), retry=isinstance(refusal, Full)))
+        finally:
+            if not service.ended.is_set():
+                activity.note("client", scope, f"left {scope['path']}")
 
 
 async def send(connection: WebSocketConnection, message: bytes | BaseModel) -> None:

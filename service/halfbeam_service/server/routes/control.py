@@ -2,6 +2,7 @@
 
 import asyncio
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, TypeVar
 
@@ -31,6 +32,8 @@ from halfbeam_service.wire.status import LockStatus, SoundMap, Status, TalkerSta
 
 T = TypeVar("T")
 SomeBody = TypeVar("SomeBody", bound=Body)
+
+STORE_SECONDS = 3.0
 
 
 class Problem(BaseModel):
@@ -62,10 +65,10 @@ def _takes(model: type[BaseModel], example: dict[str, Any]) -> dict[str, Any]:
 
 
 @router.get("/status")
-async def get_status(service: TheService) -> Status:
+async def get_status(request: Request, service: TheService) -> Status:
     """The source's state, the targets and talkers, each channel's health, and any warnings."""
     await service.refresh()
-    return service.status()
+    return service.status().model_copy(update={"may_steer": request.scope["may_steer"]})
 
 
 @router.get("/map")
@@ -94,16 +97,16 @@ async def put_target(name: str, request: Request, service: TheService) -> Target
             raise Refusal(
                 f"the limit of {limit} targets is reached; first delete one of {', '.join(targets)}"
             )
-        await _submit(service, Steer(name, aim))
+        await _submit(service, request, Steer(name, aim))
         return TargetStatus(**asdict(pipeline.status().targets[name]))
 
 
 @router.delete("/targets/{name}", status_code=204)
-async def delete_target(name: str, service: TheService) -> None:
+async def delete_target(name: str, request: Request, service: TheService) -> None:
     """Remove a target. Its listeners get `end` with the reason `target_removed`."""
     _check_name(name)
     async with service.targets_lock:
-        await _submit(service, Remove(name))
+        await _submit(service, request, Remove(name))
 
 
 @router.post("/targets/{name}/lock")
@@ -114,7 +117,7 @@ async def lock_target(name: str, request: Request, service: TheService) -> LockS
     _require_positions(service, "a lock")
     await _read_body(request, Body, service)
     async with service.targets_lock:
-        talker = await _submit(service, Lock(name))
+        talker = await _submit(service, request, Lock(name))
         target = pipeline.status().targets.get(name)
     if target is None:  # a talker's own, which has gone with them
         raise _no_target(name)
@@ -125,7 +128,7 @@ async def lock_target(name: str, request: Request, service: TheService) -> LockS
 async def turn(request: Request, service: TheService) -> TurnRequest:
     """Say how far the array has turned, so that every aim and talker follows."""
     body = await _read_body(request, TurnRequest, service)
-    await _submit(service, Turn(body.degrees))
+    await _submit(service, request, Turn(body.degrees))
     return body
 
 
@@ -133,7 +136,7 @@ async def turn(request: Request, service: TheService) -> TurnRequest:
 async def put_everyone(request: Request, service: TheService) -> EveryoneRequest:
     """While enabled, each talker gets a target: talker-1, talker-2 and so on."""
     body = await _read_body(request, EveryoneRequest, service)
-    await _submit(service, Everyone(**body.model_dump()))
+    await _submit(service, request, Everyone(**body.model_dump()))
     return body
 
 
@@ -142,16 +145,22 @@ async def put_mute(request: Request, service: TheService) -> MuteRequest:
     """While muted, streams and recordings carry zeros."""
     pipeline = service.source()
     body = await _read_body(request, MuteRequest, service)
-    await _submit(service, Mute(body.muted))
+    await _submit(service, request, Mute(body.muted))
     return MuteRequest(muted=pipeline.status().muted)
 
 
-async def _submit(service: Service, change: Change) -> Talker | None:
+async def _submit(service: Service, request: Request, change: Change) -> Talker | None:
+    """Once this has returned, the change outlasts a crash, if there is a state file."""
+    pipeline = service.source()
     try:
         with refusing():
-            return await _result(service.source().submit(change))
+            talker = await _result(pipeline.submit(change))
     except KeyError:
         raise _no_target(getattr(change, "target", "")) from None
+    service.activity.note_change(request.scope, change, talker)
+    with suppress(TimeoutError):  # The change is made, whatever the disk does.
+        await asyncio.wait_for(asyncio.to_thread(pipeline.sync), STORE_SECONDS)
+    return talker
 
 
 def _require_positions(service: Service, purpose: str) -> None:
