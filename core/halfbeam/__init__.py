@@ -4,6 +4,7 @@ from halfbeam import batch
 from halfbeam.aim import Aim
 from halfbeam.extractor import Extractor, MultiExtractor
 from halfbeam.locator import Locator
+from halfbeam.offline import extract
 from halfbeam.state import (
     ChannelHealth,
     Direction,
@@ -28,5 +29,6 @@ __all__ = [
     "Talker",
     "TargetState",
     "batch",
+    "extract",
     "warm_up",
 ]

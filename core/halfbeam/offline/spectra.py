@@ -1,0 +1,76 @@
+"""A window of a recording as spectra, and the statistics that its filters share."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from halfbeam.kernels.jit import Floats
+
+Spectra = NDArray[np.complex64]
+Matrices = NDArray[np.complex128]
+
+FRAME, OVERLAP = 1024, 4  # 64 ms, every 16 ms
+HOP = FRAME // OVERLAP
+LOADING = 1e-5  # of a covariance's mean diagonal: what single precision can still resolve
+TINY = 1e-20
+
+
+def analyse(signals: Floats, frames: int, size: int = FRAME) -> Spectra:
+    """(samples, channels) -> (bins, frames, channels), with silence before and after."""
+    hop, window = size // OVERLAP, _hann(size)
+    spectra = np.empty((size // 2 + 1, frames, signals.shape[1]), np.complex64)
+    padded = np.zeros((signals.shape[1], (frames - 1) * hop + size), np.float32)
+    padded[:, size - hop :][:, : len(signals)] = signals.T
+    pieces = sliding_window_view(padded, size, axis=1)[:, ::hop]
+    for first in range(0, frames, 16):  # a few at a time stay in the cache
+        # With this norm, NumPy keeps to single precision.
+        some = np.fft.rfft(pieces[:, first : first + 16] * window, norm="ortho")
+        spectra[:, first : first + 16] = some.T
+    return spectra
+
+
+def synthesise(spectra: Spectra, samples: int) -> Floats:
+    """(bins, frames) -> (samples,), the inverse of `analyse`."""
+    size, frames = 2 * (len(spectra) - 1), spectra.shape[1]
+    hop, window = size // OVERLAP, _hann(size)
+    pieces = np.fft.irfft(spectra.T, norm="ortho") * (window * hop / (window**2).sum())
+    signal = np.zeros((frames + OVERLAP - 1, hop), np.float32)
+    for k in range(OVERLAP):
+        signal[k : k + frames] += pieces[:, k * hop : (k + 1) * hop]
+    return signal.ravel()[size - hop :][:samples]
+
+
+def power(spectra: Spectra) -> Floats:
+    return np.asarray(spectra.real**2 + spectra.imag**2)
+
+
+def quietness(powers: Floats, floor: float) -> Floats:
+    """1 / λ for powers (bins, frames), where λ is at least `floor` times its bin's mean."""
+    return np.asarray(1 / (powers / (powers.mean(axis=1, keepdims=True) + TINY) + floor))
+
+
+def gram(rows: Spectra, weights: Floats | None = None) -> Matrices:
+    """AᴴWA for each A of (bins, frames, n). As a real symmetric product, it is half the work."""
+    parts = rows.view(np.float32)
+    if weights is not None:
+        parts = parts * np.sqrt(weights)[..., None]
+    sums = (parts.swapaxes(1, 2) @ parts).astype(np.float64)
+    real, imaginary = sums[:, ::2], sums[:, 1::2]
+    return real[..., ::2] + imaginary[..., 1::2] + 1j * (real[..., 1::2] - imaginary[..., ::2])
+
+
+def solve(covariances: Matrices, right: NDArray[np.inexact]) -> Spectra:
+    """C⁻¹ · right in each bin. Loading lets C be singular, as with a dead or a copied channel."""
+    level = np.einsum("kii->ki", covariances).real.mean(axis=1)[:, None, None]
+    loaded = covariances + (LOADING * level + TINY) * np.eye(covariances.shape[1])
+    return np.linalg.solve(loaded, right).astype(np.complex64)
+
+
+def principal_components(heard: Spectra, count: int) -> Spectra:
+    """(bins, frames, mics) -> each bin's `count` strongest components, strongest first."""
+    vectors = np.linalg.eigh(gram(heard))[1][..., ::-1][..., :count]
+    return heard @ vectors.astype(np.complex64)
+
+
+def _hann(size: int) -> Floats:
+    return np.hanning(size + 1)[:-1].astype(np.float32)
