@@ -8,6 +8,7 @@ from pathlib import Path
 
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam_service.application import summary as say
+from halfbeam_service.application.offline import Refining, align_recorders, rehearse_main
 from halfbeam_service.audio.gain import Gain, GainSetting
 from halfbeam_service.audio.reader import AUDIO_SUFFIXES, Recording, open_recording
 from halfbeam_service.audio.writer import refuse_to_overwrite, voice_writer
@@ -36,6 +37,7 @@ class Output:
     path: Path
     gain: GainSetting = 0.0
     force: bool = False
+    offline: bool = False
 
 
 def extract(
@@ -69,9 +71,19 @@ def _extract_one(reader: Recording, setup: Setup, output: Output, progress: Prog
     gain, samples = Gain(output.gain), reader.frames * OUTPUT_RATE // reader.sample_rate
     with voice_writer(output.path, samples, force=output.force) as write:
         compile_kernels(bool(setup.array.references))
-        file = _Each(lambda v: write(gain.process(v.of(MAIN_TARGET), MAIN_TARGET in v.speaking)))
-        with progress(reader.frames) as advance:
-            summary = run_file(reader, Processor(setup, [file]), setup.later, advance)
+
+        def keep(voices: Voices) -> None:
+            write(gain.process(voices.of(MAIN_TARGET), MAIN_TARGET in voices.speaking))
+
+        with progress((1 + output.offline) * reader.frames) as advance:
+            if output.offline:
+                setup = align_recorders(reader, setup)
+                processor = Processor(replace(setup, denoise=False), [])
+                advance(reader.frames - rehearse_main(reader, setup, processor, advance))
+                processor.sinks = [Refining(processor, keep, setup.denoise, only=MAIN_TARGET)]
+            else:
+                processor = Processor(setup, [_Each(keep)])
+            summary = run_file(reader, processor, setup.later, advance)
     say.report_problems(summary)
     if not setup.array.is_blind:
         say.report_choice(summary, setup.aim)
@@ -85,6 +97,9 @@ def _extract_everyone(
     with filling(output.path, force=output.force) as folder:
         compile_kernels(bool(setup.array.references))
         with progress(2 * reader.frames) as advance:
+            denoise = setup.denoise
+            if output.offline:
+                setup = replace(align_recorders(reader, setup), denoise=False)
             processor = Processor(replace(setup, script=[(0, Remove(MAIN_TARGET))]), [])
             summary = run_file(reader, processor, setup.script, advance)
             reader.rewind()
@@ -93,7 +108,12 @@ def _extract_everyone(
                 processor.follow(change)
             script = [entry for entry in setup.script if not isinstance(entry[1], Everyone)]
             with MeetingWriter(folder, summary.samples, output.gain) as writer:
-                processor.sinks = [_Each(lambda v: writer.write(v.blocks, v.speaking))]
+
+                def keep(voices: Voices) -> None:
+                    writer.write(voices.blocks, voices.speaking)
+
+                sink = Refining(processor, keep, denoise) if output.offline else _Each(keep)
+                processor.sinks = [sink]
                 azimuths = run_file(reader, processor, script, advance).azimuths
                 turns = writer.finish(name, azimuths)
     say.report_problems(summary)

@@ -184,8 +184,8 @@ def _check_alike(files: Sequence[AudioFile]) -> None:
     longest = max(files, key=lambda file: file.frames)
     if shortest.frames != longest.frames:
         logger.warning(
-            "%s has %d samples and %s has %d; the files are taken to start together, "
-            "and shorter ones are filled up with silence",
+            "%s has %d samples and %s has %d; shorter ones are filled up with silence, and "
+            "the files are taken to start together unless `extract --offline` finds otherwise",
             shortest.path,
             shortest.frames,
             longest.path.name,

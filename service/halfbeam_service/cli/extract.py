@@ -27,6 +27,14 @@ def extract(
         ),
     ],
     options: shared.RunOptions,
+    offline: Annotated[
+        bool,
+        typer.Option(
+            "--offline",
+            help="Use the whole recording: a drier voice, right from its first word. "
+            "With no aim, keep whoever speaks most. Also aligns separate recorders.",
+        ),
+    ] = False,
     out_dir: Annotated[
         Path | None,
         typer.Option(
@@ -63,7 +71,7 @@ def extract(
     load_lean()
     from halfbeam_service.application import files, many
 
-    output = files.Output(out_dir or paths[1], shared.build_gain(gain), force)
+    output = files.Output(out_dir or paths[1], shared.build_gain(gain), force, offline)
     progress = partial(progress_bar, "Extracting")
     if out_dir is None:
         files.extract(paths[0], options, output, progress)
