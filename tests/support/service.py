@@ -53,8 +53,10 @@ def wait_until(condition, seconds=WAIT_SECONDS):
 class Service:
     """Entering waits for /readyz, or with `ready=False` only until the port is open."""
 
-    def __init__(self, *arguments, token=None, env=None, ready=True, command=HALFBEAM, tls=True):
-        self._command = [*command, *map(str, arguments), "--port", "0"]
+    def __init__(
+        self, *arguments, token=None, env=None, ready=True, command=HALFBEAM, tls=True, port=0
+    ):
+        self._command = [*command, *map(str, arguments), "--port", str(port)]
         self._command += ["--token", token] if token else []
         self._env = {**os.environ, **(env or {})}
         self._wait_for_ready = ready
