@@ -1,4 +1,4 @@
-"""Compare halfbeam with one microphone, delay-and-sum and OverIVA, and print Markdown tables.
+"""Compare halfbeam with one microphone, delay-and-sum, nara_wpe and OverIVA, in Markdown tables.
 
 Needs the `bench` extra, and for --whisper the `whisper` extra too. docs/benchmarks.md explains the
 method and holds the results.
