@@ -2,7 +2,7 @@
 
 pip install ".[whisper]"
 halfbeam demo --conversation --save scene
-halfbeam extract scene/scene.wav talkers --array grid-8+8 --everyone --offline
+halfbeam extract scene/conversation.wav talkers --array grid-8+8 --everyone --offline
 python examples/transcribe_meeting.py talkers
 """
 

@@ -31,6 +31,7 @@ EXAMPLES = {
     "extract": [
         "extract scene.wav voice.wav --array grid-8+8 --azimuth 40 --gain auto",
         "extract scene.wav talkers --array grid-8+8 --everyone",
+        "extract takes/ --out-dir voices --array uma-16 --offline --jobs 4",
     ],
     "locate": ["locate scene.wav --array grid-8+8 --plot map.png"],
     "listen": ["listen 127.0.0.1:8765 --output voice.wav"],
