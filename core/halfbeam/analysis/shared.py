@@ -92,9 +92,8 @@ class Analysis:
     def _steps(self, peaks: Peaks) -> Iterator[None]:
         frontend, calibration = self.frontend, self.calibration
         self._spectra.update(frontend.last_heard)
-        yield from calibration.steps(
-            self.frames, peaks, frontend.intake.sample_rate * PERIOD_SECONDS
-        )
+        input_frames = frontend.intake.sample_rate * PERIOD_SECONDS
+        calibration.update(self.frames, peaks, input_frames, self.echo_share)
         if frontend.trim(calibration.in_use, calibration.gains):
             self.space.use(frontend.in_use)
             self.tracker.follow_microphones()

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from halfbeam.geometry import spacings
-from halfbeam.spatial.space import SPEED_OF_SOUND, Space
+from halfbeam.spatial.space import Space
 from halfbeam_service.arrays import Array, find_rotation
 from halfbeam_service.arrays.channels import format_channels
-from halfbeam_service.checking import mending, orientation
+from halfbeam_service.arrays.delays import format_delays
+from halfbeam_service.checking import mending, offsets, orientation
 from halfbeam_service.checking.hearing import FAULTS, Hearing, hear
 from halfbeam_service.checking.orders import Order
-from halfbeam_service.checking.report import Input, Report
+from halfbeam_service.checking.report import Input, Report, delay_options
 from halfbeam_service.checking.roles import Role, role
 from halfbeam_service.checking.takes import Place, Take
 from halfbeam_service.stream.items import Alert
@@ -29,7 +30,9 @@ def examine(take: Take, array: Array) -> Report:
     report, space = Report(), Space(array.positions)
     take = _mend_rotation(_cleaned(take), array, report)
     given = hear(take, array.positions, array.channels)
-    hearing = mending.shifted(take, space, given) or given
+    if not (hearing := mending.shifted(take, space, given)):
+        take, given = _mend_offsets(take, space, given, report)
+        hearing = given
     fitted = _in_best_order(take, space, array, hearing, report)
 
     # Polarity and levels are judged against neighbours, so they are surest in the right order.
@@ -41,7 +44,7 @@ def examine(take: Take, array: Array) -> Report:
         cause = "are in another order" if hearing is given else "are not its microphones"
         message = f"the sound does not fit the geometry: the channels in use {cause}"
         report.problems.append(Alert("geometry", message))
-    elif fitted.misfits:
+    elif fitted.misfits or report.channel_delays:
         report.geometry = "misfit"
     elif fitted.field is None:
         report.problems.append(Alert("no_speech", NO_SPEECH))
@@ -75,6 +78,33 @@ def _mend_rotation(take: Take, array: Array, report: Report) -> Take:
     return replace(take, sound=np.roll(take.sound, -shift, axis=1))
 
 
+def _mend_offsets(take: Take, space: Space, given: Hearing, report: Report) -> tuple[Take, Hearing]:
+    if not (found := offsets.measure(take, space, given)):
+        return take, given
+    delays, aligned, hearing = found
+    # The option replaces any that was given, so it includes those.
+    values = format_delays(
+        {c: take.delays.get(c, 0) + delays.get(c, 0) for c in {*take.delays, *delays}}
+    )
+    if len(delays) == 1 and len(given.channels) > 2:  # More often, that is not a microphone.
+        doubt = f"if channel {min(delays)} is a microphone on another device"
+        report.notes.append(f"{doubt}, give {delay_options(values)}")
+        return take, given
+    report.channel_delays = values
+    if len(given.channels) == 2:
+        report.notes.append("a pair's offset is right only if the talker is as far from each")
+    if not values:
+        report.notes.append("the channels start together: leave --channel-delay out")
+    for samples in sorted(set(delays.values())):
+        channels = tuple(sorted(channel for channel in delays if delays[channel] == samples))
+        names = format_channels(channels)
+        subject = f"channels {names} are" if len(channels) > 1 else f"channel {names} is"
+        ms, way = 1000 * abs(samples) / take.sample_rate, "late" if samples > 0 else "early"
+        message = f"{subject} {ms:.2f} ms {way}, as when converters or recorders start apart"
+        report.problems.append(Alert("geometry", message, channels))
+    return aligned, hearing
+
+
 def _in_best_order(
     take: Take, space: Space, array: Array, hearing: Hearing, report: Report
 ) -> Hearing:
@@ -105,12 +135,11 @@ def _inputs(take: Take, space: Space, array: Array, named: Hearing, fitted: Hear
     working = [c for c, gain in zip(fitted.channels, fitted.gains, strict=True) if gain]
     levels = {c: float(sound[:, c - 1].std(dtype=float)) for c in {*listed, *working}}
     usual = sorted(working or listed, key=levels.__getitem__)[(len(working) - 1) // 2]
-    across = 2 * space.width / SPEED_OF_SOUND + 0.0005
     inputs = []
     for channel in sorted(listed):
         carries: Role = "microphone"
         if channel not in working or fitted.misfits or fitted.field is None:
-            carries = role(sound[:, channel - 1], sound[:, usual - 1], take.sample_rate, across)
+            carries = role(sound[:, channel - 1], sound[:, usual - 1], take.sample_rate, space)
         if channel in array.references and carries != "microphone":
             carries = "loopback"
         level = round(max(20 * float(np.log10(levels[channel] + 1e-30)), FLOOR_DBFS), 1)
@@ -178,7 +207,10 @@ def _orient(take: Take, space: Space, array: Array, hearing: Hearing, report: Re
     seems = ", then ".join(map(str, report.azimuths))
     wrong = f"the talker is at azimuth {told} but is heard at {seems}"
     if best.error > orientation.ROUGHLY:
-        cure = "check where the geometry has its +x and +y, and that nothing louder is playing"
+        cure = (
+            "check where the geometry has its +x and +y, that nothing louder is playing, and that "
+            "all the channels start together"
+        )
         report.problems.append(Alert("direction", f"{wrong}, and no order mends that: {cure}"))
         return given
     if hearing.channels == array.channels and (best.order != given).any():

@@ -5,24 +5,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from halfbeam import Notice
 from halfbeam.analysis.spectra import Spectra
 from halfbeam.framing import PERIOD, PERIOD_SECONDS
 from halfbeam.frontend.calibration import Calibration
-from halfbeam.frontend.calibration.activity import Activity
-from halfbeam.frontend.calibration.bands import Bands
-from halfbeam.frontend.calibration.field import Field
+from halfbeam.frontend.calibration.bands import LASTING_PERIODS, Bands
+from halfbeam.frontend.calibration.covariance import Covariance, Field
 from halfbeam.frontend.intake import Intake, Peaks
-from halfbeam.kernels.lanes import WIDTH
+from halfbeam.kernels.jit import Doubles
 from halfbeam_service.arrays.layout import Positions
 from halfbeam_service.checking.takes import Take
 from halfbeam_service.stream.items import Samples
 
 Channels = tuple[int, ...]  # the source's numbers, from 1, for the rows of the positions
 
-LASTING_PERIODS = 8  # a notice counts if it held for a second, or holds at the end
 FAULTS = ("dead", "noisy", "clipping")
 
 
@@ -31,9 +28,8 @@ class Hearing:
     channels: Channels
     notices: list[Notice]
     gains: Samples  # signed, and 0 for a channel that is dead or noisy
-    # The real part of the covariance that the channels share, (bands, mics, mics), and 0 in bands
-    # that had too little sound. None if nobody spoke.
-    field: NDArray[np.float64] | None
+    delays: Doubles  # as the engine found them
+    field: Field | None  # of the channels that have a gain; None if nobody spoke
 
     @property
     def misfits(self) -> bool:
@@ -45,6 +41,7 @@ def microphones(take: Take, channels: Channels) -> Samples:
 
 
 def hear(take: Take, positions: Positions, channels: Channels) -> Hearing:
+    """A notice counts if it held for a second, or holds at the end."""
     periods = list(_periods(microphones(take, channels), take.sample_rate))
     calibration = Calibration(positions)
     held: Counter[tuple[str, Channels]] = Counter()
@@ -64,7 +61,8 @@ def hear(take: Take, positions: Positions, channels: Channels) -> Hearing:
             faulty |= {rows} if code in FAULTS else set()
             gains[list(rows)] *= code not in ("dead", "noisy")
     notices.sort(key=lambda notice: notice.channels)
-    return Hearing(channels, notices, gains, _field([frames for frames, _ in periods], gains))
+    field = _field([frames for frames, _ in periods], gains)
+    return Hearing(channels, notices, gains, calibration.delays, field)
 
 
 def _periods(sound: Samples, sample_rate: int) -> Iterator[tuple[Samples, Peaks]]:
@@ -75,18 +73,14 @@ def _periods(sound: Samples, sample_rate: int) -> Iterator[tuple[Samples, Peaks]
             yield spectra.frames.copy(), intake.peaks()
 
 
-def _field(periods: list[Samples], gains: Samples) -> NDArray[np.float64] | None:
+def _field(periods: list[Samples], gains: Samples) -> Field | None:
     """As the engine's, but over the whole take."""
-    if not gains.any():
+    if not len(rows := np.flatnonzero(gains)):
         return None
-    bands, activity, field = Bands(len(gains)), Activity(), Field(len(gains), len(periods))
-    field.restart(gains != 0, gains)
+    bands, covariance = Bands(len(gains)), Covariance(len(gains), len(periods))
+    shares = gains**2 / np.float32(len(rows))
     for frames in periods:
         bands.update(frames)
-        activity.update(bands, gains)
-        field.add(bands, activity.has_sound)
-    if not field.separate():
-        return None
-    signs = np.sign(gains)
-    known = field.sound[..., :WIDTH] * field.is_known
-    return np.asarray(known.transpose(2, 0, 1) * np.outer(signs, signs), np.float64)
+        bands.find_onsets(shares)
+        covariance.add(bands, shares)
+    return covariance.field(rows, gains[rows])

@@ -26,16 +26,16 @@ def shifted(take: Take, space: Space, given: Hearing) -> Hearing | None:
     count = take.sound.shape[1]
     if not len(given.channels) < count <= MAX_SHIFTED:
         return None
-    before = np.inf if given.notices else _misfit(space, given)
+    before = np.inf if given.notices else misfit(space, given)
     if before < SUSPECT:
         return None
     found = []
     for shift in range(1, count):
         channels = tuple((channel - 1 + shift) % count + 1 for channel in given.channels)
         hearing = hear(take, space.positions, channels)
-        found.append((np.inf if hearing.notices else _misfit(space, hearing), hearing))
+        found.append((np.inf if hearing.notices else misfit(space, hearing), hearing))
     found.sort(key=lambda pair: pair[0])
-    rival = min([before, *(misfit for misfit, _ in found[1:])])
+    rival = min([before, *(other for other, _ in found[1:])])
     return found[0][1] if rival >= SUSPECT and found[0][0] < min(FITS, BETTER * rival) else None
 
 
@@ -44,13 +44,16 @@ def reordered(space: Space, hearing: Hearing) -> tuple[Order, bool]:
     search = orders(space, hearing)
     if search is None or (before := search.misfit(search.given)) < SUSPECT:
         return np.arange(len(hearing.channels)), True
+    # One microphone that faces away, or is shaded, is a likelier cause than any order that does
+    # no better than leaving it out.
+    most = min(FITS, BETTER * before, search.misfit_without_worst())
     candidates = list({order.tobytes(): order for order in search.candidates()}.values())
     costs = np.array([search.cost(order) for order in candidates])
     limit = costs.min() + AS_GOOD * (search.cost(search.given) - costs.min())
     good = [
         order
         for order, cost in zip(candidates, costs, strict=True)
-        if cost <= limit and search.misfit(order) < min(FITS, BETTER * before)
+        if cost <= limit and search.misfit(order) < most
     ]
     if not good:
         return search.given, True
@@ -65,6 +68,6 @@ def in_order(channels: Channels, order: Order) -> Channels:
     return tuple(channels[column] for column in order)
 
 
-def _misfit(space: Space, hearing: Hearing) -> float:
+def misfit(space: Space, hearing: Hearing) -> float:
     search = orders(space, hearing)
     return np.inf if search is None else search.misfit(search.given)

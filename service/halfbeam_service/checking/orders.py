@@ -9,24 +9,23 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from halfbeam.frontend.calibration.field import diffuse
-from halfbeam.frontend.calibration.fit import MISMATCH, worst
-from halfbeam.kernels.lanes import WIDTH
+from halfbeam.frontend.calibration import fit
+from halfbeam.frontend.calibration.covariance import Field
 from halfbeam_service.arrays.layout import Positions
 
 Order = NDArray[np.int64]
-Matrices = NDArray[np.float64]
+Matrices = NDArray[np.floating]
 
 SEARCH_EFFORT = 40_000  # random starts, times the microphones squared
 MAX_STARTS = 200
 
 
 class Orders:
-    def __init__(self, positions: Positions, field: Matrices, used: NDArray[np.bool_]) -> None:
-        """field is S, (bands, mics, mics). used marks the columns that carry a microphone."""
-        self._field, self._used = field, used
-        model = diffuse(positions)[..., :WIDTH] + np.eye(len(used))[..., None] * MISMATCH
-        self._model = model.transpose(2, 0, 1)
+    def __init__(self, positions: Positions, field: Field, used: NDArray[np.bool_]) -> None:
+        """used marks the columns that carry a microphone, which are the field's."""
+        self._model, self._used = fit.model(positions), used
+        self._field = np.zeros_like(self._model)
+        self._field[:, np.outer(used, used)] = field.shared.real.reshape(len(self._field), -1)
         self._precision = np.linalg.inv(self._model)
         self.given = np.arange(len(used))
 
@@ -36,9 +35,13 @@ class Orders:
 
     def misfit(self, order: Order) -> float:
         """As the engine measures it, but with no microphone passed over."""
-        precision, field = self._pair(order)
-        errors = ((precision @ field) * precision).sum(axis=2)
-        return worst((errors / np.einsum("bii->bi", precision)).T)
+        return fit.worst(fit.misfits(*self._pair(order)))
+
+    def misfit_without_worst(self) -> float:
+        """Of the given order. It is infinite if so few would be left that anything fits."""
+        if self._used.sum() <= fit.WORST:
+            return np.inf
+        return fit.without_worst(*self._pair(self.given))[1]
 
     def candidates(self) -> list[Order]:
         """What wiring and drivers commonly do, and then what a search by swaps finds."""

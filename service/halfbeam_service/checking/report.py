@@ -28,6 +28,7 @@ class Report:
     inputs: list[Input] = field(default_factory=list)
     problems: list[Alert] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    channel_delays: list[str] = field(default_factory=list)  # for --channel-delay
 
     @property
     def ok(self) -> bool:
@@ -51,10 +52,17 @@ class Report:
             lines.append(f"Talker:   at azimuth {heard}{mended}")
         lines += [f"Note:     {note}." for note in self.notes]
         lines += [f"Problem:  {problem.message}." for problem in self.problems]
-        if self.channels:
-            return "\n".join([*lines, "", f"To mend the order, give: --channels {self.channels}"])
+        mends = [f"To mend the order, give: --channels {self.channels}"] if self.channels else []
+        if self.channel_delays:
+            mends.append(f"To mend the offset, give: {delay_options(self.channel_delays)}")
+        if mends:
+            return "\n".join([*lines, "", *mends])
         verdict = "is fit for use" if self.ok else "is not set up right"
         return "\n".join([*lines, "", f"The array {verdict}."])
+
+
+def delay_options(values: list[str]) -> str:
+    return " ".join(f"--channel-delay {value}" for value in values)
 
 
 _GEOMETRY = {

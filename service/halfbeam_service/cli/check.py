@@ -69,7 +69,8 @@ def check(
     """Check an array's levels, polarity and channel order.
 
     With a device, it asks you to speak from the front and then from the left. It exits with 0 if
-    the array is fit for use and with 1 if not, and prints the --channels that mends a wrong order.
+    the array is fit for use and with 1 if not, and prints the --channels or --channel-delay that
+    mends it.
     """
     from halfbeam_service.checking.examine import examine
     from halfbeam_service.pipeline.compiling import compile_kernels

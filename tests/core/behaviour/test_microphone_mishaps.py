@@ -106,7 +106,8 @@ def two_clocks(mix, k, rng):
     """They started 1 ms apart, and drift by 50 parts in a million."""
     late = mix[:, mix.shape[1] // 2 :]
     late[16:] = resample(late, round(len(mix) * (1 + 5e-5)))[: len(mix) - 16]
-    return {("geometry",)}
+    mics = mix.shape[1]
+    return {("geometry", *range(mics // 2, mics))}
 
 
 MISHAPS = {

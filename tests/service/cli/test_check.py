@@ -6,9 +6,10 @@ import subprocess
 import numpy as np
 import pytest
 import soundfile
-from scipy.signal import resample_poly
+from scipy.signal import lfilter, resample_poly
 
 from halfbeam_service.arrays.channels import parse_channels
+from halfbeam_service.arrays.delays import parse_delays
 from simulator.scene import Scene, Talker, preset
 from simulator.signals import RATE
 from tests.support import virtual_device
@@ -90,6 +91,50 @@ def test_the_channels_that_it_prints_mend_the_order(check, array, order, is_told
     if not is_told:
         restored = np.take(order, np.subtract(parse_channels(report["channels"]), 1))
         assert list(restored) == sorted(order)
+
+
+@pytest.mark.parametrize(
+    ("array", "due"),
+    [
+        pytest.param("uma-16", dict.fromkeys(range(9, 17), 8), id="half"),
+        pytest.param("uma-16", dict.fromkeys([1, 2, 6, 11, 12, 15], 21), id="any-channels"),
+        pytest.param("ring:8:0.05", dict.fromkeys([3, 4, 7], -5000), id="far-early"),
+        pytest.param("respeaker-usb", {2: 900, 3: 15000, 4: 4000}, id="four-recorders"),
+    ],
+)
+def test_the_delays_that_it_prints_mend_an_offset(check, array, due):
+    samples = sound(array)
+    for channel, late in due.items():
+        samples[:, channel - 1] = np.roll(samples[:, channel - 1], late)
+    report = check(samples, array)
+    assert ({code for code, *_ in codes(report)}, report["channels"]) == ({"geometry"}, None)
+    assert parse_delays(report["channel_delays"], 16, RATE) == pytest.approx(due, abs=1)
+    options = [f"--channel-delay={value}" for value in report["channel_delays"]]
+    assert check(samples, array, *options, "--azimuth", AZIMUTH)["ok"]
+
+
+def test_a_pairs_offset_is_right_within_the_time_between_them(check):
+    samples = sound("respeaker-2mic")
+    samples[:, 1] = np.roll(samples[:, 1], 300)
+    report = check(samples, "respeaker-2mic")
+    assert parse_delays(report["channel_delays"], 2, RATE) == pytest.approx({2: 300}, abs=2.7)
+    assert "as far from each" in report["notes"][0]
+
+
+def test_the_delay_that_it_prints_includes_one_that_was_given(check):
+    samples = sound("uma-16")
+    samples[:, 8:] = np.roll(samples[:, 8:], 20, axis=0)
+    text = check(samples, "uma-16", "--channel-delay", "9-16:12", as_json=False).stdout
+    assert "channels 9-16 are 0.50 ms late" in text
+    assert text.endswith("To mend the offset, give: --channel-delay 9-16:20\n")
+
+
+def test_a_microphone_that_faces_away_brings_no_other_order(check):
+    samples = sound("ring:8:0.05")
+    samples[:, 2] = lfilter([0.15], [1, -0.8], samples[:, 2])
+    report = check(samples, "ring:8:0.05")
+    assert report["ok"]
+    assert not any("--channel" in note for note in report["notes"])
 
 
 def test_a_mirror_shows_only_with_an_azimuth(check):

@@ -1,10 +1,13 @@
 """What to tell the user: each fault with its cause, what was done about it, and its cure."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from halfbeam.frontend.calibration.matrix import Mask
-from halfbeam.frontend.calibration.verdicts import CLIPPING, DEAD, NOISY, Verdicts
-from halfbeam.kernels.jit import Doubles, Floats
+from halfbeam.frontend.calibration.bands import Mask
+from halfbeam.frontend.calibration.health import CLIPPING, DEAD, NOISY
+from halfbeam.kernels.jit import Doubles, Floats, Indices
+from halfbeam.limits import OUTPUT_RATE
 from halfbeam.state import Notice
 
 BLIND = "so the voice is filtered without directions"
@@ -19,9 +22,7 @@ def each(code: str, text: str, mask: Mask) -> list[Notice]:
     return [Notice(code, text, (row,)) for row in rows(mask)]
 
 
-def faults(states: Verdicts, used: Mask) -> list[Notice]:
-    if not states.any():
-        return []
+def faults(states: Indices, used: Mask) -> list[Notice]:
     clipping = states == CLIPPING
     return [
         *each(
@@ -32,8 +33,8 @@ def faults(states: Verdicts, used: Mask) -> list[Notice]:
         ),
         *each(
             "noisy",
-            "is noisy, and left out: it does not carry what the other microphones hear. Check its "
-            "cable, and that it is a microphone and not a loopback",
+            "is noisy, and left out: it does not carry what the other microphones hear, when they "
+            "hear it. Check its cable, and that it is a microphone on the same device",
             states == NOISY,
         ),
         *each("clipping", "is clipping, and left out: turn its gain down", clipping & ~used),
@@ -41,7 +42,7 @@ def faults(states: Verdicts, used: Mask) -> list[Notice]:
     ]
 
 
-def trims(excess_db: Doubles, signs: Floats, used: Mask) -> list[Notice]:
+def trims(excess_db: Floats, signs: Floats, used: Mask) -> list[Notice]:
     found = each(
         "inverted",
         "is inverted against the others, and has been flipped: swap its signal wires, or turn "
@@ -59,23 +60,52 @@ def trims(excess_db: Doubles, signs: Floats, used: Mask) -> list[Notice]:
     return found
 
 
-def geometry(copies: Mask, is_related: bool) -> Notice:
+def identical(copies: Mask, is_related: bool) -> Notice:
     fallback = BLIND if is_related else UNFILTERED
-    if copies.any():
-        return Notice(
-            "geometry",
-            f"are identical, which fits no geometry, {fallback}: record the raw microphones, "
-            "not a mono or processed input",
-            rows(copies),
-        )
-    if not is_related:
-        return Notice(
-            "geometry",
-            f"the channels have no sound in common, which does not fit the geometry, {fallback}: "
-            "check that each is a microphone and not a loopback, and that all share one clock",
-        )
+    cure = "record the raw microphones, not a mono or processed input"
     return Notice(
+        "geometry", f"are identical, which fits no geometry, {fallback}: {cure}", rows(copies)
+    )
+
+
+UNRELATED = Notice(
+    "geometry",
+    f"the channels do not carry the same sound at the same time, {UNFILTERED}. If they are from "
+    "recorders that started apart, `halfbeam extract --offline` lines them up. If not, check that "
+    "each is a microphone and not a loopback",
+)
+MISFIT = Notice(
+    "geometry",
+    f"the sound does not fit the geometry, {BLIND}: check the order of the channels, and that each "
+    "is a raw microphone. `halfbeam check` finds the order",
+)
+
+
+class OffsetNotice(Notice):
+    """Its text holds the channels too, as an option takes them."""
+
+    def describe(self, numbers: Sequence[int]) -> str:
+        mine, theirs = (
+            spans([names[row] for row in self.channels])
+            for names in (range(1, self.channels[-1] + 2), numbers)
+        )
+        text = self.text.replace(f" {mine}:", f" {theirs}:")
+        return f"channels {theirs} {text}"
+
+
+def spans(numbers: list[int]) -> str:
+    """Such as 1,3,9-16."""
+    ordered = np.sort(numbers)
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
+    return ",".join(f"{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in runs)
+
+
+def offset(delays: Doubles, sample_rate: float) -> Notice:
+    late, seconds = rows(delays > 0), delays.max() / OUTPUT_RATE
+    option = f"--channel-delay {spans([row + 1 for row in late])}:{seconds * sample_rate:.0f}"
+    return OffsetNotice(
         "geometry",
-        f"the sound does not fit the geometry, {fallback}: check the order of the channels, that "
-        "each is a raw microphone, and that all share one clock. `halfbeam check` finds the order",
+        f"are {1000 * seconds:.2f} ms late, as when two converters start apart, and that has been "
+        f"made up for: start both together, or give {option}",
+        late,
     )

@@ -8,74 +8,66 @@ r = 1.
 
 import numpy as np
 
-from halfbeam.framing import GROUPS, HERTZ, PADDED_BINS
-from halfbeam.frontend.calibration.bands import CENTRES
-from halfbeam.frontend.calibration.field import MODELLED, Field, diffuse
-from halfbeam.frontend.calibration.matrix import Mask, diagonal, invert, matrices, project
+from halfbeam.framing import DFT, GROUPS, HERTZ, PADDED_BINS
+from halfbeam.frontend.calibration.bands import CENTRES, FIRST_BINS, MEMORY_PERIODS, Mask
+from halfbeam.frontend.calibration.covariance import LEAST_SHARED, LOADING, MODELLED, Field, diffuse
+from halfbeam.frontend.calibration.fit import Reals
 from halfbeam.kernels import layout
-from halfbeam.kernels.jit import Doubles
+from halfbeam.kernels.jit import Doubles, Indices
 from halfbeam.kernels.lanes import WIDTH
 
-CAPSULES = np.full((1, 1, WIDTH), 0.004, np.float32)  # σ²: about 0.5 dB, or 4°
-MEMORY = 24  # looks; about 10 s of sound
-FAINT = 0.1  # of the usual power; a microphone in a node of the room says little
-LARGEST_GAIN, LARGEST_DEVIATION = 3.0, 0.6
-LOWEST_HERTZ = 100
+LARGEST_DEVIATION = 0.6  # of r from 1
 
 
 def interpolation() -> Doubles:
     """(bands, bins). It is linear in 1 / f, as the phase of a roll-off is."""
-    knots, places = -1 / CENTRES, -1 / np.maximum(HERTZ, LOWEST_HERTZ)
+    knots, places = -1 / CENTRES, -1 / np.maximum(HERTZ, HERTZ[FIRST_BINS[0]])
     weights = np.array([np.interp(places, knots, band) for band in np.eye(WIDTH)])
     beyond = np.minimum(places - knots[0], 0) / (knots[1] - knots[0])
     weights[:2] += [-beyond, beyond]
     return np.asarray(weights * MODELLED[:, None])
 
 
-class Response:
-    def __init__(self, positions: Doubles, is_lone: Mask) -> None:
-        mics, centred = len(positions), positions - positions.mean(axis=0)
-        self._is_lone = is_lone
-        self._prior = diffuse(positions)
-        self._prior[..., :WIDTH] += (centred @ centred.T / np.mean(centred**2) / 3)[..., None]
-        self._smoother = matrices(mics)
-        self._cross = layout.aligned((mics, 1, 2 * WIDTH))
-        self._powers = layout.aligned((mics, 1, WIDTH))
-        self._to_bins = interpolation().astype(np.float32)
-        self._gains = np.ones(mics, np.float32)
-        self._deviations = np.zeros((mics, 2, WIDTH), np.float32)  # r − 1: real, imaginary
-        self._looks = np.zeros((mics, WIDTH + 1), np.float32)  # at each band, and at the gain
-        self.lanes = layout.zeros(PADDED_BINS, mics)
-        self._publish()
+TO_BINS = interpolation().astype(np.float32)
 
-    def use(self, used: Mask) -> None:
-        """P = I − σ²(K + σ²I)⁻¹"""
-        invert(self._prior, CAPSULES, used, self._smoother)
-        self._smoother *= -CAPSULES[0, 0, 0]
-        diagonal(self._smoother)[used] += 1
+
+def smoother(positions: Doubles) -> Reals:
+    """P = I − σ²(K + σ²I)⁻¹, (bands, mics, mics)."""
+    centred, identity = positions - positions.mean(axis=0), np.eye(len(positions))
+    prior = diffuse(positions) + centred @ centred.T / (3 * np.mean(centred**2) + 1e-12)
+    return np.asarray(identity - LOADING * np.linalg.inv(prior + LOADING * identity), np.float32)
+
+
+class Response:
+    def __init__(self, is_near: Mask) -> None:
+        mics, self._is_near = len(is_near), is_near
+        self._gains = np.ones(mics, np.float32)
+        self._deviations = np.zeros((mics, WIDTH), np.complex64)  # r − 1
+        self._counts = np.zeros((mics, WIDTH + 1), np.float32)  # at each band, and at the gain
+        self.lanes = layout.zeros(PADDED_BINS, mics)
+        self.publish(np.zeros(mics))
 
     def forget(self, channels: Mask) -> None:
-        self._gains[channels], self._deviations[channels], self._looks[channels] = 1, 0, 0
-        self._publish()
+        self._gains[channels], self._deviations[channels], self._counts[channels] = 1, 0, 0
 
-    def update(self, field: Field) -> None:
-        project(self._smoother, field.sound, self._cross, self._powers)
-        powers = np.maximum(self._powers, 0)
-        found = self._cross.reshape(-1, 2, WIDTH).copy()
-        found[:, :1] -= self._powers
-        found = (found / np.maximum(powers, FAINT)).clip(-LARGEST_DEVIATION, LARGEST_DEVIATION)
+    def update(self, field: Field, rows: Indices, smoother: Reals) -> None:
+        cross = (field.shared * smoother).sum(axis=2)
+        powers = ((smoother @ field.shared.real) * smoother).sum(axis=2)
+        # A microphone in a node of the room says little.
+        found = ((cross - powers) / np.maximum(powers, LEAST_SHARED)).T
+        found *= LARGEST_DEVIATION / np.maximum(abs(found), LARGEST_DEVIATION)
 
-        seen = np.outer(field.is_shared & ~self._is_lone, np.append(field.is_known, True))
-        self._looks += seen
-        rates = seen / np.minimum(self._looks + 0.5, MEMORY)
-        self._deviations += rates[:, None, :WIDTH] * (found - self._deviations)
-        gains = field.gains / np.exp(np.log(field.gains[field.used]).mean())
-        gains = gains.clip(1 / LARGEST_GAIN, LARGEST_GAIN)
-        self._gains += rates[:, WIDTH] * (gains - self._gains)
-        self._publish()
+        seen = np.outer(field.is_shared & self._is_near[rows], np.append(field.is_known, True))
+        self._counts[rows] += seen
+        rates = seen / np.minimum(self._counts[rows] + 0.5, MEMORY_PERIODS)
+        self._deviations[rows] += rates[:, :WIDTH] * (found - self._deviations[rows])
+        gains = field.gains / np.exp(np.log(field.gains).mean())
+        self._gains[rows] += rates[:, WIDTH] * (gains - self._gains[rows])
 
-    def _publish(self) -> None:
-        values = self._deviations.reshape(-1, WIDTH) @ self._to_bins
-        values[::2] += 1
-        values = values.reshape(-1, 2, GROUPS, WIDTH) * self._gains[:, None, None, None]
-        self.lanes.reshape(GROUPS, -1, 2, WIDTH)[:] = values.transpose(2, 0, 1, 3)
+    def publish(self, delays: Doubles) -> None:
+        """Write `lanes`, for channels that are so many samples late."""
+        values = self._gains[:, None] * (1 + self._deviations @ TO_BINS)
+        if delays.any():
+            values *= np.exp(-2j * np.pi / DFT * np.outer(delays, np.arange(PADDED_BINS)))
+        grouped = values.reshape(-1, GROUPS, WIDTH).transpose(1, 0, 2)
+        self.lanes[..., :WIDTH], self.lanes[..., WIDTH:] = grouped.real, grouped.imag

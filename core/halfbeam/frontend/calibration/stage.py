@@ -1,147 +1,161 @@
-"""The calibration stage: it listens to each period, and does its slower work now and then."""
-
-from collections.abc import Iterator
+"""The calibration stage. It listens to each period, and does its slower work now and then."""
 
 import numpy as np
 
+from halfbeam.framing import PERIOD_SECONDS
 from halfbeam.frontend.calibration import notices
-from halfbeam.frontend.calibration.activity import Activity
-from halfbeam.frontend.calibration.bands import MEAN_SQUARE, SILENCE, Bands
-from halfbeam.frontend.calibration.health import STATES, Health
-from halfbeam.frontend.calibration.sameness import Sameness
-from halfbeam.frontend.calibration.survey import Survey
-from halfbeam.frontend.calibration.trims import Trims
+from halfbeam.frontend.calibration.alignment import Alignment
+from halfbeam.frontend.calibration.bands import (
+    FIRST_BINS,
+    LASTING_PERIODS,
+    MEMORY_PERIODS,
+    SILENCE,
+    Bands,
+)
+from halfbeam.frontend.calibration.correlation import CrossCorrelation
+from halfbeam.frontend.calibration.fit import RIGHT
+from halfbeam.frontend.calibration.health import ACTIVE_DB, DEAD, STATES, Health
+from halfbeam.frontend.calibration.offset import LEAST_SAMPLES
 from halfbeam.frontend.intake import Peaks
-from halfbeam.geometry import spacings
 from halfbeam.kernels.jit import Doubles, Floats
+from halfbeam.kernels.lanes import WIDTH
 from halfbeam.state import ChannelHealth, Notice
 
-LONE = 0.25  # metres to the nearest microphone, beyond which one may well hear something else
 FLOOR_DBFS = -120.0
+ECHO_SHARE = 0.2  # of a band's power; what a canceller leaves is not sound in a room
+
+
+class Backoff:
+    """Work that is due after 1, 2, 3 … periods, up to a limit, while it finds nothing new."""
+
+    def __init__(self) -> None:
+        self._interval = self._left = 1
+
+    def is_due(self) -> bool:
+        self._left -= 1
+        return self._left <= 0
+
+    def wait(self, is_settled: bool) -> None:
+        self._left = self._interval = min(self._interval + 1, MEMORY_PERIODS) if is_settled else 2
 
 
 class Calibration:
     def __init__(self, positions: Doubles | int) -> None:
         """positions (mics, 3), in metres, or a count if they are unknown."""
-        if not isinstance(positions, np.ndarray):  # Nothing is expected of microphones far apart.
-            positions = np.outer(np.arange(positions), [0, 1000.0, 0])
-        mics = len(positions)
-        nearest = np.sort(spacings(positions))[:, 1]
-        is_lone = nearest > LONE
-        self._has_lone = bool(is_lone.any())
-        self._bands, self._activity = Bands(mics), Activity()
-        self._health, self._sameness = Health(nearest), Sameness(is_lone)
-        self._trims, self._survey = Trims(positions), Survey(positions, is_lone)
-        self._mean_squares = np.zeros(mics, np.float32)
-        self._used_gains = np.ones(mics, np.float32)
-        self._is_single = False
+        known = positions if isinstance(positions, np.ndarray) else None
+        mics = len(positions) if isinstance(positions, np.ndarray) else positions
+        self._bands, self._correlation = Bands(mics), CrossCorrelation(mics, known)
+        is_near = self._correlation.is_near
+        self._health = Health(is_near)
+        self._alignment = Alignment(np.zeros((mics, 3)) if known is None else known, is_near)
+        self._has_positions, self._is_compact = known is not None, bool(is_near.all())
+        self._correlating, self._aligning = Backoff(), Backoff()
+        self._mean_squares, self._sample_rate = np.zeros(mics, np.float32), 0.0
+        self._copies = np.zeros(mics, bool)
 
-        self.in_use = np.ones(mics, np.float32)
-        self.gains = np.ones(mics, np.float32)
-        """Signed trims for the samples. They change rarely, and in steps."""
-        self.response = self._survey.response.lanes
-        """lanes (mics): each microphone's sensitivity after `gains`. It changes in place."""
+        self.in_use, self.gains = np.ones(mics, np.float32), np.ones(mics, np.float32)
+        """1 or 0, and signed trims for the samples."""
+        self.delays = np.zeros(mics)
+        """How late each channel is, in samples at 16 kHz."""
+        self.changes = 0
+        """It goes up whenever those three jump."""
+        self.response = self._alignment.response.lanes
+        """lanes (mics): each microphone's sensitivity after `gains`, with its delay."""
         self.microphone = 0
         """The row of a sound microphone."""
         self.power = 0.0
-        """The period's mean square from 250 to 6000 Hz, after `gains`, on those in use."""
+        """The period's mean square after `gains`, on those in use."""
         self.hears_sound = False
         """Whether they have anything in common. If not, all they carry is their own noise."""
+        self._is_single = False
+        self._shares = np.full(mics, 1 / mics, np.float32)
 
     @property
     def is_related(self) -> bool:
         """False if no filter across the channels can help: they share no sound, or are all one."""
-        are_copies = self._sameness.copies[self._survey.field.used].all()
-        return not (self._is_single or self._sameness.is_unrelated or are_copies)
+        are_copies = self._copies[self._health.usable].all()
+        return self._correlation.is_related and not self._is_single and not are_copies
 
     @property
     def fits_geometry(self) -> bool:
-        """False if the sound belies the positions, or if one microphone is left."""
-        sameness = self._sameness
-        if self._is_single:
-            return False
-        return self._survey.fit.holds and not sameness.is_unrelated and not sameness.copies.any()
+        return self._alignment.fits and self.is_related and not self._copies.any()
 
     @property
     def fits_well(self) -> bool:
         """False too for a misfit that is not enough to fall back on."""
-        return self._survey.fit.is_right
+        return self._alignment.misfit < RIGHT
 
-    def update(self, frames: Floats, peaks: Peaks, input_frames: float) -> None:
-        """Take in a period: its spectra before `gains`, lanes (4 * mics), and `Intake.peaks`."""
-        bands, health = self._bands, self._health
+    def update(
+        self, frames: Floats, peaks: Peaks, input_frames: float, echo_share: Floats | None = None
+    ) -> None:
+        """Take in a period: its spectra before `gains`, lanes (4 * mics), `Intake.peaks`, its
+        length at the source's rate, and the canceller's `residual_share`, (4, groups).
+        """
+        bands, correlation, alignment = self._bands, self._correlation, self._alignment
         bands.update(frames)
-        self._mean_squares += 0.5 * (bands.traits[MEAN_SQUARE] - self._mean_squares)
-        health.update(bands, self._trims.excess_db, peaks, input_frames)
-        if (
-            health.usable is not self._survey.field.used
-            and (health.usable != self._survey.field.used).any()
+        self._sample_rate = input_frames / PERIOD_SECONDS
+        self._mean_squares = (self._mean_squares + bands.mean_squares) / 2
+        if self._health.update(
+            bands, alignment.trims_db, correlation.outsiders, peaks, input_frames
         ):
-            self._restart()
-        self._sameness.update(bands, health.usable)
-        self.power, coherent, sounding = self._activity.update(bands, self._used_gains)
-        self.hears_sound = coherent > 0 or self._has_lone or self._is_single
-        if sounding:
-            self._learn()
-            self._step_survey()
+            alignment.use(self._health.usable)
+            self._aligning.wait(False)
+            self._publish()
+        self._copies = (bands.copied >= LASTING_PERIODS) & self._health.usable
+        self.power = float(self._shares @ bands.mean_squares)
+        coherent, rising = bands.find_onsets(self._shares)
+        self.hears_sound = coherent > 0 or not self._is_compact or not self.is_related
 
-    def steps(self, frames: Floats, peaks: Peaks, input_frames: float) -> Iterator[None]:
-        self.update(frames, peaks, input_frames)
-        return iter(())
+        if echo_share is not None:
+            is_clear = echo_share.max(axis=0)[FIRST_BINS // WIDTH] < ECHO_SHARE
+            bands.onsets &= is_clear
+            if 2 * is_clear.sum() < WIDTH:
+                return
+        if np.count_nonzero(is_active := bands.features[1] > ACTIVE_DB):
+            correlation.add(frames, is_active)
+            if self._correlating.is_due():
+                correlation.judge(self._health.usable, self._health.states == DEAD)
+                self._correlating.wait(correlation.is_related and not correlation.outsiders.any())
+        if rising and self._has_positions and self.is_related:
+            alignment.covariance.add(bands, self._shares)
+            if self._aligning.is_due() and alignment.update(bands):
+                self._aligning.wait(alignment.is_settled)
+                self._publish()
 
     def report(self) -> list[ChannelHealth]:
-        levels = np.maximum(10 * np.log10(self._mean_squares + SILENCE), FLOOR_DBFS)
-        return [
-            ChannelHealth(float(level), STATES[state])
-            for level, state in zip(levels, self._health.states, strict=True)
-        ]
+        levels = np.maximum(10 * np.log10(self._mean_squares + SILENCE), FLOOR_DBFS).tolist()
+        states = [STATES[state] for state in self._health.states]
+        return list(map(ChannelHealth, levels, states))
 
     def notices(self) -> list[Notice]:
         """What is wrong now."""
-        health, used = self._health, self._survey.field.used
-        found = notices.faults(health.states * health.is_proven, used)
-        # A late channel can look inverted in a few bands. Then flipping it does not make it fit.
-        fit, signs = self._survey.fit, self._survey.polarity.signs
-        is_mended = fit.holds and fit.is_settled
-        found += notices.trims(self._trims.excess_db, signs if is_mended else abs(signs), used)
-        if not self.fits_geometry and not self._is_single:
-            found.append(notices.geometry(self._sameness.copies, self.is_related))
+        health, alignment, used = self._health, self._alignment, self._health.usable
+        found = (
+            notices.faults(health.states * health.is_proven, used) if health.states.any() else []
+        )
+        if not self._correlation.is_related and not self._is_single:
+            return [*(notice for notice in found if notice.code != "noisy"), notices.UNRELATED]
+        if (self.gains != 1).any():
+            # Channels in the wrong order can look inverted. Then flipping them does not mend it.
+            signs = alignment.signs if alignment.fits and self.fits_well else abs(alignment.signs)
+            found += notices.trims(-alignment.trims_db, signs, used)
+        if self._copies.any():
+            found.append(notices.identical(self._copies, self.is_related))
+        elif not self.fits_geometry and not self._is_single:
+            found.append(notices.MISFIT)
+        elif self.delays.any():
+            found.append(notices.offset(self.delays, self._sample_rate))
         return found
 
-    def _learn(self) -> None:
-        before = self._trims.excess_db
-        if self._trims.update(self._bands, self._health.verdicts):
-            self._survey.response.forget(self._trims.excess_db != before)
-            self._restart()
-        self._survey.field.add(self._bands, self._activity.has_sound)
-
-    def _restart(self) -> None:
-        """Begin again with other microphones, or other trims."""
-        used = self._health.usable
-        self.in_use = used.astype(np.float32)
-        self._is_single = bool(used.sum() < 2)
-        self._set_gains()
-        self._survey.field.restart(used, abs(self.gains))
-        self._survey.restart()
-        self._choose_microphone()
-
-    def _set_gains(self) -> None:
-        self.gains = (self._survey.polarity.signs * 10 ** (-self._trims.excess_db / 20)).astype(
-            np.float32
-        )
-        self._used_gains = self.gains * self.in_use
-
-    def _choose_microphone(self) -> None:
-        """Keep the choice unless others have far more in common, as they have beside a loopback."""
-        merit = (self._survey.company + 1e-3) * self.in_use
-        if merit[self.microphone] < 0.4 * merit.max():
-            self.microphone = int((merit >= 0.8 * merit.max()).argmax())
-
-    def _step_survey(self) -> None:
-        survey = self._survey
-        signs, company = survey.polarity.signs, survey.company
-        survey.update(self._bands)
-        if survey.polarity.signs is not signs:
-            self._set_gains()
-        if survey.company is not company:
-            self._choose_microphone()
+    def _publish(self) -> None:
+        alignment, used = self._alignment, self._health.usable
+        gains, delays = alignment.gains, alignment.delays
+        has_jumped = abs(delays - self.delays).max() > LEAST_SAMPLES / 2
+        if has_jumped or (gains != self.gains).any() or (used != self.in_use).any():
+            self.in_use, self.gains = used.astype(np.float32), gains
+            self._shares = gains**2 * self.in_use / self.in_use.sum()
+            self._is_single = bool(used.sum() < 2)
+            self.microphone = self.microphone if used[self.microphone] else int(used.argmax())
+            self.changes += 1
+        self.delays = delays
+        alignment.response.publish(delays)

@@ -3,15 +3,12 @@
 import numpy as np
 import pytest
 
-from halfbeam.frontend.calibration import verdicts
-from halfbeam.frontend.calibration.activity import FLOOR_PERIODS, find_sound
-from halfbeam.frontend.calibration.bands import LONG_LEVEL, Bands
-from halfbeam.frontend.calibration.field import blend
-from halfbeam.frontend.calibration.matrix import invert, matrices, project
-from halfbeam.frontend.calibration.trims import vote
+from halfbeam.frontend.calibration.bands import LASTING_PERIODS, Bands, find_onsets
+from halfbeam.frontend.calibration.correlation import add_phases
+from halfbeam.frontend.calibration.covariance import accumulate
 from halfbeam.kernels.lanes import WIDTH
-from reference import calibration as twin
-from tests.support.lanes import MICS, assert_near, covariances, pack, spectra
+from reference import calibration as plain
+from tests.support.lanes import MICS, assert_near, covariances, pack, spectra, unpack
 
 pytestmark = pytest.mark.parametrize("mics", MICS)
 
@@ -28,75 +25,51 @@ def period(rng, mics):
     x[..., 0] *= mics == 2
     bands = Bands(mics)
     bands.update(pack(x))
-    return bands, twin.measure(x)
+    return bands, *plain.measure(x, np.zeros(mics))
 
 
-def test_bands(rng, mics):
-    bands, (_, last_powers, _) = period(rng, mics)
-    x = spectra(rng, 4, mics) + spectra(rng, 4, 1)
-    x[..., -1] = x[..., 0]
+@pytest.mark.parametrize("last", ["copy", "loud"])
+def test_bands(rng, mics, last):
+    bands, last_powers, _ = period(rng, mics)
+    x, delays = spectra(rng, 4, mics) + spectra(rng, 4, 1), rng.uniform(0, 40, mics)
+    x[..., -1], delays[-1] = x[..., 0] if last == "copy" else 100 * x[..., -1], delays[0]
+    bands.focus(delays)
     bands.update(pack(x))
-    groups, powers, coherence = twin.measure(x)
-    assert_near(bands.coherence, packed(coherence))
-    assert_near(bands.best[:, 0], twin.shared(coherence).max(axis=2).T)
-    expected = twin.traits(groups, powers, coherence, last_powers)
-    np.testing.assert_allclose(bands.traits, expected, rtol=1e-4)
+    powers, coherence = plain.measure(x, delays)
+    assert_near(bands.cross, packed(np.tril(coherence)))
+    assert_near(bands.mean_squares, (abs(x) ** 2).sum(axis=1).mean(axis=0))
+    np.testing.assert_allclose(
+        bands.features, plain.features(powers, coherence, last_powers), rtol=1e-4
+    )
+    assert list(np.flatnonzero(bands.copied)) == [0, mics - 1] * (last == "copy")
 
 
-def test_judge_and_vote(rng, mics):
-    seen = set()
-    for _ in range(1500):
-        levels = rng.choice([-300, -70, -45, -40, -38, -30, -10], mics) + rng.random(mics)
-        kinship = rng.random(mics) ** 2 * rng.choice([0.15, 1])
-        changes, squares = rng.random(mics) * rng.choice([2, 7]), rng.choice([1e-8, 1e-4])
-        traits = np.array([levels, levels, changes, kinship, kinship, [squares] * mics], np.float32)
-        least, found = rng.uniform(0.1, 0.5, mics).astype(np.float32), np.zeros(mics, int)
-        excess, votes = rng.choice([-10.0, 0, 0, 10], mics) + 0.5, np.zeros(mics)
-        faults = verdicts.judge(traits, least, excess, found)
-        np.testing.assert_array_equal(found, twin.judge(traits, least, excess))
-        assert faults == np.isin(found, [verdicts.OK, verdicts.UNSURE], invert=True).sum()
-        seen.update(found)
-
-        vote(traits, found, excess, votes)
-        assert_near(votes, twin.vote(traits[LONG_LEVEL], found == verdicts.OK, excess))
-    assert seen == set(range(6)) - {verdicts.CLIPPING}
-
-
-def test_find_sound(rng, mics):
-    bands, (groups, powers, coherence) = period(rng, mics)
-    gains = np.append(rng.uniform(-2, 2, mics - 1), 0).astype(np.float32)
-    usual = powers @ gains**2 / (mics - 1)
-    recent = (usual * rng.uniform(0.1, 2, (FLOOR_PERIODS, WIDTH))).astype(np.float32)
+def test_find_onsets(rng, mics):
+    bands, powers, coherence = period(rng, mics)
+    shares = np.append(rng.random(mics - 1), 0).astype(np.float32)
+    recent = (powers @ shares * rng.uniform(0.1, 2, (LASTING_PERIODS, WIDTH))).astype(np.float32)
     recent[0, ::5] = 0
-    power, expected = twin.find_sound(groups, powers, coherence, gains, recent[:-1])
-    found = np.zeros(WIDTH, bool)
-    result = find_sound(bands.group_powers, bands.powers, bands.best, gains, recent, found)
-    assert (result[0], result[2]) == (pytest.approx(power, rel=1e-4), expected.sum())
-    assert 0 < found.sum() < WIDTH
-    np.testing.assert_array_equal(found, expected)
-    assert_near(recent[0], usual)
+    expected = plain.onsets(powers, coherence, shares, recent[:-1])
+    best = packed(plain.squared(coherence).max(axis=2, keepdims=True))
+    assert 0 < find_onsets(bands.powers, best, shares, recent, bands.onsets)[1] == expected.sum()
+    np.testing.assert_array_equal(bands.onsets, expected)
+    assert_near(recent[0], powers @ shares)
 
 
-def test_blend(rng, mics):
-    bands, (_, powers, coherence) = period(rng, mics)
-    scales, rates = np.append(rng.random(mics - 1), 0), rng.random(WIDTH)
+def test_accumulate(rng, mics):
+    bands, powers, coherence = period(rng, mics)
+    shares, weights = np.append(rng.random(mics - 1), 0), rng.random(WIDTH)
     before = covariances(rng, mics)[:WIDTH] / mics
-    found = packed(before)
-    blend(bands.coherence, bands.powers, np.float32(scales), packed(rates[:, None, None]), found)
-    assert_near(found, packed(twin.blend(coherence, powers, scales, rates, before)))
+    found = packed(np.tril(before))
+    accumulate(bands.cross, bands.powers, np.float32(shares), packed(weights[:, None, None]), found)
+    assert_near(
+        found, packed(np.tril(plain.accumulate(coherence, powers, shares, weights, before)))
+    )
 
 
-def test_invert(rng, mics):
-    matrix, loading = covariances(rng, mics)[:WIDTH], rng.random(WIDTH)
-    used, found = np.arange(mics) % 4 != 2, matrices(mics)
-    invert(packed(matrix), packed(loading[:, None, None]), used, found)
-    assert_near(found, packed(twin.invert(matrix, loading, used)))
-
-
-def test_project(rng, mics):
-    weights, covariance = rng.standard_normal((WIDTH, mics, mics)), covariances(rng, mics)[:WIDTH]
-    cross, powers = twin.project(weights, covariance)
-    found = packed(0 * cross[..., None]), packed(0 * powers[..., None])
-    project(packed(weights + 0j), packed(covariance), *found)
-    assert_near(found[0], packed(cross[..., None]))
-    assert_near(found[1], packed(powers[..., None]))
+def test_add_phases(rng, mics):
+    x, before, references = spectra(rng, 4, mics), spectra(rng, 3, mics), np.array([0, 1, mics - 1])
+    x[..., 0] = 0
+    sums = pack(before)
+    add_phases(pack(x), references, sums)
+    assert_near(unpack(sums, 3), plain.add_phases(x, references, before))
