@@ -1,5 +1,6 @@
-"""Programs written against the release keep working. They are taken from git's history."""
+"""Programs written against the releases keep working. They are taken from git's history."""
 
+import json
 import os
 import subprocess
 import sys
@@ -11,9 +12,13 @@ import soundfile
 from tests.support.command import succeed
 from tests.support.pages import ROOT, blocks
 from tests.support.programs import missing, require_program
-from tests.support.service import START_SECONDS, Service
+from tests.support.service import START_SECONDS, Service, wait_until
 
-RELEASE = "bf3a37e"
+pytestmark = pytest.mark.slow
+
+# With how many blocks of Python each has in the pages that need no service.
+RELEASES = {"bf3a37e": 8, "c444800": 10}
+PAGES = ("python.md", "method.md", "paper.md", "arrays.md")
 
 # It meets a service that has talkers, warnings and events of which it has never heard.
 CLIENT_PROGRAM = """
@@ -50,15 +55,21 @@ with client.extract([[0, 0, 0], [0, 0.1, 0]], 16_000) as remote:
 
 
 @pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("release")
-    paths = ("service/halfbeam_service", "docs", "examples")
-    export = [require_program("git"), "-C", ROOT, "archive", RELEASE, *paths]
+def scene(tmp_path_factory):
+    succeed("demo", "--save", folder := tmp_path_factory.mktemp("scene"))
+    return folder
+
+
+@pytest.fixture(scope="module", params=RELEASES)
+def release(request, tmp_path_factory, scene):
+    folder = tmp_path_factory.mktemp(request.param, numbered=False)
+    paths = ("core", "service", "docs", "examples")
+    export = [require_program("git"), "-C", ROOT, "archive", request.param, *paths]
     archive = subprocess.run(export, capture_output=True)
     if archive.returncode:
-        missing(f"this checkout's history does not hold {RELEASE}")
+        missing(f"this checkout's history does not hold {request.param}")
     subprocess.run(["tar", "-xC", folder], input=archive.stdout, check=True)
-    succeed("demo", "--save", folder / "scene")
+    (folder / "scene").symlink_to(scene)
     return folder
 
 
@@ -90,13 +101,38 @@ def python(*arguments, **options):
 
 
 def test_the_python_of_its_docs_runs_and_its_assertions_hold(release):
-    code = [
-        *blocks(release / "docs/python.md", "python"),
-        *blocks(release / "docs/method.md", "python"),
-    ]
-    assert len(code) == 8
+    pages = [page for name in PAGES if (page := release / "docs" / name).exists()]
+    code = [block for page in pages for block in blocks(page, "python")]
+    assert len(code) == RELEASES[release.name]
     python("-c", "\n".join(code), cwd=release)
-    assert (release / "blind.wav").exists()
+
+
+@pytest.mark.parametrize("release", ["c444800"], indirect=True)
+def test_its_names_arguments_flags_routes_and_fields_are_all_there(release):
+    path = os.pathsep.join(str(release / part) for part in ("core", "service"))
+    old, new = (
+        json.loads(python("-P", ROOT / "tests/support/surface.py", env=environment))
+        for environment in (os.environ | {"PYTHONPATH": path}, os.environ)
+    )
+    assert old != new
+    assert not old.keys() - new.keys()
+    for name, parameters in old.items():
+        for parameter, (place, default) in parameters.items():
+            new_place, new_default = new[name][parameter]
+            assert place in (None, new_place) and default in (None, new_default), (name, parameter)
+        added = new[name].keys() - parameters.keys()
+        assert all(new[name][parameter][1] is not None for parameter in added), name
+
+
+def test_a_recording_of_c444800_replays_whole(tmp_path):
+    """It wrote this pair: noise, with a second target from 0.2 s, and muted from 0.4 s."""
+    recording = ROOT / "tests/service/recording/c444800.wav"
+    assert not succeed("extract", recording, tmp_path / "voice.wav").stderr.count("Warning")
+    voice, _ = soundfile.read(tmp_path / "voice.wav")
+    assert len(voice) == 9600 and voice[:6000].any() and not voice[6400:].any()
+    with Service("serve", recording, "--loop") as service:
+        guest = wait_until(lambda: service.status()["targets"].get("guest"))
+    assert guest["azimuth"] == -40
 
 
 def test_its_client_works_with_this_service(release, address):

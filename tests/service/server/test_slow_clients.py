@@ -80,7 +80,9 @@ def test_a_client_that_reads_but_answers_no_ping_gets_everything(piped):
         pool.submit(piped.feed, noise(10))
         received = b""
         while len(received) < 9.9 * 32000:
-            received += connection.recv(2**16)
+            more = connection.recv(2**16)
+            assert more, "the service has hung up"
+            received += more
     assert b'"gap"' not in received
 
 
