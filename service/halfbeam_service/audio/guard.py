@@ -12,8 +12,8 @@ from halfbeam_service.errors import InputError
 
 VOICE_RATES = (16_000, 48_000)
 _PICTURE = re.compile(rb"\x89PNG|%PDF|\xff\xd8\xff\xe0|(<\?xml.*)?<svg", re.DOTALL)
-# Earlier releases drew with Matplotlib, which signs every format but JPEG.
-_OUR_PICTURE = re.compile(rb"halfbeam|Matplotlib|\A\xff\xd8")
+# Earlier releases drew with Matplotlib, which signs every format but JPEG. A PDF has UTF-16.
+_OUR_PICTURE = re.compile(rb"halfbeam|h\0a\0l\0f\0b\0e\0a\0m|Matplotlib|\A\xff\xd8")
 _EVENT = re.compile(rb'\{\s*"type"\s*:[^\n]*\}\r?\n')
 _HEADER_BYTES = 44  # A full disk can leave less of a WAV than its header.
 _PEEK_BYTES = 1 << 20

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
+from numpy import fft
 from numpy.typing import NDArray
-from scipy import fft
 
 from halfbeam import Aim
 from halfbeam_service.demo.voices import MATERIAL, SPEECH_RATE, read_voice

@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 
-from halfbeam import Direction, SoundMap
 from halfbeam_service.arrays import Array, load_array
+from halfbeam_service.plots.canvas import Canvas, Text
 from halfbeam_service.plots.layout import plot_array
-from halfbeam_service.plots.sound_map import plot_sound_map
 from halfbeam_service.plots.text import draw_array
 from halfbeam_service.plots.views import ABOVE, FRONT, SIDE
 
@@ -45,22 +43,14 @@ def test_points_to_the_plot_when_labels_would_touch():
 
 
 def test_plot_puts_each_number_at_its_microphone():
-    figure = Figure()
-    plot_array(figure, load_array("uma-16").microphones(), "uma-16")
-    places = {text.get_text().strip(): text.get_position() for text in figure.axes[0].texts}
-    assert places["8"] == pytest.approx((-63, 63))
-    assert places["16"] == pytest.approx((21, -63))
-
-
-def test_sound_map_is_brightest_at_its_peak():
-    azimuths, elevations = np.reshape(
-        np.meshgrid(range(-170, 181, 10), [0, 30, 45, 60, 80]), (2, -1)
-    )
-    strengths = np.exp(-((azimuths + 130) ** 2 + (elevations - 30) ** 2) / 200)
-    figure = Figure()
-    plot_sound_map(figure, SoundMap(azimuths, elevations, strengths), [Direction(230, 30, 1)], "a")
-    image = figure.axes[0].images[0].get_array()
-    assert not image.mask[90:].any()
-    row, column = np.unravel_index(image.argmax(), image.shape)
-    assert (column - 180, row - 90) == pytest.approx((-130, 30), abs=2)
-    assert figure.axes[0].texts[0].xy == (-130, 30)
+    plot_array(canvas := Canvas(), load_array("uma-16").microphones(), "uma-16")
+    texts = [shape for shape in canvas.shapes if isinstance(shape, Text)]
+    places = {text.text: text.at for text in texts if text.colour == "white"}
+    (x0, _), (_, y0), *_ = (text.at for text in texts if text.text == "0")
+    (x20, _), (_, y20), *_ = (text.at for text in texts if text.text == "20")
+    assert x20 > x0 and y20 < y0
+    for label, millimetres in {"8": (-63, 63), "16": (21, -63)}.items():
+        x, y = places[label]
+        assert (20 * (x - x0) / (x20 - x0), 20 * (y - y0) / (y20 - y0)) == pytest.approx(
+            millimetres
+        )

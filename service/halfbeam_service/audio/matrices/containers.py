@@ -1,8 +1,7 @@
 """Lists the variables in each kind of file. Nothing is unpickled."""
 
 import os
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Protocol
@@ -10,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from halfbeam_service.audio.matrices.matlab import read_mat
 from halfbeam_service.errors import InputError
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -84,19 +84,7 @@ def _load_npz(path: Path, resources: ExitStack) -> Variables:
 
 
 def _load_mat(path: Path, resources: ExitStack) -> Variables:
-    from scipy.io import loadmat
-
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        content = loadmat(file, simplify_cells=True)
-    return dict(_flatten({k: v for k, v in content.items() if not k.startswith("__")}))
-
-
-def _flatten(struct: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Variable]]:
-    for name, value in struct.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{name}/")
-        elif isinstance(value, np.ndarray | int | float):
-            yield prefix + name, np.asarray(value)
+    return dict(read_mat(path))
 
 
 def _load_hdf5(path: Path, resources: ExitStack) -> Variables:

@@ -72,7 +72,7 @@ class MatrixFile:
             yield
         except InputError:
             raise
-        except Exception as error:  # SciPy, h5py and NumPy raise a dozen kinds on damaged files
+        except Exception as error:  # h5py, NumPy and zlib raise a dozen kinds on damaged files
             reason = " ".join(str(error).split())[:120] or type(error).__name__
             raise InputError(
                 f"{self.path} is damaged, cut off or not plain numbers ({reason!r}); save it again"
