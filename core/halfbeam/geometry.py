@@ -1,10 +1,11 @@
 """Microphone positions: x ahead, y to the left, z up, in metres."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from halfbeam.kernels.jit import Doubles
 from halfbeam.limits import MAX_MICROPHONES, MAX_WIDTH, MIN_MICROPHONES, MIN_SPACING
+
+Doubles = NDArray[np.float64]  # Not the kernels' own name for it, which would load numba.
 
 
 def spacings(positions: Doubles) -> Doubles:

@@ -6,6 +6,7 @@ from importlib.metadata import version
 import pytest
 
 from tests.support.command import refusal, run, succeed
+from tests.support.service import STDIN_ARRAY, Service, noise, wait_until
 
 MAIN = "from halfbeam_service.cli.main import main; main()"
 
@@ -19,6 +20,21 @@ def test_help_loads_nothing_heavy():
     words = subprocess.check_output([sys.executable, "-c", code, "--help"], text=True).split()
     assert "extract" in words
     assert not {"numpy", "numba", "fastapi", "pydantic", "matplotlib", "sounddevice"} & set(words)
+
+
+@pytest.mark.slow
+def test_a_listener_loads_no_numba(tmp_path):
+    code = f"import atexit, sys; atexit.register(lambda: print(*sys.modules)); {MAIN}"
+    with Service("serve", "-", *STDIN_ARRAY) as service:
+        listen = "listen", service.url, "--gain", "auto", "--output", tmp_path / "voice.wav"
+        with subprocess.Popen([sys.executable, "-c", code, *listen], stdout=subprocess.PIPE) as run:
+            wait_until(lambda: service.status()["clients"])
+            service.feed(noise(0.1))
+            service.end_input()
+            words = run.stdout.read().decode().split()
+    assert run.returncode == 0 and "soundfile" in words and "numba" not in words
+    code = "import sys, halfbeam_service.listening.speakers; assert 'numba' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_serving_loads_no_scipy_or_plots_and_they_can_still_be_loaded():
