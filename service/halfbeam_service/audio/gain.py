@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam_service.audio.auto_gain import AutoGain
+from halfbeam_service.wire.pcm import is_within
 
 GainSetting = float | Literal["auto"]
 
@@ -69,9 +70,7 @@ class Limiter:
 
     def passes(self, samples: NDArray[np.floating]) -> bool:
         """Whether these samples would come out unchanged. Never if one is not finite."""
-        return not len(samples) or (
-            self._envelope <= self.KNEE and bool(np.abs(samples).max() <= self.KNEE)
-        )
+        return not len(samples) or (self._envelope <= self.KNEE and is_within(samples, self.KNEE))
 
     def process(self, samples: NDArray[np.float64]) -> NDArray[np.float64]:
         if self.passes(samples):

@@ -70,7 +70,7 @@ def mix_16_bit(
 def image(talker: str, channels: Sequence[int] = ALL_CHANNELS) -> NDArray[np.float32]:
     """One talker's part of the mix, reverberation included: (frames, channels) at 16 kHz."""
     source = _Talker(talker)
-    return np.array([fft.irfft(source.spectrum_at(channel)) for channel in channels]).T
+    return np.array([fft.irfft(source.spectrum_at(channel)) for channel in channels], np.float32).T
 
 
 def direct(talker: str, conversation: bool = False) -> NDArray[np.float32]:
@@ -111,5 +111,4 @@ class _Talker:
 
     def spectrum_at(self, channel: int) -> NDArray[np.complex64]:
         response = fft.rfft(self._responses[channel - 1], self.length)
-        spectrum: NDArray[np.complex64] = self._dry * response
-        return spectrum
+        return np.asarray(self._dry * response, np.complex64)

@@ -17,11 +17,16 @@ class AudioQueue:
     """Items in order, with at most `max_frames` of audio (or one block, if that is longer).
 
     `End` is the last item: whatever is put after it is ignored.
+
+    While there is a `shortcut`, audio that finds the consumer waiting is given to that instead, on
+    the thread that puts it. That saves a wake-up. The consumer gets nothing until it has returned.
     """
 
     def __init__(self, max_frames: int) -> None:
         self.block_seconds = SHORTEST_BLOCK_SECONDS
         self.dropped_frames = 0
+        self.shortcut: Callable[[Audio], None] | None = None
+        self._is_awaited = self._is_bypassed = False
         self._max_frames = max_frames
         self._frames = 0
         self._items: deque[Item | Request] = deque()
@@ -38,6 +43,8 @@ class AudioQueue:
 
     def put(self, item: Item | Request) -> None:
         """Wait for room. Only audio ever waits. A request that is put keeps its place."""
+        if self._bypass(item):
+            return
         with self._lock:
             while self._is_full_for(item):
                 self._drained.wait()
@@ -45,6 +52,8 @@ class AudioQueue:
 
     def put_or_drop(self, item: Item) -> None:
         """Never wait. A full queue loses all its audio, so the delay is normal again at once."""
+        if self._bypass(item):
+            return
         with self._lock:
             if self._is_full_for(item):
                 self.dropped_frames += self._frames
@@ -62,8 +71,10 @@ class AudioQueue:
 
     def get(self) -> Item | Request:
         with self._lock:
-            while not (self._requests or self._items):
+            self._is_awaited = True
+            while self._is_bypassed or not (self._requests or self._items):
                 self._filled.wait()
+            self._is_awaited = False
             if self._requests:
                 return self._requests.popleft()
             item = self._items.popleft()
@@ -77,6 +88,22 @@ class AudioQueue:
         with self._lock:
             requests, self._requests = list(self._requests), deque()
             return requests
+
+    def _bypass(self, item: Item | Request) -> bool:
+        if (shortcut := self.shortcut) is None or not isinstance(item, Audio):
+            return False
+        with self._lock:
+            if not self._is_awaited or self._is_bypassed or self._requests or self._items:
+                return False
+            self._is_bypassed = True
+        try:
+            shortcut(item)
+        finally:
+            with self._lock:
+                self._is_bypassed = False
+                if self._requests or self._items:
+                    self._filled.notify()
+        return True
 
     def _is_full_for(self, item: Item | Request) -> bool:
         return (

@@ -28,7 +28,7 @@ class Voices:
 
 
 class Sink:
-    """Override what you need. Calls come in stream order, on the processing thread.
+    """Override what you need. Calls come one at a time and in stream order, on any thread.
 
     While the source is paced, no call may wait for anything.
     """

@@ -27,7 +27,9 @@ QUEUE_SECONDS = 1.0
 STALL_SECONDS = 2.0
 DRAIN_SECONDS = 0.8
 CLOSE_SOURCE_SECONDS = 0.2
-# Each block wakes three threads, so it is the longest of these that delays no listener's chunk.
+# Once processing is behind by half of what a source can wait, blocks are queued for a while.
+BEHIND_SECONDS, WARY_SECONDS = 0.05, 2.0
+# Each block is a wake-up, so it is the longest of these that delays no listener's chunk.
 BLOCKS_MS = (20, 10, 4)
 # A chunk this long does not miss the time of a block.
 LONG_CHUNK_MS = 100
@@ -73,6 +75,7 @@ class Pipeline:
         self._ended = False
         self._device_lost = False
         self._last_audio: float | None = None
+        self._behind = self._wary_until = 0.0
         self._capture_error: BaseException | None = None
         # A device is ready once it delivers: a sound made before that would be lost.
         self._ready_before_audio = wait_for_client or not source.paced
@@ -217,8 +220,7 @@ class Pipeline:
         while True:
             item = self._queue.get()
             if isinstance(item, Audio):
-                self._last_audio, self._device_lost = time.monotonic(), False
-                processor.process(item)
+                self._take_audio(processor, item)
             elif isinstance(item, End):
                 return item
             elif isinstance(item, Change):
@@ -227,3 +229,22 @@ class Pipeline:
                 processor.follow(item)
             else:
                 item()
+
+    def _take_audio(self, processor: Processor, audio: Audio) -> None:
+        self._last_audio = began = time.monotonic()
+        self._device_lost = False
+        processor.process(audio)
+        now, source = time.monotonic(), self.source
+        self._behind = max(0.0, self._behind + now - began - len(audio.block) / source.sample_rate)
+        if self._behind > BEHIND_SECONDS:
+            self._wary_until = now + WARY_SECONDS
+        has_time = now >= self._wary_until and getattr(source, "can_wait", False)
+        self._queue.shortcut = self._take_at_capture if has_time else None
+
+    def _take_at_capture(self, audio: Audio) -> None:
+        assert self._processor is not None
+        try:
+            self._take_audio(self._processor, audio)
+        except BaseException as error:  # The source must not take it for its own.
+            self._queue.shortcut, self._capture_error = None, error
+            self._close(End("shutdown"))

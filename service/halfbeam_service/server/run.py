@@ -23,6 +23,7 @@ from halfbeam_service.pipeline.threads import Pipeline
 from halfbeam_service.server.app import create_app
 from halfbeam_service.server.connections.http import HttpConnection, with_deadlines
 from halfbeam_service.server.connections.websocket import WebSocketConnection
+from halfbeam_service.server.loop import new_loop
 from halfbeam_service.server.port import allow_open_files, load_tls, open_socket
 from halfbeam_service.server.routes.common import first_of
 from halfbeam_service.server.service import Service
@@ -50,7 +51,8 @@ def run(pipeline: Pipeline | None, settings: ServerSettings, introduction: str =
         if introduction:
             logger.info(introduction)
         settings = _announce(listening, settings, "stream" if pipeline else "extract")
-        service = asyncio.run(_serve(pipeline, settings, listening, tls))
+        with asyncio.Runner(loop_factory=new_loop) as runner:
+            service = runner.run(_serve(pipeline, settings, listening, tls))
 
     if isinstance(service.failure, InputError):
         raise service.failure
@@ -67,7 +69,15 @@ class _Server(uvicorn.Server):
 
     def __init__(self, config: uvicorn.Config) -> None:
         super().__init__(config)
-        self.signalled = asyncio.Event()
+        self.signalled, self.drained = asyncio.Event(), asyncio.Event()
+
+    async def main_loop(self) -> None:
+        """uvicorn's own wakes ten times a second. The Date header needs only one."""
+        while not self.drained.is_set():
+            await self.on_tick(0)
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(1):
+                    await self.drained.wait()
 
     @contextlib.contextmanager
     def capture_signals(self) -> Iterator[None]:
@@ -134,7 +144,7 @@ async def _serve(
         await first_of(_work(service), service.ended.wait(), server.signalled.wait())
         await service.stop()
         await _drain(transports, server.signalled)
-        server.should_exit = True
+        server.drained.set()
 
     await asyncio.gather(server.serve([listening]), supervise())
     await service.workers.close()

@@ -31,7 +31,11 @@ class Outlet(Protocol):
 
 
 class Source(Protocol):
-    """It may also have `warnings`, the alerts that hold now, and `network`, a `NetworkSource`."""
+    """It may also have `warnings`, the alerts that hold now, and `network`, a `NetworkSource`.
+
+    If it has `can_wait` and that is true, it is paced, yet loses nothing to a put that takes a
+    tenth of a second. Its own thread may then do the processing.
+    """
 
     @property
     def name(self) -> str:

@@ -38,6 +38,7 @@ class DeviceSource:
         self._device = choose_device(wanted, self._devices)
         self._identity = Identity(self._device, self._devices)
         self._is_alsa = self._device.host_api == alsa.HOST_API
+        self.can_wait = self._is_alsa  # in the card's ring; a callback must return at once
         self.name = f"the device {self._device.name!r}"
         self.channels = channels
         if self._device.max_channels < channels:

@@ -55,7 +55,7 @@ class ReplaySource:
     A recorded gap is reported, but not sat through. With `loop`, `at_seam` is sent between passes.
     """
 
-    paced = True
+    paced = can_wait = True
 
     def __init__(
         self,

@@ -20,6 +20,11 @@ logger = logging.getLogger(__name__)
 MAX_BLOCK_SECONDS = 0.032
 LOOK_SECONDS = 0.05
 DOUBT_SECONDS = 0.05  # a live writer's own latency, which no arrival shows
+# A block of at most this size can gather in the pipe, without holding its writer up.
+PIPE_BYTES = 2**15
+# Each block is looked for a little sooner than the last, until a look finds only a part of it. The
+# next is then this long after the earliest time at which its block could be there.
+HASTE_SECONDS, SLACK_SECONDS = 0.0001, 0.0005
 
 
 class StdinSource:
@@ -37,11 +42,14 @@ class StdinSource:
         # The next frame is taken to have been captured by this time, on the monotonic clock.
         self._captured_by = time.monotonic()
         self._clock = StreamClock()
+        self._slack = 0.0
 
     @property
     def paced(self) -> bool:
         """From when the writer has shown itself to be live."""
         return self._clock.keeps_time
+
+    can_wait = paced
 
     def run(self, outlet: Outlet, stop: threading.Event) -> None:
         decoder = FrameDecoder(self._encoding, self.channels)
@@ -61,6 +69,8 @@ class StdinSource:
             frames += len(block)
             seconds = outlet.block_seconds
             wanted = frames_to_block_end(frames, seconds, self.sample_rate) * decoder.frame_bytes
+            if self.paced and wanted <= PIPE_BYTES and len(data) < max_bytes:  # or more waits
+                self._sleep_through(wanted / decoder.frame_bytes / self.sample_rate)
             data = self._gather(wanted - decoder.pending_bytes, max_bytes, seconds)
         if decoder.pending_bytes and not stop.is_set():
             logger.warning(
@@ -80,6 +90,13 @@ class StdinSource:
         self._captured_by = began + seconds
         return time.time() - (now - began)
 
+    def _sleep_through(self, seconds: float) -> None:
+        """Until the next block is due, so that it takes one wake-up and not one for each write."""
+        self._slack = max(self._slack - HASTE_SECONDS, -seconds)
+        due = self._clock.origin + self._clock.heard + seconds + self._slack
+        if 0 < (wait := due - time.monotonic()) < 2 * seconds:
+            time.sleep(wait)
+
     def _gather(self, wanted_bytes: int, max_bytes: int, patience: float) -> bytes:
         """Read until that much has come, or the writer pauses. Nothing at the end of the input."""
         data = self._read(max_bytes)
@@ -87,6 +104,7 @@ class StdinSource:
             if not (more := self._read(max_bytes - len(data), is_ready=True)):
                 break
             data += more
+            self._slack = SLACK_SECONDS
         return data
 
     def _read(self, max_bytes: int, is_ready: bool = False) -> bytes:

@@ -21,6 +21,7 @@ _DECODED_TYPES: dict[str, np.dtype[Any]] = SAMPLE_TYPES | {
     "pcm_s24be": np.dtype(">i4"),
     "pcm_s32be": np.dtype(">i4"),
 }
+_UNCLIPPED = 1 - 2**-15
 _WIDENED_BYTES = {"pcm_s24le": slice(1, 4), "pcm_s24be": slice(0, 3)}
 
 
@@ -34,10 +35,19 @@ def encode(samples: NDArray[np.floating[Any]], encoding: Encoding) -> bytes:
     if sample_type.kind == "f":
         return samples.astype(sample_type, copy=False).tobytes()
     full_scale = _full_scale(sample_type)
-    scaled: NDArray[np.float64] = np.multiply(samples, full_scale, dtype=np.float64)
-    if not np.abs(scaled).max(initial=0) <= full_scale - 1:  # Seldom, and true of NaN too.
+    if is_within(samples, _UNCLIPPED):
+        scaled = samples * np.float32(full_scale)
+    else:
+        scaled = np.multiply(samples, full_scale, dtype=np.float64)
         scaled = np.where(np.isfinite(scaled), scaled, 0).clip(-full_scale, full_scale - 1)
-    return bytes(np.rint(scaled).astype(sample_type).tobytes())
+    return bytes(np.rint(scaled, scaled).astype(sample_type).tobytes())
+
+
+def is_within(samples: NDArray[np.floating[Any]], limit: float) -> bool:
+    """Never with a NaN. On a live block, `max` would cost several times what `argmax` does."""
+    return not samples.size or bool(
+        -limit <= samples.item(samples.argmin()) and samples.item(samples.argmax()) <= limit
+    )
 
 
 def decode(data: bytes, encoding: InputEncoding) -> NDArray[np.float32]:
@@ -47,8 +57,10 @@ def decode(data: bytes, encoding: InputEncoding) -> NDArray[np.float32]:
         wide = np.zeros((len(data) // 3, 4), np.uint8)
         wide[:, _WIDENED_BYTES[encoding]] = np.frombuffer(data, np.uint8).reshape(-1, 3)
         data = wide.tobytes()
-    scale = 1 if sample_type.kind == "f" else 1 / _full_scale(sample_type)
-    return np.asarray(np.multiply(np.frombuffer(data, sample_type), scale, dtype=np.float32))
+    samples = np.frombuffer(data, sample_type).astype(np.float32)
+    if sample_type.kind != "f":
+        samples *= 1 / _full_scale(sample_type)
+    return samples
 
 
 def is_wav_header(data: bytes) -> bool:

@@ -277,3 +277,35 @@ def test_a_dead_processing_thread_is_reported_and_leaves_no_request_waiting(star
     source.send(noise_frames(1000))
     assert isinstance(sink.outcome(), MemoryError)
     assert isinstance(waiting[0].exception(WAIT_SECONDS), UnavailableError)
+
+
+def test_a_source_that_can_wait_does_the_work_unless_that_falls_behind(start, monkeypatch):
+    monkeypatch.setattr(threads, "BEHIND_SECONDS", 1.0)
+    monkeypatch.setattr(threads, "WARY_SECONDS", 1000)
+    source = FakeSource(paced=True)
+    source.can_wait = True
+    _, pipeline, sink = start(source)
+    names, delay = [], [0]
+    sink.input = lambda _: (time.sleep(delay[0]), names.append(threading.current_thread().name))
+
+    def worker():
+        names.clear()
+        source.send(noise_frames(1))
+        wait_until(lambda: names)
+        pipeline.report().result(WAIT_SECONDS)
+        return names[0]
+
+    wait_until(lambda: worker() == "capture")
+    delay[0] = 1.1
+    worker()
+    delay[0] = 0
+    assert {worker() for _ in range(5)} == {"processing"}
+
+
+def test_a_fault_on_the_capture_thread_is_not_the_sources(start):
+    source = FakeSource(paced=True)
+    source.can_wait = True
+    _, pipeline, sink = start(source)
+    sink.input = lambda _: threading.current_thread().name == "capture" and 1 / 0
+    wait_until(lambda: source.send(noise_frames(1)) or pipeline.status().state == "ended")
+    assert isinstance(sink.outcome(), ZeroDivisionError)

@@ -1,4 +1,5 @@
 import threading
+import time
 
 import numpy as np
 
@@ -65,3 +66,33 @@ def test_requests_go_first_and_are_bounded():
     assert all(queue.request(print) for _ in range(MAX_REQUESTS))
     assert not queue.request(print)
     assert queue.get() is print
+
+
+def test_the_shortcut_is_taken_only_past_an_idle_consumer_and_keeps_the_order():
+    queue, order, threads = AudioQueue(10**6), [], set()
+
+    def take(item):
+        order.append(item.captured_at)
+        if item.captured_at % 50 == 0:  # The consumer wakes, and must wait for this to return.
+            queue.request(lambda: order.append("request"))
+            time.sleep(0.002)
+        threads.add(threading.current_thread())
+        order.append("done")
+
+    def consume():
+        while not isinstance(item := queue.get(), End):
+            take(item) if isinstance(item, Audio) else item()
+
+    queue.shortcut = take
+    queue.put(Audio(np.zeros((1, 1)), 0))
+    assert not order
+    (consumer := threading.Thread(target=consume)).start()
+    for number in range(1, 500):
+        (queue.put if number % 2 else queue.put_or_drop)(Audio(np.zeros((1, 1)), number))
+        if number % 7 == 0:
+            time.sleep(0.002)
+    queue.put(End("source_ended"))
+    consumer.join()
+    assert [each for each in order if each != "request"][::2] == list(range(500))
+    assert all(order[at - 1] == "done" for at, each in enumerate(order) if each == "request")
+    assert threads == {consumer, threading.current_thread()}

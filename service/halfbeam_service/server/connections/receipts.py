@@ -28,7 +28,9 @@ class ReadReceipts:
 
     def sent(self, size: int) -> None:
         self._sent_seconds += size / self._bytes_per_second
-        self._update()
+        read = self._read_seconds
+        if read is None or self._sent_seconds - read >= ASK_EVERY_SECONDS:
+            self._update()
 
     def answered(self) -> None:
         if self._asked_at is not None:

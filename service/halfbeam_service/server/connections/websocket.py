@@ -1,6 +1,7 @@
 """One WebSocket client, on the sans-I/O protocol of `websockets`. uvicorn hands it the socket."""
 
 import asyncio
+import functools
 import logging
 import secrets
 import socket
@@ -34,6 +35,13 @@ RECEIPT_PING = b"read?"
 # At lower levels the library logs each request, and so the token.
 _library_logger = logging.getLogger(f"{__name__}.library")
 _library_logger.setLevel(logging.ERROR)
+
+
+@functools.lru_cache(256)
+def _binary_header(size: int) -> bytes:
+    """So that no frame is built anew for each listener."""
+    frame = Frame(Opcode.BINARY, bytes(size)).serialize(mask=False)
+    return frame[: len(frame) - size]
 
 
 class Disconnected(Exception):
@@ -70,7 +78,7 @@ class WebSocketConnection(asyncio.Protocol):
         self._writable = asyncio.Event()
         self._writable.set()
         self._max_unsent = 0
-        self._flush_due = False
+        self._frames: list[bytes] = []  # Binary ones, which go out ahead of the protocol's own.
         self._receipts: ReadReceipts | None = None
         # What to do on the answer to each ping that has none yet, oldest first. Two at most.
         self._unanswered: dict[bytes, Callable[[], None]] = {}
@@ -124,16 +132,18 @@ class WebSocketConnection(asyncio.Protocol):
         self._flush()
 
     def send_now(self, data: bytes) -> bool:
-        """Send a binary frame if that needs no waiting, and say whether it was sent."""
+        """Take a binary frame for the next `flush` if that needs no waiting, and say whether."""
         behind = self._receipts is not None and not self._receipts.caught_up.is_set()
         if behind or not self._is_open() or not self._writable.is_set():
             return False
         self._send_binary(data)
-        # All of one turn of the loop goes in one system call, so a loop that is behind catches up.
-        if not self._flush_due:
-            self._flush_due = True
-            self._loop.call_soon(self._flush)
         return True
+
+    def flush(self) -> None:
+        if self._frames:
+            data, self._frames = b"".join(self._frames), []
+            if not self._transport.is_closing():
+                self._transport.write(data)
 
     def close(self, code: int) -> None:
         if self._is_open():
@@ -239,12 +249,12 @@ class WebSocketConnection(asyncio.Protocol):
             self._transport.pause_reading()
 
     def _send_binary(self, data: bytes) -> None:
-        self._protocol.send_binary(data)
+        self._frames += _binary_header(len(data)), data
         if self._receipts is not None:
             self._receipts.sent(len(data))
 
     def _flush(self) -> None:
-        self._flush_due = False
+        self.flush()
         writes = self._protocol.data_to_send()
         if not writes or self._transport.is_closing():
             return

@@ -1,4 +1,4 @@
-"""Who is listening to what. Everything here runs on the event loop."""
+"""Who is listening to what. Everything here runs on the event loop, or in its place."""
 
 import asyncio
 from collections.abc import Callable, Iterator, Mapping, Set
@@ -89,6 +89,10 @@ class Hub:
     def voices(self, voices: Mapping[str, Samples], position: int, speaking: Set[str]) -> None:
         for format, encoder in self.encoders.items():
             encoder.voices(voices, position, _speaks(format, speaking))
+
+    def flush(self) -> None:
+        for outbox in self.listeners:
+            outbox.flush()
 
     def gap(self, position: int, reason: GapReason) -> None:
         for encoder in self.encoders.values():

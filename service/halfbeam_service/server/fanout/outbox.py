@@ -23,7 +23,7 @@ class AudioOutbox:
     """Cuts a listener's PCM into chunks, and turns what it does not take in time into a gap.
 
     While `get` waits with nothing to return, a chunk is first offered to `send_now`. That spares
-    a listener who keeps up a task switch for every chunk.
+    a listener who keeps up a task switch for every chunk. What it takes goes out on `flush`.
     """
 
     def __init__(
@@ -31,7 +31,9 @@ class AudioOutbox:
         request: StreamRequest,
         send_now: Callable[[bytes], bool],
         clock: Callable[[], float] = time.monotonic,
+        flush: Callable[[], None] = lambda: None,
     ) -> None:
+        self.flush = flush
         self._send_now = send_now
         self._clock = clock
         self._sample_bytes = sample_bytes(request.encoding)
@@ -53,6 +55,10 @@ class AudioOutbox:
 
     def put_audio(self, pcm: bytes) -> None:
         pcm = self._partial_chunk + pcm
+        if len(pcm) == self._chunk_bytes:  # As a rule, since the source's blocks follow the chunks.
+            self._partial_chunk = b""
+            self._put(pcm)
+            return
         whole = len(pcm) - len(pcm) % self._chunk_bytes
         self._partial_chunk = pcm[whole:]
         for start in range(0, whole, self._chunk_bytes):

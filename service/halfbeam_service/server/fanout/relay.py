@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 
@@ -12,6 +13,7 @@ from halfbeam_service.pipeline.sink import Sink, Voices
 from halfbeam_service.pipeline.threads import Pipeline
 from halfbeam_service.server.fanout.hub import Hub
 from halfbeam_service.server.fanout.past import Lost
+from halfbeam_service.server.loop import SharedLoop
 from halfbeam_service.stream.changes import GapReason
 from halfbeam_service.stream.items import EndReason
 from halfbeam_service.wire.events import Event, TalkerEvent
@@ -19,6 +21,8 @@ from halfbeam_service.wire.events import Event, TalkerEvent
 CHECKPOINT_SAMPLES = OUTPUT_RATE // 2
 # With this much on its way to a loop that is held up, listeners get a gap.
 MAX_UNDELIVERED_SAMPLES = 2 * OUTPUT_RATE
+# Writing to this many takes less time than waking the event loop to do it.
+FEW_LISTENERS = 4
 
 
 class Relay(Sink):
@@ -39,6 +43,7 @@ class Relay(Sink):
         self._checkpoint: Future[None] | None = None
         self._next_checkpoint = 0
         self._posted = self._delivered = 0  # samples; each is written by one thread
+        self._waiting: deque[tuple[Callable[..., None], tuple[object, ...]]] = deque()
         self._is_dropping = False
         self._stream_epoch = time.time()
 
@@ -54,7 +59,10 @@ class Relay(Sink):
             return
         self._end_dropping(position)
         self._posted += voices.samples
-        self._post(self._deliver, voices)
+        self._waiting.append((self._deliver, (voices,)))
+        loop, are_few = self._loop, len(self._hub.listeners) <= FEW_LISTENERS
+        if not (are_few and isinstance(loop, SharedLoop) and loop.run_if_asleep(self._work_off)):
+            self._wake_loop()
         if position >= self._next_checkpoint and not self._pipeline.source.paced:
             self._next_checkpoint = position + CHECKPOINT_SAMPLES
             self._pass_checkpoint()
@@ -95,12 +103,22 @@ class Relay(Sink):
             self._post(self._hub.gap, position, "slow_client")
 
     def _post(self, callback: Callable[..., None], *arguments: object) -> None:
-        with contextlib.suppress(RuntimeError):  # The loop has closed, and nobody is left.
-            self._loop.call_soon_threadsafe(self._call, callback, arguments)
+        self._waiting.append((callback, arguments))
+        self._wake_loop()
 
-    def _call(self, callback: Callable[..., None], arguments: tuple[object, ...]) -> None:
+    def _wake_loop(self) -> None:
+        with contextlib.suppress(RuntimeError):  # The loop has closed, and nobody is left.
+            self._loop.call_soon_threadsafe(self._work_off)
+
+    def _work_off(self) -> None:
+        """Each listener gets it all in one system call, so a loop that is behind catches up."""
+        if not (count := len(self._waiting)):
+            return
         try:
-            callback(*arguments)
+            for _ in range(count):
+                callback, arguments = self._waiting.popleft()
+                callback(*arguments)
+            self._hub.flush()
         except Exception as error:  # The loop would only log it, and listeners would hear nothing.
             self._on_failure(error)
 

@@ -41,7 +41,7 @@ async def stream(websocket: WebSocket, service: TheService) -> None:
         denoiser_ms = 1000 * DENOISE_DELAY / OUTPUT_RATE if request.denoise else 0
         byte_rate = request.sample_rate * sample_bytes(request.encoding)
         connection.limit_unsent(0, round(SEND_BUFFER_SECONDS * byte_rate))
-        outbox = AudioOutbox(request, connection.send_now)
+        outbox = AudioOutbox(request, connection.send_now, flush=connection.flush)
         with service.hub.listener(request, outbox) as position:
             pipeline.release()
             start = Start(
