@@ -10,7 +10,6 @@ import contextlib
 import gc
 import json
 import os
-import re
 import resource
 import time
 import tracemalloc
@@ -74,12 +73,11 @@ def report(count, delays, usage, whole=True):
 
 
 async def load_listeners(service, counts, seconds):
-    print("\n`halfbeam demo`, default format, beside one listener that has stopped reading:\n")
     print_header("Listeners", *COLUMNS)
     epoch = await service.stream_epoch()
     stalled = await Listener.join(service, epoch)
     stalled.transport.pause_reading()
-    listeners = []
+    listeners, held = [], 0
     for count in counts:
         joining = [Listener.join(service, epoch) for _ in range(count - len(listeners))]
         listeners += await asyncio.gather(*joining)
@@ -91,8 +89,10 @@ async def load_listeners(service, counts, seconds):
         whole = all(each.connected and each.delays and not each.gaps for each in listeners)
         if not report(count, delays, usage, whole):
             break
+        held = count
     for listener in (stalled, *listeners):
         listener.transport.abort()
+    return held
 
 
 async def holds_streams(service, array, count, seconds):
@@ -128,33 +128,43 @@ async def find_most_streams(service, array, seconds):
     return held
 
 
-def duplex(arguments):
-    array, most = RemoteArray(), {}
-    with contextlib.ExitStack() as stack:
-        versions = {"Now": None}
-        if arguments.against:
-            versions[arguments.against] = stack.enter_context(environment_of(arguments.against))
-        for name, environment in versions.items():
-            print(f"\n{name}: /v1/extract, with 16 channels at 48 kHz in blocks of 20 ms:\n")
-            options = ("--max-duplex", str(2 * MOST_STREAMS))
-            with Service("serve", *options, environment=environment) as service:
-                most[name] = asyncio.run(find_most_streams(service, array, arguments.seconds))
-    print("\nStreams held:", "; ".join(f"{name} {count}" for name, count in most.items()))
+def compare(arguments, what, title, command, find_most):
+    """Now, and at the commit of --against."""
+    most = {}
+    for name in filter(None, ("Now", arguments.against)):
+        print(f"\n{name}: {title}:\n")
+        with (
+            contextlib.nullcontext() if name == "Now" else environment_of(name) as environment,
+            Service(*command, environment=environment) as service,
+        ):
+            most[name] = asyncio.run(find_most(service))
+    print(f"\n{what} held:", "; ".join(f"{name} {count}" for name, count in most.items()))
     if most.get(arguments.against):
         print(f"Ratio: {most['Now'] / most[arguments.against]:.2f}")
+
+
+def duplex(arguments):
+    array = RemoteArray()
+    compare(
+        arguments,
+        "Streams",
+        "/v1/extract, with 16 channels at 48 kHz in blocks of 20 ms",
+        ("serve", "--max-duplex", str(2 * MOST_STREAMS)),
+        lambda service: find_most_streams(service, array, arguments.seconds),
+    )
 
 
 def listeners(arguments):
     counts = sorted(arguments.listeners)
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, counts[-1] + 256), hard))
-    with Service("demo", "--max-listeners", str(counts[-1] + 1)) as service:
-        asyncio.run(load_listeners(service, counts, arguments.seconds))
-
-
-def resident_mb(service, field="VmRSS"):
-    status = Path(f"/proc/{service.pid}/status").read_text()
-    return int(re.search(rf"{field}:\s+(\d+) kB", status)[1]) * 1024 / 1e6
+    compare(
+        arguments,
+        "Listeners",
+        "`halfbeam demo`, default format, beside one listener that has stopped reading",
+        ("demo", "--max-listeners", str(counts[-1] + 1)),
+        lambda service: load_listeners(service, counts, arguments.seconds),
+    )
 
 
 async def send_the_largest(service):
@@ -202,16 +212,16 @@ def memory(_):
     print("\n`halfbeam serve`, full of arrays of 16 that send the longest messages:\n")
     print_header("Streams", "Idle, MB", "Peak, MB")
     with Service("serve") as service:
-        idle = resident_mb(service)
+        idle = service.resident_mb()
         asyncio.run(send_the_largest(service))
-        print_row(ServerSettings.max_duplex, f"{idle:.0f}", f"{resident_mb(service, 'VmHWM'):.0f}")
+        print_row(ServerSettings.max_duplex, f"{idle:.0f}", f"{service.resident_mb('VmHWM'):.0f}")
 
 
 def main():
     parts = {part.__name__: part for part in (listeners, duplex, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(parts)}")
-    parser.add_argument("--against", metavar="COMMIT", help="also find this commit's streams")
+    parser.add_argument("--against", metavar="COMMIT", help="also load this commit's service")
     parser.add_argument("--seconds", type=float, default=10, help="for each count")
     parser.add_argument("--listeners", type=int, nargs="+", default=LISTENERS, metavar="N")
     arguments = parser.parse_args()

@@ -33,7 +33,7 @@ HOST = "127.0.0.1"
 CHANNELS = [*range(1, 9), *range(57, 65)]
 BLOCK_SECONDS = 0.02
 SHORT_BLOCK_MS = 4
-START_SECONDS = 180
+START_SECONDS = 600
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -81,6 +81,11 @@ class Service:
 
     def url(self, path, query="", scheme="ws"):
         return f"{scheme}://{HOST}:{self.port}{path}?token={self._token}&{query}"
+
+    def resident_mb(self, field="VmRSS"):
+        """VmHWM is the peak."""
+        status = Path(f"/proc/{self.pid}/status").read_text()
+        return int(re.search(rf"{field}:\s+(\d+) kB", status)[1]) * 1024 / 1e6
 
     async def request(self, method, path, body=None):
         request = urllib.request.Request(self.url(path, scheme="http"), body, method=method)
@@ -193,9 +198,10 @@ class RemoteArray:
         await websocket.send('{"type": "end"}')
 
 
-def scene_blocks(seconds):
-    """16 channels of the demo's scene, as blocks of 48 kHz pcm_s16le."""
-    sound, frames = scene.mix_16_bit(CHANNELS).astype("<i2"), round(seconds * scene.SCENE_RATE)
+def scene_blocks(seconds, channels=CHANNELS, rate=scene.SCENE_RATE):
+    """The demo's scene as blocks of pcm_s16le. It has nothing over 8 kHz to alias."""
+    sound = scene.mix_16_bit(channels)[:: scene.SCENE_RATE // rate].astype("<i2")
+    frames = round(seconds * rate)
     return [sound[first : first + frames].tobytes() for first in range(0, len(sound), frames)]
 
 

@@ -17,7 +17,7 @@ import checkout  # noqa: F401
 import numpy as np
 from comparison import overiva
 from comparison.tables import print_header, print_row
-from loopback import environment_of
+from loopback import CHANNELS, environment_of
 from scipy.signal import resample_poly
 from threadpoolctl import threadpool_limits
 
@@ -29,6 +29,7 @@ from simulator.signals import RATE
 
 HERE = Path(__file__).resolve().parent
 ARRAYS = {4: "respeaker-usb", 8: "ring:8:0.05", 16: "grid-8+8", 32: "grid:4x8:0.03", 64: "grid-8x8"}
+CORNERS = [1, 8, 57, 64]
 AZIMUTHS = [40, -40, 0, 70]
 MUSIC = Talker(180, 0.2, level_db=10, sound=random_music, loudspeaker=Loudspeaker(latency=0.05))
 SECONDS = 12
@@ -88,11 +89,21 @@ def print_figures(name, figures, digits=1):
 
 
 def process(versions):
-    runs = [[call("whole_process") for call in versions.values()] for _ in range(RUNS)]
-    cores, memory = np.median(runs, axis=0).T
     print_titles("Whole process", versions)
-    print_figures("% of a core", 100 * cores)
-    print_figures("Resident memory, MB", memory / 1e6, digits=0)
+    for channels, rate in (CORNERS, 16_000), (CHANNELS, 48_000):
+        case = {"channels": channels, "rate": rate}
+        runs = [[call("whole_process", **case) for call in versions.values()] for _ in range(RUNS)]
+        cores, memory = np.median(runs, axis=0).T
+        name = f"{len(channels)} channels at {rate // 1000} kHz"
+        print_figures(f"{name}, % of a core", 100 * cores)
+        print_figures(f"{name}, peak resident MB", memory, digits=0)
+
+
+def start(versions):
+    seconds, memory = np.transpose([call("first_start") for call in versions.values()])
+    print_titles("With nothing compiled", versions)
+    print_figures("Ready after, s", seconds, digits=0)
+    print_figures("Peak resident MB", memory, digits=0)
 
 
 def engine(versions):
@@ -137,7 +148,7 @@ def options(versions):
 
 
 def main():
-    parts = {part.__name__: part for part in (process, engine, options)}
+    parts = {part.__name__: part for part in (process, start, engine, options)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(parts)}")
     parser.add_argument(

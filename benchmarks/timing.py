@@ -4,15 +4,19 @@ It answers each pickled (function name, arguments) on standard input with a pick
 """
 
 import asyncio
+import contextlib
+import os
 import pickle
 import sys
+import tempfile
 import time
 
 import numpy as np
-from loopback import Listener, Service, scene_blocks
+from loopback import CHANNELS, Listener, Service, scene_blocks
 from threadpoolctl import threadpool_limits
 
 import halfbeam
+from halfbeam_service.demo import scene
 
 BLOCK_SECONDS = 0.004
 SETTLE_SECONDS, SERVE_SECONDS = 3, 12
@@ -34,9 +38,27 @@ def call_seconds(positions, mix, rate, azimuths, everyone=False, **options):
     return np.diff(instants)
 
 
-def whole_process():
-    """Cores and resident bytes of `halfbeam serve`, with 16 channels at 48 kHz and one listener."""
-    blocks = scene_blocks(BLOCK_SECONDS)
+@contextlib.contextmanager
+def serving(channels, rate, **options):
+    """`halfbeam serve -`, for these of the demo's 64 microphones."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(f"{folder}/mics.csv", scene.positions()[np.array(channels) - 1], delimiter=",")
+        flags = "--array", f"{folder}/mics.csv", "--azimuth", "40", "--input-rate", str(rate)
+        with Service("serve", "-", *flags, **options) as service:
+            yield service
+
+
+def first_start():
+    """Seconds until it is ready with no kernel in the cache, and its peak of megabytes."""
+    with tempfile.TemporaryDirectory() as cache:
+        began = time.monotonic()
+        with serving(CHANNELS, 48_000, environment=os.environ | {"NUMBA_CACHE_DIR": cache}) as cold:
+            return time.monotonic() - began, cold.resident_mb("VmHWM")
+
+
+def whole_process(channels, rate):
+    """Cores and peak of megabytes, with one listener."""
+    blocks = scene_blocks(BLOCK_SECONDS, channels, rate)
 
     def write(stdin, first, seconds):
         began = time.monotonic()
@@ -55,15 +77,15 @@ def whole_process():
             raise RuntimeError("some of the voice did not arrive")
         listener.transport.abort()
         spent = after["process_cpu_seconds_total"] - before["process_cpu_seconds_total"]
-        return spent / SERVE_SECONDS, after["process_resident_memory_bytes"]
+        return spent / SERVE_SECONDS, service.resident_mb("VmHWM")
 
-    options = "--array", "grid-8+8", "--azimuth", "40", "--input-rate", "48000"
-    with Service("serve", "-", *options) as service:
+    with serving(channels, rate) as service:
         return asyncio.run(measure(service))
 
 
 def main():
-    functions = {each.__name__: each for each in (halfbeam.warm_up, call_seconds, whole_process)}
+    offered = halfbeam.warm_up, call_seconds, first_start, whole_process
+    functions = {each.__name__: each for each in offered}
     with threadpool_limits(1):
         while sys.stdin.buffer.peek():
             name, arguments = pickle.load(sys.stdin.buffer)
