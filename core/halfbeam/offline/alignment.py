@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from halfbeam.aim import Aim
 from halfbeam.geometry import spacings
 from halfbeam.kernels.jit import Doubles
-from halfbeam.limits import MAX_WIDTH
+from halfbeam.limits import MAX_WIDTH, OUTPUT_RATE
 from halfbeam.offline.blocks import Block, Recording, recut
 from halfbeam.spatial.space import SPEED_OF_SOUND, to_vector
 
@@ -65,30 +65,36 @@ def _lags(
 ) -> tuple[Offsets, NDArray[np.bool_]]:
     """Each channel's lag behind the pivot by GCC-PHAT, and whether it is known."""
     lags, is_placed = np.zeros(mics, np.int64), np.arange(mics) == pivot
-    reach, size = LONGEST_OFFSET * rate, 0
+    step = max(rate // OUTPUT_RATE, 1)  # Frames are added up to about that rate, for speed.
+    reach, travel, size = LONGEST_OFFSET * rate // step, travel // step, 0
     sums: dict[int, NDArray[np.complex64]] = {}
-    for piece in islice(recut(recording(), PIECE * rate), MOST_PIECES):
+    for whole in islice(recut(recording(), PIECE * rate), MOST_PIECES):
+        count = len(whole) // step
+        if not count:
+            break
+        with np.errstate(all="ignore"):  # What is not finite becomes silence below.
+            piece = np.array([whole[k::step][:count] for k in range(step)], np.float32).sum(axis=0)
         if not size:
-            reach = min(reach, len(piece))
-            size = _fast_size(len(piece) + reach)
-        band = slice(BAND[0] * size // rate, BAND[1] * size // rate)
+            reach = min(reach, count)
+            size = _fast_size(count + reach)
+        band = slice(*(hertz * size * step // rate for hertz in BAND))
         against = _phases(piece[:, pivot], size, band).conj()
         for k in np.flatnonzero(~is_placed).tolist():
             sums[k] = sums.get(k, 0) + _phases(piece[:, k], size, band) * against
-            whole = np.fft.irfft(np.pad(sums[k], (band.start, 0)), size, norm="ortho")
-            correlation = abs(np.roll(whole, reach)[: 2 * reach])  # A channel may be inverted.
-            if (peak := correlation.max()) > CLEAR * whole.std():
+            circular = np.fft.irfft(np.pad(sums[k], (band.start, 0)), size, norm="ortho")
+            correlation = abs(np.roll(circular, reach)[: 2 * reach])  # A channel may be inverted.
+            if (peak := correlation.max()) > CLEAR * circular.std():
                 near = correlation[max(reach - travel, 0) : reach + travel + 1]
                 best = near.max() if near.max() > PLAUSIBLE * peak else peak
                 lags[k], is_placed[k] = (correlation == best).argmax() - reach, True
         if is_placed.all():
             break
-    return lags, is_placed
+    return lags * step, is_placed
 
 
 def _phases(signal: Block, size: int, band: slice) -> NDArray[np.complex64]:
     """Its spectrum at unit size. The ends are faded, since every channel shares those edges."""
-    samples = np.nan_to_num(signal.astype(np.float32), posinf=0, neginf=0)
+    samples = np.nan_to_num(signal, posinf=0, neginf=0)
     ramp = np.linspace(0, 1, len(samples) // 50 + 1, dtype=np.float32)
     samples[: len(ramp)] *= ramp
     samples[-len(ramp) :] *= ramp[::-1]

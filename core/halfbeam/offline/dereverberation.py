@@ -9,11 +9,12 @@ from halfbeam.offline.spectra import Spectra, gram, quietness, solve
 DELAY = 2  # frames: what comes within 32 ms belongs to the voice
 SOURCES = 4  # channels that predict
 COEFFICIENTS = 48  # for each channel and bin
+SHORT_FROM = 192  # the bin of 3 kHz. Higher echoes die away sooner, and need half as many.
 FRAMES_A_COEFFICIENT = 6  # With fewer, the prediction begins to fit the voice itself.
 FLOOR = 0.1
 
 
-def dereverberate(heard: Spectra, voices_power: Floats) -> Spectra:
+def dereverberate(heard: Spectra, voices_power: Floats, first_bin: int) -> Spectra:
     """X − ZG, where G = (ZᴴΛ⁻¹Z)⁻¹ ZᴴΛ⁻¹X and each row of Z holds earlier frames of X.
 
     heard (bins, frames, channels) is X, and its first channels predict. voices_power
@@ -21,7 +22,8 @@ def dereverberate(heard: Spectra, voices_power: Floats) -> Spectra:
     """
     bins, frames, channels = heard.shape
     sources = min(channels, SOURCES)
-    taps = min(COEFFICIENTS, frames // FRAMES_A_COEFFICIENT) // sources
+    most = COEFFICIENTS if first_bin < SHORT_FROM else COEFFICIENTS // 2
+    taps = min(most, frames // FRAMES_A_COEFFICIENT) // sources
     count = taps * sources
     if not count:
         return heard

@@ -19,7 +19,7 @@ from halfbeam.offline.spectra import (
     synthesise,
 )
 
-COMPONENTS = 16  # More would need more frames than a window has.
+COMPONENTS = 8  # Sixteen take longer, and gain nothing.
 FRAMES_A_COMPONENT = 12
 BINS_AT_ONCE = 9
 CROSSOVER = 7200 * FRAME // OUTPUT_RATE  # the bin from which a full-band voice stays the engine's
@@ -42,7 +42,7 @@ def refine(heard: Floats, plain: Floats, denoised: Floats, denoise: bool, ratio:
     for first in range(0, top, BINS_AT_ONCE):
         bins = slice(first, min(first + BINS_AT_ONCE, top))
         strongest = principal_components(microphones[bins], components)
-        dry = dereverberate(strongest, power(cleaned[bins]).sum(axis=2))
+        dry = dereverberate(strongest, power(cleaned[bins]).sum(axis=2), first)
         for k in range(voices.shape[2]):
             voices[bins, :, k] = beamform(dry, guides[bins, :, k], masks[bins, :, k])
     voices *= _ducking(voices, guides)

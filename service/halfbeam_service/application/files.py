@@ -1,5 +1,6 @@
 """One voice from a recording into a file, or every voice into a folder."""
 
+import functools
 import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -28,6 +29,9 @@ from halfbeam_service.wire.requests import MAIN_TARGET
 
 # Is given the frames in all, and yields a function that is given each count of frames done.
 Progress = Callable[[int], AbstractContextManager[Callable[[int], None]]]
+
+# Even with nothing to compile, a call takes a fifth as long as a short recording does.
+compile_once = functools.cache(compile_kernels)
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,7 @@ def refuse_playback(options: Options) -> None:
 def _extract_one(reader: Recording, setup: Setup, output: Output, progress: Progress) -> None:
     gain, samples = Gain(output.gain), reader.frames * OUTPUT_RATE // reader.sample_rate
     with voice_writer(output.path, samples, force=output.force) as write:
-        compile_kernels(bool(setup.array.references))
+        compile_once(bool(setup.array.references))
 
         def keep(voices: Voices) -> None:
             write(gain.process(voices.of(MAIN_TARGET), MAIN_TARGET in voices.speaking))
@@ -95,7 +99,7 @@ def _extract_everyone(
 ) -> None:
     """The first pass learns the talkers, so that the second has each from their first word."""
     with filling(output.path, force=output.force) as folder:
-        compile_kernels(bool(setup.array.references))
+        compile_once(bool(setup.array.references))
         with progress(2 * reader.frames) as advance:
             denoise = setup.denoise
             if output.offline:

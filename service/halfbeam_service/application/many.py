@@ -17,7 +17,6 @@ from halfbeam_service.application import files
 from halfbeam_service.application.inputs import plan_outputs
 from halfbeam_service.arrays import load_microphones
 from halfbeam_service.errors import InputError
-from halfbeam_service.pipeline.compiling import compile_kernels
 from halfbeam_service.stream.options import Options
 
 logger = logging.getLogger(__name__)
@@ -70,7 +69,7 @@ def extract_many(
 def _reports(
     work: Sequence[tuple[Path, Options, files.Output]], jobs: int
 ) -> Iterator[Iterator[_Report]]:
-    compile_kernels(references=False)
+    files.compile_once(False)
     if jobs == 1:
         yield (_extract(*each) for each in work)
         return

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 from halfbeam import Aim
 from halfbeam.offline.alignment import find_offsets, shifted
@@ -42,3 +43,10 @@ def test_channels_in_time_stay_whatever_they_hold(mix, rng):
     looped = np.tile(mix[RATE : 2 * RATE], (8, 1))
     for audio in (mix, hum, looped, rng.standard_normal(mix.shape), 0 * mix, mix[:900]):
         assert not found(audio).any()
+
+
+@pytest.mark.parametrize("rate", [8000, 44_100, 48_000])
+def test_offsets_count_frames_at_any_rate(mix, rate):
+    true = np.repeat([0, rate + 7], 4)
+    apart = shifted(resample_poly(mix[: 5 * RATE], rate, RATE), -true)
+    assert abs(find_offsets(lambda: [apart], rate, RING, Aim()) - true).max() < 0.0004 * rate

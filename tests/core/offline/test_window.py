@@ -19,7 +19,8 @@ def test_dereverberation_finds_the_source_of_a_known_tail(rng):
     heard, delay = dry.copy(), dereverberation.DELAY
     for frame in range(delay, 800):
         heard[:, frame] += heard[:, frame - delay] @ [[0.5, 0.3j], [-0.3, 0.5j]]
-    result = dereverberation.dereverberate(heard.astype("c8"), (level[..., 0] ** 2).astype("f4"))
+    power = (level[..., 0] ** 2).astype("f4")
+    result = dereverberation.dereverberate(heard.astype("c8"), power, first_bin=0)
     assert decibels(abs(heard - dry), abs(dry)) > -5
     assert decibels(abs(result - dry), abs(dry)) < -20
 
