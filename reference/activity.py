@@ -1,4 +1,4 @@
-"""Twin of `halfbeam.tracking.activity`. Training runs it on PyTorch."""
+"""NumPy version of `halfbeam.tracking.activity`. Training runs it on PyTorch."""
 
 from array_api_compat import array_namespace
 
@@ -6,10 +6,10 @@ from halfbeam.tracking.activity import Layers
 from reference.layers import Tensor, affine, relu, soft_sigmoid, soft_sign
 
 
-def network(layers: Layers, timbres: Tensor) -> Tensor:
+def network(layers: Layers, features: Tensor) -> Tensor:
     """(frames, directions, features) -> the log odds, (frames, directions, 2)"""
-    xp, shape = array_namespace(timbres), timbres.shape[:2]
-    summary = relu(affine(layers.summary, timbres))
+    xp, shape = array_namespace(features), features.shape[:2]
+    summary = relu(affine(layers.summary, features))
     size = layers.speech.shape[1] - 1
     state, states = xp.zeros((shape[1], size), dtype=summary.dtype), []
     weights, bias = layers.recurrent[:, :-1].T, layers.recurrent[:, -1]

@@ -1,4 +1,4 @@
-"""Twin of `halfbeam.analysis` and `halfbeam.spatial`."""
+"""NumPy version of `halfbeam.analysis` and `halfbeam.spatial`."""
 
 import numpy as np
 from array_api_compat import array_namespace

@@ -1,4 +1,4 @@
-"""Twin of what each sample passes through: the DC filter, the FIR filter, ducking and mixing."""
+"""NumPy version of what each sample passes through, from the DC filter to the mixer."""
 
 import numpy as np
 from scipy.signal import fftconvolve, lfilter
@@ -47,11 +47,22 @@ def remove_dc(samples: Array, offsets: Array) -> Array:
     return np.asarray(lfilter([1, -1], [1, DC_RATE - 1], samples - offsets, axis=0))
 
 
-def mix(voices: Array, floors: Array, contends: Array) -> Array:
-    """(filters, time) -> (time,)"""
-    powers = smooth(contends[:, None] * voices**2, mixer.ATTACK)
-    envelopes = np.array([hold(power, 1 - mixer.RELEASE) for power in powers])
-    wanted = np.maximum(
-        floors[:, None], contends[:, None] * (envelopes / envelopes.max(axis=0)) ** 2
-    )
-    return np.asarray((smooth(wanted, mixer.GLIDE) * voices).sum(axis=0))
+def mix(voices: Array, least: Array, most: Array) -> Array:
+    """(filters, time) -> (time,). The first is the safe path; each gain is kept within bounds."""
+    envelopes = np.array([hold(smooth(y**2, ducking.ATTACK), 1 - mixer.RELEASE) for y in voices])
+    loudest, floors = envelopes[1:][most[1:] > 0].max(axis=0), [0.0]
+    for envelope in envelopes[0]:
+        moved = floors[-1] * mixer.FLOOR_STEP ** np.sign(envelope - floors[-1])
+        floors.append(max(moved, mixer.LOWEST_FLOOR * envelope))
+    known = loudest / mixer.EXPLAINED + mixer.OVER_FLOOR * np.array(floors[1:])
+    wanted = np.vstack([1 - known / envelopes[0], (envelopes[1:] / loudest) ** 2])
+    safe, *gains = smooth(wanted.clip(least[:, None], most[:, None]), mixer.GLIDE)
+    parts = np.array(gains) * voices[1:]
+    joint, apart = (smooth(p, mixer.RELEASE) for p in (parts.sum(0) ** 2, (parts**2).sum(0)))
+    scale = np.minimum((apart + ducking.FAINTEST) / (joint + ducking.FAINTEST), 1)
+    return np.asarray(safe * voices[0] + (1 - safe) * scale * parts.sum(axis=0))
+
+
+def add_up(samples: Array, group_of: Array, weights: Array) -> Array:
+    """(time, mics) -> (time, groups)"""
+    return np.asarray(samples @ (weights * (group_of == np.unique(group_of)[:, None])).T)

@@ -1,12 +1,12 @@
-"""Twin of `halfbeam.beamformer.covariances` and `halfbeam.beamformer.step`.
+"""NumPy version of `halfbeam.beamformer.covariances` and `halfbeam.beamformer.step`.
 
-Training runs it on PyTorch, so that gradients reach the pilot from the filter that it leads to.
+Training runs it on PyTorch, so that gradients reach the masks from the filter that they lead to.
 """
 
 from array_api_compat import array_namespace
 
 from halfbeam.beamformer import covariances as statistics
-from halfbeam.beamformer import postfilter as emphasis
+from halfbeam.beamformer import postfilter
 from halfbeam.beamformer import step as descent
 from halfbeam.beamformer.covariances import FORGETTING
 from halfbeam.framing import BINS, DFT, PADDED_BINS, TAPS
@@ -61,7 +61,7 @@ def descend(w: Tensor, goal: Tensor, metric: Tensor, preconditioner: Tensor, ste
 
 
 class Update:
-    """The statistics V and P, and the filter w that they lead to."""
+    """The covariances V and P, and the filter w that they lead to."""
 
     def __init__(self, w: Tensor) -> None:
         xp = self._xp = array_namespace(w)
@@ -88,23 +88,26 @@ class Update:
             self.unwanted, loading * self.unwanted_trace + self.diagonal_loading
         )
 
-    def goal(self, delay_and_sum: Tensor) -> Tensor:
-        """V⁻¹Pw, scaled so that the target comes out as it would from delay-and-sum."""
-        d, level = delay_and_sum.shape[1], self.unwanted_trace + trace(self.wanted)
+    def solve(self, vector: Tensor) -> Tensor:
+        """V⁻¹x, times V's trace."""
+        white = times(self.whitener, vector * self.unwanted_trace[:, None])
+        return times(self.whitener.conj().mT, white)
+
+    def extraction(self, start: Tensor, fixed: Tensor) -> Tensor:
+        """V⁻¹P · start, scaled so that the target comes out as it would from the fixed filter."""
+        d, level = fixed.shape[1], self.unwanted_trace + trace(self.wanted)
 
         def wanted(w: Tensor) -> Tensor:
-            prior = statistics.PRIOR * d * inner(delay_and_sum, w)[:, None] * delay_and_sum
+            prior = statistics.PRIOR * d * inner(fixed, w)[:, None] * fixed
             return times(self.wanted, w) / level[:, None] + prior
 
-        def solve(vector: Tensor) -> Tensor:
-            """V⁻¹x, times V's trace."""
-            white = times(self.whitener, vector * self.unwanted_trace[:, None])
-            return times(self.whitener.conj().mT, white)
-
-        goal, _ = normalise(solve(wanted(self.w)))
+        goal, _ = normalise(self.solve(wanted(start)))
         self.mixing = wanted(goal)
-        image = inner(self.mixing, delay_and_sum)
-        goal = (image / (inner(goal, self.mixing).real + TINY))[:, None] * goal
+        return (inner(self.mixing, fixed) / (inner(goal, self.mixing).real + TINY))[:, None] * goal
+
+    def goal(self, delay_and_sum: Tensor) -> Tensor:
+        """Of a filter with a direction."""
+        d, goal = delay_and_sum.shape[1], self.extraction(self.w, delay_and_sum)
 
         # At low frequencies, load V more from now on if the goal rejects the aim,
         is_low = self._xp.arange(PADDED_BINS) < statistics.LOW_GROUPS * WIDTH
@@ -113,26 +116,27 @@ class Update:
         added = statistics.ASTRAY_LOADING * astray**2 * self.unwanted_trace
         self.diagonal_loading = self.diagonal_loading + added
         # and add V⁻¹a until the response towards the aim is enough.
-        quietest = solve(delay_and_sum)
+        quietest = self.solve(delay_and_sum)
         missing = is_low * relu(statistics.LEAST_RESPONSE - response) / d
         goal = goal + (missing / (inner(delay_and_sum, quietest).real + TINY))[:, None] * quietest
-        return pad_bins(self._emphasis(goal)[:, None] * goal[:BINS])
+        return self.postfilter(goal)
 
-    def _emphasis(self, goal: Tensor) -> Tensor:
-        """A mild Wiener gain over its mean in each bin's octave, (BINS,)."""
+    def postfilter(self, goal: Tensor, unwanted_scale: float = 1.0) -> Tensor:
+        """The goal times a mild Wiener gain over its mean in each bin's octave."""
         xp = self._xp
         own, rest = (inner(goal, times(m, goal)).real[:BINS] for m in (self.wanted, self.unwanted))
         own, rest = (
             p + xp.concat([p[:1], p[:-1]]) + xp.concat([p[1:], p[-1:]]) for p in (own, rest)
         )
-        own, rest = relu(own), rest.clip(TINY)
-        gains = ((own + emphasis.LEAST_SHARE * rest) / (own + rest)) ** emphasis.EXPONENT
+        own, rest = relu(own), (unwanted_scale * rest).clip(TINY)
+        gains = ((own + postfilter.LEAST_SHARE * rest) / (own + rest)) ** postfilter.EXPONENT
         sums = xp.cumulative_sum(gains, include_initial=True)
-        means = (sums[emphasis.STOP] - sums[emphasis.FIRST]) / xp.asarray(
-            emphasis.STOP - emphasis.FIRST
+        means = (sums[postfilter.STOP] - sums[postfilter.FIRST]) / xp.asarray(
+            postfilter.STOP - postfilter.FIRST
         )
-        means = means * (gains[: emphasis.VOICE_STOP].mean() / means) ** emphasis.TILT
-        return (gains / means).clip(emphasis.LEAST_GAIN, emphasis.MOST_GAIN)
+        means = means * (gains[: postfilter.VOICE_STOP].mean() / means) ** postfilter.TILT
+        gains = (gains / means).clip(postfilter.LEAST_GAIN, postfilter.MOST_GAIN)
+        return pad_bins(gains[:, None] * goal[:BINS])
 
     def metric(self) -> Tensor:
         """V + P, at the same level in every bin that is not empty, and with a floor."""

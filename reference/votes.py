@@ -1,4 +1,4 @@
-"""Twin of `halfbeam.analysis.salience`, `halfbeam.analysis.votes` and `halfbeam.analysis.peaks`."""
+"""NumPy version of `salience`, `votes` and `peaks`, in `halfbeam.analysis`."""
 
 import numpy as np
 

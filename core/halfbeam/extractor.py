@@ -1,34 +1,28 @@
-"""The engine: blocks of microphone samples in, voices out."""
+"""The public face of the engine: blocks of microphone samples in, voices out."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from halfbeam.aim import Aim
-from halfbeam.analysis.shared import Analysis
-from halfbeam.beamformer.fir import SPAN
-from halfbeam.filter.feed import Feed
-from halfbeam.framing import LARGE_ARRAY, PERIOD, TICK
-from halfbeam.frontend.intake import PAST
-from halfbeam.geometry import check_positions
+from halfbeam.engine import Engine
+from halfbeam.geometry import check_microphones
 from halfbeam.kernels.jit import Floats
 from halfbeam.limits import OUTPUT_RATE
-from halfbeam.outputs import MICROPHONE, Outputs
+from halfbeam.outputs import MICROPHONE
+from halfbeam.pickling import Picklable
 from halfbeam.spatial.map import Mapper
 from halfbeam.state import ChannelHealth, EchoState, Notice, SoundMap, Talker, TargetState
-from halfbeam.targets.beamformer import Adaptive
-from halfbeam.targets.cast import Cast
 
 MAP_BLUR = 0.13  # radians
 QUIET_MAP = 10.0  # votes; about what a word gives
 WHOLE_TURN = 45.0  # degrees, after which little that is known of the room's echoes still holds
-STEPS_A_TICK = 5  # but one for a large array
 
 
-class MultiExtractor:
+class MultiExtractor(Picklable):
     """Keeps several talkers from one array, each under a name. It is not thread-safe.
 
     All work is scheduled in samples, so the output does not depend on how the input is cut into
@@ -38,18 +32,14 @@ class MultiExtractor:
     def __init__(
         self, positions: ArrayLike, sample_rate: int, references: int = 0, denoise: bool = False
     ) -> None:
-        """positions (mics, 3), in metres. A block's last `references` columns are the playback."""
-        analysis = self._analysis = Analysis(check_positions(positions), sample_rate, references)
-        self._cast = Cast(analysis)
-        self._outputs = Outputs(analysis, self._cast, denoise)
-        self._mapper = Mapper(analysis.space, analysis.scan.directions, MAP_BLUR)
-        self._steps_a_tick = 1 if analysis.mics > LARGE_ARRAY else STEPS_A_TICK
-        self._shared_work: Iterator[None] | None = None
-        self._updating: list[Adaptive] = []
-        self._begin()
+        """positions (mics, 3), in metres, or just their count to keep the dominant voice blindly.
 
-    def _begin(self) -> None:
-        self._feed = Feed(self._analysis.mics)
+        A block's last `references` columns are the playback.
+        """
+        self._engine = Engine(check_microphones(positions), sample_rate, references, denoise)
+        self._frontend, self._targets = self._engine.frontend, self._engine.targets
+        self._outputs, array = self._engine.outputs, self._engine.array
+        self._mapper = Mapper(array.space, array.grid, MAP_BLUR)
         self._filtered = 0
         self._final_length: int | None = None
 
@@ -58,22 +48,28 @@ class MultiExtractor:
         checked = Aim(**aim)
         if name == MICROPHONE:
             raise ValueError(f'"{MICROPHONE}" is the raw microphone: give the target another name')
-        self._cast.steer(name, checked)
+        if checked.azimuth is not None or checked.ignore:
+            self._need_positions("an azimuth")
+        self._targets.steer(name, checked)
 
     def remove(self, name: str) -> None:
-        self._cast.remove(name)
+        self._targets.remove(name)
 
-    def lock(self, name: str) -> Talker | None:
-        """Aim a target at the talker who last began to speak. If nobody has, nothing changes."""
-        return self._cast.lock(name)
+    def lock(self, name: str, talker: int | None = None) -> Talker | None:
+        """Aim a target at the talker with this id, or else at who last began to speak.
+
+        If nobody has, or the aim ignores them, nothing changes. An unknown id is a KeyError.
+        """
+        track = self._targets.lock(name, talker)
+        return track.state if track else None
 
     def turn(self, degrees: float) -> None:
         """The array has turned by this much, from +x towards +y. Every aim and talker follows."""
         if not math.isfinite(degrees):
             raise ValueError(f"a turn must be a finite number of degrees, not {degrees}")
         if degrees := (degrees + 180) % 360 - 180:
-            self._cast.turn(-degrees)
-            self._analysis.frontend.dereverberator.forget(min(abs(degrees) / WHOLE_TURN, 0.9))
+            self._targets.turn(-degrees)
+            self._frontend.dereverberator.forget(min(abs(degrees) / WHOLE_TURN, 0.9))
 
     def keep_everyone(
         self,
@@ -82,14 +78,21 @@ class MultiExtractor:
         azimuth: float | None = None,
         elevation: float = 0.0,
         within: float | None = None,
+        ignore: Iterable[float] = (),
     ) -> None:
         """Give each talker in the sector a target of their own: "talker-1" and so on."""
-        sector = Aim(azimuth, elevation, anyone=True, within=within)
-        self._cast.keep_everyone(sector if enabled else None)
+        sector = Aim(azimuth, elevation, anyone=True, within=within, ignore=tuple(ignore))
+        if enabled:
+            self._need_positions("keeping everyone apart")
+        self._targets.keep_everyone(sector if enabled else None)
 
     def also_denoise(self, names: Iterable[str]) -> None:
         """These targets also give "NAME:denoised", which is `limits.DENOISE_DELAY` samples late."""
-        self._outputs.also_denoise(names)
+        self._outputs.also_denoised = frozenset(names)
+
+    def also_give_talkers(self) -> None:
+        """Also give "talker:ID" for each talker, whatever the aims, and ":safe" for anyone new."""
+        self._targets.watch_talkers()
 
     def _also_give_heard(self) -> None:
         """For `halfbeam.offline`: also give ":heard", (samples, mics) at 16 kHz.
@@ -103,11 +106,11 @@ class MultiExtractor:
         """(frames, channels) -> each target's voice at 16 kHz, and a healthy raw "microphone"."""
         if self._final_length is not None:
             raise ValueError("the extractor has been flushed: make a new one for more input")
-        return self._run(self._analysis.frontend.intake.check(block))
+        return self._run(self._frontend.intake.check(block))
 
     def flush(self) -> dict[str, Floats]:
         """End the input and return the rest, so that the output lasts as long as the input."""
-        intake = self._analysis.frontend.intake
+        intake = self._frontend.intake
         if self._final_length is None:
             self._final_length = intake.resampler.length(intake.frames)
         missing, end = self._final_length - self.position, self._final_length + self._outputs.delay
@@ -118,11 +121,8 @@ class MultiExtractor:
 
     def rewind(self) -> None:
         """Start the same input again, with all that has been learnt from it."""
-        self._finish_update()
-        self._analysis.frontend.rewind()
-        self._cast.rewind()
-        self._outputs.rewind()
-        self._begin()
+        self._engine.rewind()
+        self._filtered, self._final_length = 0, None
 
     @property
     def position(self) -> int:
@@ -132,80 +132,63 @@ class MultiExtractor:
     @property
     def delay_ms(self) -> float:
         """The algorithmic delay."""
-        intake, canceller = self._analysis.frontend.intake, self._analysis.frontend.canceller
+        intake, canceller = self._frontend.intake, self._frontend.canceller
         samples = self._outputs.delay + (canceller.held if canceller else 0)
         return 1000 * samples / OUTPUT_RATE + 1000 * intake.resampler.reach / intake.sample_rate
 
     @property
     def targets(self) -> dict[str, TargetState]:
-        return {name: target.state for name, target in self._cast.targets.items()}
+        return {name: self._targets.state(target) for name, target in self._targets.by_name.items()}
+
+    @property
+    def filters(self) -> dict[str, Floats | None]:
+        """Each target's taps at 16 kHz, (512, mics), or None until it has someone to keep.
+
+        They act on the microphones once echo and late reverberation are out.
+        """
+        frontend, filters = self._frontend, dict[str, Floats | None]()
+        for name, target in self._targets.by_name.items():
+            has_target = target.direction is not None or None in target.choice.gains
+            taps = target.mixer.taps[frontend.groups.group_of].T * frontend.trims
+            filters[name] = taps if has_target or not frontend.array.fits_geometry else None
+        return filters
 
     @property
     def talkers(self) -> list[Talker]:
         """Everyone who has been heard and not yet forgotten, oldest first."""
-        return [talker.state for talker in self._analysis.tracker.talkers]
+        return [talker.state for talker in self._engine.tracker.talkers]
 
     @property
     def channels(self) -> list[ChannelHealth]:
         """One entry for each row of the positions."""
-        return self._analysis.calibration.report()
+        return self._frontend.calibration.report()
 
     @property
     def echo(self) -> EchoState | None:
         """None if there are no references."""
-        canceller = self._analysis.frontend.canceller
-        return canceller.state if canceller else None
+        return self._frontend.canceller.state if self._frontend.canceller else None
 
     @property
     def warnings(self) -> list[Notice]:
         """What is wrong now."""
-        canceller = self._analysis.frontend.canceller
+        calibration, canceller = self._frontend.calibration, self._frontend.canceller
         of_echo = canceller.notices() if canceller else []
-        return [*self._analysis.calibration.notices(), *of_echo, *self._cast.notices()]
+        return [*calibration.notices(), *of_echo, *self._targets.notices(calibration.fits_well)]
 
     def sound_map(self) -> SoundMap:
         """Where sound came from in about the last second."""
-        return self._mapper.sound_map(self._analysis.recent_votes, QUIET_MAP)
+        self._need_positions("a sound map")
+        return self._mapper.sound_map(self._engine.analyser.recent_votes, QUIET_MAP)
+
+    def _need_positions(self, what: str) -> None:
+        if not self._frontend.has_positions:
+            raise ValueError(f"{what} needs the microphones' positions, and they are unknown")
 
     def _run(self, block: Floats) -> dict[str, Floats]:
-        intake = self._analysis.frontend.intake
-        count = intake.resampler.ready(len(block))
-        self._outputs.open(count)
-        for start, stop in intake.take(block):
-            while start < stop:
-                # An update takes its steps between ticks, so that its taps arrive at a set sample.
-                is_updating = self._shared_work is not None or self._updating
-                end = min(stop, start - start % TICK + (TICK if is_updating else SPAN))
-                self._filter(start, end)
-                if end == PERIOD:
-                    self._finish_update()  # left over only when the microphones in use have changed
-                    self._shared_work = self._analysis.end_period()
-                elif is_updating and end % TICK == 0:
-                    for _ in range(self._steps_a_tick):
-                        self._step()
-                start = end
+        voices = self._engine.run(block)
         early = max(0, self._outputs.delay - self._filtered)  # from before the input began
-        self._filtered += count
-        voices = self._outputs.voices
+        self._filtered += len(voices[MICROPHONE])
         return {name: voice[early:] for name, voice in voices.items()} if early else voices
-
-    def _filter(self, start: int, stop: int) -> None:
-        frontend = self._analysis.frontend
-        frontend.run(start, stop)
-        self._feed.update(frontend.dry, PAST + start, PAST + stop, frontend.in_use)
-        self._outputs.add(self._feed, stop - start)
-
-    def _finish_update(self) -> None:
-        while self._shared_work is not None or self._updating:
-            self._step()
-
-    def _step(self) -> None:
-        if self._shared_work is None:
-            self._updating = [adaptive for adaptive in self._updating if adaptive.step()]
-        elif next(self._shared_work, True):
-            self._shared_work = None
-            self._cast.start_update()
-            self._updating = self._cast.filters()
 
 
 class Extractor:
@@ -228,9 +211,9 @@ class Extractor:
         """Replace the whole aim."""
         self._engine.steer(self._NAME, **aim)
 
-    def lock(self) -> Talker | None:
-        """Keep the talker who last began to speak. If nobody has, nothing changes."""
-        return self._engine.lock(self._NAME)
+    def lock(self, talker: int | None = None) -> Talker | None:
+        """Keep the talker with this id, or else who last began to speak."""
+        return self._engine.lock(self._NAME, talker)
 
     def turn(self, degrees: float) -> None:
         """The array has turned by this much, from +x towards +y."""
@@ -252,6 +235,11 @@ class Extractor:
     @property
     def target(self) -> TargetState:
         return self._engine.targets[self._NAME]
+
+    @property
+    def filters(self) -> Floats | None:
+        """The taps now in use at 16 kHz, (512, mics), or None until there is a target."""
+        return self._engine.filters[self._NAME]
 
     @property
     def channels(self) -> list[ChannelHealth]:

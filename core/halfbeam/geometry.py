@@ -21,10 +21,7 @@ def check_positions(positions: ArrayLike) -> Doubles:
         raise ValueError("positions must be rows of three numbers: x, y, z") from None
     if checked.ndim != 2 or checked.shape[1] != 3:
         raise ValueError(f"positions must have the shape (microphones, 3), not {checked.shape}")
-    if not MIN_MICROPHONES <= len(checked) <= MAX_MICROPHONES:
-        raise ValueError(
-            f"an array needs {MIN_MICROPHONES} to {MAX_MICROPHONES} microphones, not {len(checked)}"
-        )
+    _check_count(len(checked))
     if not (finite := np.isfinite(checked).all(axis=1)).all():
         raise ValueError(f"the position of microphone {finite.argmin() + 1} is not finite")
     with np.errstate(over="ignore"):
@@ -41,3 +38,18 @@ def check_positions(positions: ArrayLike) -> Doubles:
             "apart): give each its own position, in metres"
         )
     return checked
+
+
+def check_microphones(positions: ArrayLike) -> Doubles | int:
+    """As `check_positions`, but a whole number stands for microphones whose places are unknown."""
+    if not isinstance(positions, int | np.integer) or isinstance(positions, bool):
+        return check_positions(positions)
+    _check_count(int(positions))
+    return int(positions)
+
+
+def _check_count(count: int) -> None:
+    if not MIN_MICROPHONES <= count <= MAX_MICROPHONES:
+        raise ValueError(
+            f"an array needs {MIN_MICROPHONES} to {MAX_MICROPHONES} microphones, not {count}"
+        )

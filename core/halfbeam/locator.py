@@ -1,12 +1,16 @@
 """Where the talkers of a recording are."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from halfbeam.analysis.peaks import Peak, find_peaks
-from halfbeam.analysis.shared import Analysis
-from halfbeam.analysis.votes import SIGHTING_WIDTH
+from halfbeam.analysis.votes import PEAK_WIDTH
+from halfbeam.engine import Engine
 from halfbeam.geometry import check_positions
+from halfbeam.kernels.jit import Doubles
+from halfbeam.pickling import Picklable
 from halfbeam.spatial.map import Mapper
 from halfbeam.spatial.space import to_angles
 from halfbeam.state import Direction, SoundMap
@@ -17,7 +21,15 @@ FAINTEST_SOURCE = 0.01  # of the most power
 MAX_SOURCES = 8
 
 
-class Locator:
+def _count_votes(points: Doubles, weights: Doubles, powers: Doubles, engine: Engine) -> None:
+    if engine.period:
+        votes = engine.analyser.votes
+        nearest = (2 * votes.points @ points.T - (points**2).sum(axis=1)).argmax(axis=1)
+        np.add.at(weights, nearest, votes.map_weights)
+        np.add.at(powers, nearest, votes.map_powers)
+
+
+class Locator(Picklable):
     """Adds up the evidence of all the input it is given, in constant memory.
 
     Where the geometry cannot tell two directions apart, it gives the front or the upper one.
@@ -25,35 +37,25 @@ class Locator:
 
     def __init__(self, positions: ArrayLike, sample_rate: int) -> None:
         """positions (mics, 3), in metres."""
-        self._analysis = Analysis(check_positions(positions), sample_rate)
-        space = self._analysis.space
+        self._engine = Engine(check_positions(positions), sample_rate)
+        space = self._engine.array.space
         directions = space.grid(GRID_SPACING)
-        self._mapper, self._points = (
-            Mapper(space, directions, GRID_SPACING),
-            space.heard(directions),
-        )
+        self._mapper = Mapper(space, directions, GRID_SPACING)
+        self._points = space.heard(directions)
         self._votes, self._powers = np.zeros((2, len(directions)))
+        self._engine.observer = partial(_count_votes, self._points, self._votes, self._powers)
 
     def process(self, block: ArrayLike) -> None:
         """(frames, mics), of any length."""
-        analysis = self._analysis
-        for _ in analysis.periods(analysis.frontend.intake.check(block)):
-            if not analysis.is_silent:
-                self._count_votes()
-
-    def _count_votes(self) -> None:
-        votes = self._analysis.votes
-        nearest = (2 * votes.points @ self._points.T - (self._points**2).sum(axis=1)).argmax(axis=1)
-        np.add.at(self._votes, nearest, votes.map_weights)
-        np.add.at(self._powers, nearest, votes.map_powers)
+        self._engine.run(self._engine.frontend.intake.check(block))
 
     def directions(self) -> list[Direction]:
         """The sources, strongest first. Silence has none."""
-        peaks = find_peaks(self._points, self._votes, self._powers, SIGHTING_WIDTH, 0, MAX_SOURCES)
+        peaks = find_peaks(self._points, self._votes, self._powers, PEAK_WIDTH, 0, MAX_SOURCES)
         peaks = [peak for peak in peaks if self._is_summit(peak, peaks[0].evidence)]
         peaks.sort(key=lambda peak: -peak.power)
         return [
-            Direction(*to_angles(self._analysis.space.settle(peak.point)), strength)
+            Direction(*to_angles(self._engine.array.space.settle(peak.point)), strength)
             for peak in peaks
             if (strength := peak.power / peaks[0].power) > FAINTEST_SOURCE
         ]
@@ -62,7 +64,7 @@ class Locator:
         """Whether it is high enough, and more than the shoulder of a higher one."""
         apart = np.linalg.norm(self._points - peak.point, axis=1)
         density, top = self.sound_map().strengths, apart < GRID_SPACING
-        is_summit = density[apart < 2 * SIGHTING_WIDTH].max() <= density[top].max(initial=0)
+        is_summit = density[apart < 2 * PEAK_WIDTH].max() <= density[top].max(initial=0)
         return is_summit and peak.evidence > WEAKEST_PEAK * most
 
     def sound_map(self) -> SoundMap:

@@ -1,17 +1,17 @@
 """The voices that one call returns, filled in span by span."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 
 import numpy as np
 
-from halfbeam.analysis.shared import Analysis
-from halfbeam.filter.feed import Feed
 from halfbeam.framing import LOOK_AHEAD
+from halfbeam.frontend.chain import Frontend
 from halfbeam.frontend.echo.suppressor import Suppressor
 from halfbeam.kernels.jit import Floats
 from halfbeam.limits import DENOISE_DELAY
 from halfbeam.render.denoise import Denoiser
-from halfbeam.targets.cast import Cast
+from halfbeam.render.filtering import Span
+from halfbeam.targets import Targets
 
 MICROPHONE = "microphone"
 DENOISED = ":denoised"
@@ -19,19 +19,18 @@ HEARD = ":heard"
 
 
 class Outputs:
-    def __init__(self, analysis: Analysis, cast: Cast, denoise: bool) -> None:
-        self._analysis, self._cast, self._denoises_all = analysis, cast, denoise
+    def __init__(self, frontend: Frontend, targets: Targets, denoise: bool) -> None:
+        self._frontend, self._targets, self._denoises_all = frontend, targets, denoise
         self.delay = LOOK_AHEAD + DENOISE_DELAY * bool(denoise)
         """In samples."""
         self.voices: dict[str, Floats] = {}
+        self.also_denoised: frozenset[str] = frozenset()
         self.gives_heard = False
+        self.new_denoiser: Callable[[int], Denoiser] = Denoiser
+        """Training puts a recorder here."""
         self._count = self._done = 0
-        self._also_denoised: frozenset[str] = frozenset()
         self._denoisers: dict[str, Denoiser] = {}
         self._suppressors: dict[str, Suppressor] = {}
-
-    def also_denoise(self, names: Iterable[str]) -> None:
-        self._also_denoised = frozenset(names)
 
     def rewind(self) -> None:
         self._suppressors.clear()
@@ -40,43 +39,46 @@ class Outputs:
 
     def open(self, count: int) -> None:
         """Begin a call that gives so many samples."""
-        names = self._cast.targets.keys()
+        names = self._targets.by_name.keys()
         self.voices = {name: np.zeros(count, np.float32) for name in (*names, MICROPHONE)}
         if self.gives_heard:
-            self.voices[HEARD] = np.zeros((count, self._analysis.mics), np.float32)
+            self.voices[HEARD] = np.zeros((count, self._frontend.intake.mics), np.float32)
         self._count, self._done = count, 0
-        if self._also_denoised or self._denoisers or self._suppressors:
+        if self.also_denoised or self._denoisers or self._suppressors:
             self._follow_targets(set(names))
 
     def _follow_targets(self, names: set[str]) -> None:
-        for name in names & self._also_denoised:
+        for name in names & self.also_denoised:
             self._voice(name + DENOISED)
-        for name in self._suppressors.keys() - names:
+        for name in self._suppressors.keys() - names - self._targets.streams.keys():
             del self._suppressors[name]
-        denoised = names if self._denoises_all else names & self._also_denoised
+        denoised = names if self._denoises_all else names & self.also_denoised
         for name in self._denoisers.keys() - denoised:
             del self._denoisers[name]
 
-    def add(self, feed: Feed, count: int) -> None:
-        """Filter the feed's latest span."""
-        span = slice(self._done, self._done + count)
-        self._cast.prepare(feed, count)
-        for name, target in self._cast.targets.items():
-            voice = self._voice(name)[span]
-            target.run(feed, voice)
+    def add(self, span: Span) -> None:
+        frontend, part = self._frontend, slice(self._done, self._done + span.length)
+        for name, target in self._targets.by_name.items():
+            voice = self._voice(name)[part]
+            target.mixer.run(span, voice)
             self._suppress(name, voice)
             if self._denoises_all:
-                self._denoise(name, feed, voice, voice)
-                if name in self._also_denoised:
-                    self._voice(name + DENOISED)[span] = voice
-            elif name in self._also_denoised:
-                self._denoise(name, feed, voice, self._voice(name + DENOISED)[span])
-        analysis, late = self._analysis, feed.start - self.delay
-        raw = analysis.frontend.intake.samples
-        self.voices[MICROPHONE][span] = raw[late : late + count, analysis.calibration.microphone]
+                self._denoise(name, span, voice, voice)
+                if name in self.also_denoised:
+                    self._voice(name + DENOISED)[part] = voice
+            elif name in self.also_denoised:
+                self._denoise(name, span, voice, self._voice(name + DENOISED)[part])
+        for name, each in self._targets.streams.items():
+            voice = self._voice(name)[part]
+            voice[:] = each.output(span, is_ducked=False)
+            self._suppress(name, voice)
+        late = slice(span.start - self.delay, span.start - self.delay + span.length)
+        self.voices[MICROPHONE][part] = frontend.intake.samples[
+            late, frontend.calibration.microphone
+        ]
         if self.gives_heard:
-            self.voices[HEARD][span] = analysis.frontend.heard[late : late + count]
-        self._done += count
+            self.voices[HEARD][part] = frontend.heard[late]
+        self._done += span.length
 
     def _voice(self, name: str) -> Floats:
         if name not in self.voices:  # a talker who has just been found
@@ -84,14 +86,15 @@ class Outputs:
         return self.voices[name]
 
     def _suppress(self, name: str, voice: Floats) -> None:
-        if canceller := self._analysis.frontend.canceller:
+        if canceller := self._frontend.canceller:
             if name not in self._suppressors:
                 self._suppressors[name] = canceller.suppressor(behind=len(voice))
             self._suppressors[name].process(voice)
 
-    def _denoise(self, name: str, feed: Feed, voice: Floats, out: Floats) -> None:
+    def _denoise(self, name: str, span: Span, voice: Floats, out: Floats) -> None:
+        array, targets = self._frontend.array, self._targets
         if name not in self._denoisers:
-            self._denoisers[name] = Denoiser(self._analysis.mics)
-        aligned = feed.samples[feed.start - LOOK_AHEAD :][: len(voice)]
-        presence = float(self._cast.targets[name].is_present)
-        self._denoisers[name].process(voice, aligned, self._analysis.frontend.in_use, presence, out)
+            self._denoisers[name] = self.new_denoiser(array.mics)
+        aligned = span.samples[span.start - LOOK_AHEAD :][: len(voice)]
+        presence = float(targets.by_name[name].is_present)
+        self._denoisers[name].process(voice, aligned, array.in_use, presence, out)

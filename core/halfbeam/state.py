@@ -20,6 +20,7 @@ class TargetState:
     speaking: bool
     anyone: bool = False
     within: float | None = None
+    ignore: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,19 @@
 
 import numpy as np
 
-from halfbeam.analysis.shared import Analysis
+from halfbeam.analysis import votes
+from halfbeam.analysis.period import Period
+from halfbeam.beamformer.blind import SafeBeamformer
+from halfbeam.beamformer.history import History
+from halfbeam.beamformer.steered import SteeredBeamformer
 from halfbeam.extractor import MultiExtractor
-from halfbeam.framing import PERIOD
+from halfbeam.framing import BANDS, FRAMES, PADDED_BINS, PERIOD
 from halfbeam.frontend import calibration, echo
+from halfbeam.kernels import layout
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam.render.denoise import Denoiser
-from halfbeam.targets.adaptation import Adaptation
+from halfbeam.spatial.array import ArrayModel
+from halfbeam.spatial.space import FRONT
 
 PAIR = np.array([[0, 0, 0], [0, 0.1, 0]])
 
@@ -33,11 +39,21 @@ def warm_up(references: bool = True) -> None:
 
 def warm_up_from_the_end(references: bool) -> None:
     """What `warm_up` comes to last. Another process can put it into the cache meanwhile."""
-    adaptation = Adaptation(Analysis(PAIR, OUTPUT_RATE))
-    adaptation.steering.make_beams()
-    adaptation.restart()
-    for _ in adaptation.steps(track=False):
-        pass
+    array = ArrayModel(PAIR)
+    frames = layout.zeros(PADDED_BINS, 2 * FRAMES) + 1
+    powers = layout.zeros(PADDED_BINS, FRAMES, real=True) + 1
+    matches = np.zeros((len(array.grid), FRAMES, BANDS), np.float32)
+    features = np.zeros((FRAMES, BANDS, len(votes.FEATURES)), np.float32)
+    period = Period(
+        frames, powers, frames, powers, 1.0, np.ones(FRAMES), powers, matches, features,
+        np.zeros((FRAMES * BANDS, 3)), np.zeros(FRAMES * BANDS), [],
+    )  # fmt: skip
+    steered, safe = SteeredBeamformer(array, FRONT, None), SafeBeamformer(array)
+    for _ in range(2):
+        steered.learn(period, History(2), None)
+        safe.learn(period)
+        steered.step()
+        safe.step()
     silence = np.zeros((1, 2), np.float32)
     voice = silence[:, 0].copy()
     Denoiser(2).process(voice, silence, np.ones(2, np.float32), 0.0, voice)

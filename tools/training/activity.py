@@ -2,11 +2,11 @@
 
 import numpy as np
 import torch
+from halfbeam.analysis.shared import Analysis
 from scipy.ndimage import maximum_filter1d
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from halfbeam.analysis import directness, votes
-from halfbeam.analysis.shared import Analysis
 from halfbeam.framing import BANDS, FRAMES
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.tracking import activity

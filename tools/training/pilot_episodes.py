@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from unittest import mock
 
 import numpy as np
+from halfbeam.targets.adaptation import Adaptation
 
 from halfbeam.beamformer.covariances import FORGETTING
 from halfbeam.extractor import MultiExtractor
@@ -11,7 +12,6 @@ from halfbeam.framing import BINS, FRAMES, PADDED_BINS, PERIOD
 from halfbeam.frontend.intake import PAST
 from halfbeam.kernels.layout import from_lanes
 from halfbeam.targets import beamformer
-from halfbeam.targets.adaptation import Adaptation
 from tools.training.labels import frame_powers, is_speaking
 from tools.training.scenes import LENGTH, RATE, TRIAL
 

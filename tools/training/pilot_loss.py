@@ -6,7 +6,7 @@ from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_
 from halfbeam.beamformer.covariances import FORGETTING
 from halfbeam.beamformer.mask_features import BIN_FEATURES
 from halfbeam.framing import BINS, FRAMES, GROUPS, LOOK_AHEAD, PADDED_BINS, TAPS
-from reference import pilot
+from reference import masks
 from reference.update import Update, to_taps
 from tools.training.scenes import RATE
 
@@ -82,7 +82,7 @@ def loss(layers, episode, rng):
         known["bin_features"][frames].float(),
         torch.zeros(GROUPS, len(layers.memory) // 2),
     )
-    weights, speech, _ = pilot.network(layers, features, known["band_features"][frames], memory)
+    weights, speech, _ = masks.network(layers, features, known["band_features"][frames], memory)
     wanted, unwanted, share, loading = weights
     share = share[:, :BINS]
 

@@ -3,8 +3,6 @@
 The beam of the opposite direction is the complex conjugate, so one product serves both.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from halfbeam.framing import BANDS, FRAMES
@@ -12,12 +10,7 @@ from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Doubles, Floats, Indices, kernel
 from halfbeam.kernels.lanes import WIDTH, imag, load, load_real, power, real, total, zero
 from halfbeam.kernels.vectors import times_j
-from halfbeam.spatial.beams import Whitener
-from halfbeam.spatial.space import Space
-
-GRID_SPACING = 0.2
-LINE_SPACING = 0.1  # A line has few directions, and is often long enough to tell these apart.
-BEAMS_PER_STEP = 8
+from halfbeam.spatial.array import ArrayModel
 
 
 @kernel
@@ -40,17 +33,15 @@ def match_pairs(
 
 
 class Scan:
-    def __init__(self, space: Space, whitener: Whitener) -> None:
-        self._space, self._whitener = space, whitener
-        self.directions = space.grid(LINE_SPACING if len(space.axes) == 1 else GRID_SPACING)
-        self._points = space.heard(self.directions)
+    def __init__(self, array: ArrayModel) -> None:
+        self._array, space = array, array.space
+        self._points = space.heard(array.grid)
         self._half_squares = (self._points**2).sum(axis=1) / 2
-        count = len(self.directions)
-        self.matches = np.zeros((count, FRAMES, BANDS), np.float32)
+        self.matches = np.zeros((len(array.grid), FRAMES, BANDS), np.float32)
         """Of the last period."""
         opposites = space.apart(self._points[:, None], -self._points).argmin(axis=1).tolist()
         self._pairs = np.array([pair for pair in enumerate(opposites) if pair[0] <= pair[1]])
-        self.beams = layout.zeros(BANDS * WIDTH, len(self._pairs) * whitener.mics)
+        self.beams = layout.zeros(BANDS * WIDTH, len(self._pairs) * array.mics)
         """Whitened, at unit length."""
         self.beam_of = {
             direction: (beam, sign)
@@ -58,24 +49,20 @@ class Scan:
             for direction, sign in zip(pair, (1.0, -1.0), strict=True)
         }
         """Each direction's beam, and the sign that its imaginary part takes."""
-        for _ in self.retune():
-            pass
+        self.make_beams()
 
-    def retune(self) -> Iterator[None]:
-        """Make the beams for the microphones now in use, a few at each step."""
-        d = self._whitener.mics
-        delays = self._space.delays(self.directions[self._pairs[:, 0]], None)
-        for first in range(0, len(delays), BEAMS_PER_STEP):
-            some = delays[first : first + BEAMS_PER_STEP]
-            beams = layout.zeros(BANDS * WIDTH, len(some) * d)
-            self._whitener.beams(some, beams, layout.zeros(BANDS * WIDTH, len(some), real=True))
-            self.beams[:, first * d : (first + len(some)) * d] = beams
-            yield
+    def make_beams(self) -> None:
+        """For the microphones now in use."""
+        array = self._array
+        delays = array.space.delays(array.grid[self._pairs[:, 0]], None)
+        array.whitener.beams(
+            delays, self.beams, layout.zeros(BANDS * WIDTH, len(delays), real=True)
+        )
 
     def nearest(self, point: Doubles) -> int:
         """Which of the directions is nearest to a point within the array's line or plane."""
-        if self._whitener.in_use.min() == 0:  # The point may lie in fewer dimensions than the grid.
-            point = self._space.settle(point)
+        if self._array.in_use.min() == 0:  # The point may lie in fewer dimensions than the grid.
+            point = self._array.space.settle(point)
         return int((self._points @ point - self._half_squares).argmax())
 
     def update(self, white: Floats, weights: Floats) -> None:

@@ -38,10 +38,10 @@ FAINT = 1e-5  # of a usual bin's power
 USUAL_RATE = 0.02  # of the running mean of the matches, a frame
 NEIGHBOURS = 6
 STEADY_VOTE = 0.03  # what a steady source, such as a fan, gets on the map of a talker's vote
-MAX_SIGHTINGS = 4
-SIGHTING_WIDTH = 0.14  # radians
+MAX_DETECTIONS = 4
+PEAK_WIDTH = 0.14  # radians
 LEAST_EVIDENCE = 0.3
-LEAST_RISE, HUNCH_APART, HUNCH_EVIDENCE = 0.04, 0.6, 0.15  # of the match; radians; votes
+LEAST_RISE, FAINT_APART, FAINT_EVIDENCE = 0.04, 0.6, 0.15  # of the match; radians; votes
 
 
 @kernel
@@ -196,16 +196,16 @@ class Votes:
         """The power of any sound in each vote."""
         return np.asarray(self._has_pitch * np.sqrt(self.map_weights) * self._levels.ravel())
 
-    def sightings(self, matches: Floats) -> list[Peak]:
+    def detections(self, matches: Floats) -> list[Peak]:
         """Where fresh, direct sound came from."""
         found = find_peaks(
-            self.points, self.weights, self.powers, SIGHTING_WIDTH, LEAST_EVIDENCE, MAX_SIGHTINGS
+            self.points, self.weights, self.powers, PEAK_WIDTH, LEAST_EVIDENCE, MAX_DETECTIONS
         )
         # Someone under a loud fan wins few votes, but their direction matches better than usual.
         voiced = np.s_[..., FIRST_BAND:PITCH_BANDS]
         rise = matches[voiced].sum(axis=(1, 2)) / FRAMES - self._past_matches[1][voiced].sum(axis=1)
         if rise[best := rise.argmax()] > LEAST_RISE * (PITCH_BANDS - FIRST_BAND):
             point = self._space.heard(self._grid[0][best])
-            if all(distance_between(point, peak.point) > HUNCH_APART for peak in found):
-                found.append(Peak(point, HUNCH_EVIDENCE, float(self.powers.sum())))
+            if all(distance_between(point, peak.point) > FAINT_APART for peak in found):
+                found.append(Peak(point, FAINT_EVIDENCE, float(self.powers.sum())))
         return found

@@ -1,16 +1,17 @@
 """The weighted covariances, and the filter that they ask for.
 
 The paper's gradient (7) is Cw / wᴴCw − Vw / wᴴVw, where V is the covariance weighted by the score
-function. Here the pilot weights C as well, giving P. The gradient vanishes where w ∝ V⁻¹Pw.
+function. It vanishes where w ∝ V⁻¹Cw, and so where w ∝ V⁻¹Pw with P = C − V. Nothing here knows
+where the weights came from: the paper's source model, or the mask estimator.
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from halfbeam.beamformer.postfilter import emphasise, output_power
-from halfbeam.framing import PADDED_BINS, PERIOD_SECONDS, shares_of_work
+from halfbeam.beamformer import postfilter
+from halfbeam.framing import FRAMES, PADDED_BINS, PERIOD_SECONDS
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.hermitian import TINY, inner, row
 from halfbeam.kernels.jit import Floats, kernel
@@ -26,8 +27,9 @@ from halfbeam.kernels.lanes import (
 )
 
 FORGETTING = math.exp(-PERIOD_SECONDS / 10.0)  # of the statistics, from period to period
-LOADING = 3e-6  # of V's trace; the pilot adds to it
+LOADING = 3e-6  # of V's trace; the mask estimator adds to it
 MOST_LOADING = 3e-3  # of a frame's power
+BACKGROUND_LOADING = 0.02  # of the most, for a frame that is known to be without the talker
 EARLY_LOADING = 1e-3  # more at first, when there are too few frames for V to have full rank
 PRIOR = 1e-4  # how much of the aim's own steering vector P holds before anyone has spoken
 LEAST_RESPONSE, LOW_GROUPS = 0.6, 8  # towards the aim, up to 2 kHz
@@ -73,8 +75,8 @@ def load_where_astray(
 ) -> None:
     """Load V more in low bins whose goal rejects the aim.
 
-    There V holds the target, so V⁻¹a would cancel them by the smallest error in a, and the pilot
-    would never hear them again.
+    There V holds the target, so V⁻¹a would cancel them by the smallest error in a, and the mask
+    estimator would never hear them again.
     """
     d = goal.shape[1]
     for g in range(len(goal)):
@@ -114,7 +116,7 @@ def make_metric(
             store(out, g, row(i) + i, load(out, g, row(i) + i) + floor)
 
 
-class Statistics:
+class Covariances:
     def __init__(self, mics: int) -> None:
         self._mics = mics
         self.unwanted, self.wanted, self.factor, self.metric = (
@@ -130,6 +132,7 @@ class Statistics:
         self.unwanted_trace, self._diagonal_loading, self._level, self._work = (
             layout.zeros(PADDED_BINS, 1, real=True) for _ in range(4)
         )
+        self._weights = layout.zeros(PADDED_BINS, FRAMES, real=True)
         self.periods = 0.0
         """How many periods V remembers."""
 
@@ -144,14 +147,6 @@ class Statistics:
             array *= np.float32(share)
         self.periods *= share
 
-    def copy_from(self, other: "Statistics") -> None:
-        self.start_from(other.unwanted, other.periods)
-        self.wanted[:], self._diagonal_loading[:] = other.wanted, other._diagonal_loading
-
-    def start_from(self, unwanted: Floats, periods: float) -> None:
-        """Begin with a V that was learnt elsewhere, over so many periods."""
-        self.unwanted[:], self.periods = unwanted, periods
-
     def add_unwanted(self, frames: Floats, weights: Floats, diagonal_loading: Floats) -> None:
         """V ← FORGETTING · V + Σₜ (weightₜ · xₜxₜᴴ + MOST_LOADING · diagonal_loadingₜ · I)"""
         self._work[:] = FORGETTING
@@ -160,9 +155,16 @@ class Statistics:
         self._diagonal_loading += MOST_LOADING * diagonal_loading.sum(axis=1, keepdims=True) + TINY
         self.periods = FORGETTING * self.periods + 1
 
-    def add_wanted(self, frames: Floats, weights: Floats, forgetting: Floats) -> None:
+    def add_background(self, frames: Floats, powers: Floats, weights: ArrayLike) -> None:
+        """`add_unwanted`, with one weight for each whole frame, (4, 1). powers are their xᴴx."""
+        self._weights[:] = weights
+        self.add_unwanted(frames, self._weights, BACKGROUND_LOADING * self._weights * powers)
+        self.periods -= 1 - float(np.mean(self._weights[0]))
+
+    def add_wanted(self, frames: Floats, weights: ArrayLike, forgetting: ArrayLike) -> None:
         """P ← forgetting · P + Σₜ weightₜ · xₜxₜᴴ"""
-        hermitian.accumulate(self.wanted, forgetting, frames, weights)
+        self._weights[:], self._work[:] = weights, forgetting
+        hermitian.accumulate(self.wanted, self._work, frames, self._weights)
 
     def change_microphones(self, before: Floats, now: Floats, delay_and_sum: Floats) -> None:
         """before and now are (mics,): 1 for those in use.
@@ -193,38 +195,35 @@ class Statistics:
         self.wanted[:, later * (later + 1) // 2 + mic] = layout.to_lanes(column[:, mic:])
         self.wanted[:, row(mic) : row(mic + 1)] = layout.to_lanes(column[:, : mic + 1].conj())
 
-    def steps(self, w: Floats, delay_and_sum: Floats) -> Iterator[None]:
-        """Find `goal` and `metric`, from the current filter and the delay-and-sum filter."""
-        for part in shares_of_work(self._mics, 7):
-            self._find_goal(part, w[part], delay_and_sum[part])
-            yield
-        emphasise(*self._powers, self._work, self.goal)
-        make_metric(self.unwanted, self.wanted, self._level, self._mics, METRIC_FLOOR, self.metric)
-        yield
-
-    def _find_goal(self, part: slice, w: Floats, delay_and_sum: Floats) -> None:
-        """All that needs these groups' matrices, while they are in the processor's cache."""
-        unwanted, wanted, factor = self.unwanted[part], self.wanted[part], self.factor[part]
-        trace, level, work = self.unwanted_trace[part], self._level[part], self._work[part]
-        d, goal, mixing = self._mics, self.goal[part], self.mixing[part]
-        hermitian.trace(unwanted, d, trace)
-        hermitian.trace(wanted, d, level)
+    def find_goal(self, start: Floats, reference: Floats) -> None:
+        """goal = V⁻¹P · start, scaled so that the target comes out as it does from `reference`."""
+        d, goal, trace, level = self._mics, self.goal, self.unwanted_trace, self._level
+        hermitian.trace(self.unwanted, d, trace)
+        hermitian.trace(self.wanted, d, level)
         level += trace
-        np.multiply(trace, np.float32(LOADING + EARLY_LOADING / self.periods**3), out=work)
-        work += self._diagonal_loading[part]
-        hermitian.cholesky(unwanted, work, d, factor)
-        apply_wanted(wanted, level, delay_and_sum, w, goal)
+        early = EARLY_LOADING / max(self.periods, 1) ** 3
+        np.multiply(trace, np.float32(LOADING + early), out=self._work)
+        self._work += self._diagonal_loading
+        hermitian.cholesky(self.unwanted, self._work, d, self.factor)
+        apply_wanted(self.wanted, level, reference, start, goal)
         parts = goal.reshape(len(level), 2 * d, -1)
         parts *= trace  # keeps the solution within single precision
-        hermitian.solve(factor, goal, goal)
-        hermitian.normalise(goal, d, work)
-        apply_wanted(wanted, level, delay_and_sum, goal, mixing)
-        restore_scale(goal, mixing, delay_and_sum)
-        if len(quietest := self._quietest[part]):
-            low = slice(len(quietest))
-            load_where_astray(goal[low], delay_and_sum, trace, self._diagonal_loading[part])
-            hermitian.solve(factor, delay_and_sum[low], quietest)
-            hermitian.normalise(quietest, d, work)
-            hold_aim(quietest, delay_and_sum, goal)
-        for matrix, out in zip((wanted, unwanted), self._powers, strict=True):
-            output_power(matrix, goal, self._product[part], out[part])
+        hermitian.solve(self.factor, goal, goal)
+        hermitian.normalise(goal, d, self._work)
+        apply_wanted(self.wanted, level, reference, goal, self.mixing)
+        restore_scale(goal, self.mixing, reference)
+        make_metric(self.unwanted, self.wanted, level, d, METRIC_FLOOR, self.metric)
+
+    def keep_aim(self, delay_and_sum: Floats) -> None:
+        """Mend the goal where it rejects the direction that the talker is known to be in."""
+        goal, low = self.goal, slice(LOW_GROUPS)
+        load_where_astray(goal[low], delay_and_sum, self.unwanted_trace, self._diagonal_loading)
+        hermitian.solve(self.factor, delay_and_sum[low], self._quietest)
+        hermitian.normalise(self._quietest, self._mics, self._work)
+        hold_aim(self._quietest, delay_and_sum, goal)
+
+    def postfilter(self, unwanted_scale: float = 1.0) -> None:
+        for matrix, out in zip((self.wanted, self.unwanted), self._powers, strict=True):
+            postfilter.output_power(matrix, self.goal, self._product, out)
+        self._powers[1][:] *= unwanted_scale
+        postfilter.weigh_bins(*self._powers, self._work, self.goal)

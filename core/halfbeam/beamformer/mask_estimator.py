@@ -1,4 +1,4 @@
-"""The pilot: which bins of which frames belong to the target.
+"""The mask estimator: which bins of which frames belong to the target.
 
 Blind extraction goes to whichever talker dominates. A small network, the same for every bin,
 turns the features into weights that tie it to the aim instead. Its layers are:
@@ -99,15 +99,13 @@ def squash(logits: Floats, which: int, out: Floats) -> None:
             store(out, g, t, half * half)
 
 
-class Pilot:
+class MaskEstimator:
     def __init__(self, layers: Layers) -> None:
         self._layers = layers
         self.wanted = layout.zeros(PADDED_BINS, FRAMES, real=True)
         """g: the bin's weight in P"""
         self.unwanted = layout.zeros(PADDED_BINS, FRAMES, real=True)
         """φ, the score function: its weight in V"""
-        self.direct = layout.zeros(PADDED_BINS, FRAMES, real=True)
-        """The share of its power that is the target's direct sound."""
         self.diagonal_loading = layout.zeros(PADDED_BINS, FRAMES, real=True)
         """How much V is loaded, which keeps the filter from cancelling the target."""
         self.speech = np.zeros(FRAMES, np.float32)
@@ -144,9 +142,8 @@ class Pilot:
         band_layer(layers.steering, self._context, -np.inf, self._steering)
         bin_layer(layers.second, self._first, self._steering, 0.0, self._second)
         bin_layer(layers.weights, self._second, self._no_bias, -np.inf, self._logits)
-        for which, out in enumerate(
-            (self.wanted, self.unwanted, self.direct, self.diagonal_loading)
-        ):
+        # Output 2, the share of direct sound, only guides training.
+        for which, out in (0, self.wanted), (1, self.unwanted), (3, self.diagonal_loading):
             squash(self._logits, which, out)
         band_layer(layers.speech, self._context, -np.inf, self._speech)
         self._speech[0, :, FIRST_BAND:BANDS].mean(axis=1, out=self.speech)

@@ -1,22 +1,23 @@
-"""What the pilot looks at.
+"""What the mask estimator looks at.
 
 Every feature is a ratio or a match between 0 and 1, so none depends on the level, and all mean the
 same on any array.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from halfbeam.analysis import votes
-from halfbeam.analysis.shared import Analysis
-from halfbeam.beamformer.covariances import Statistics
-from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, GROUPS, HERTZ, PADDED_BINS, shares_of_work
+from halfbeam.analysis.period import Period
+from halfbeam.beamformer.covariances import Covariances
+from halfbeam.beamformer.steering import Steering
+from halfbeam.framing import BANDS, FIRST_BAND, FRAMES, GROUPS, HERTZ, PADDED_BINS
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.hermitian import TINY, inner
 from halfbeam.kernels.jit import Doubles, Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, load_real, maximum, power, real, sqrt, store, total
+from halfbeam.spatial.array import ArrayModel
 from halfbeam.spatial.space import SPEED_OF_SOUND
 
 # "Input" is the microphones' mean power, and "output" the filter's. A "novel" match is taken once V
@@ -90,7 +91,7 @@ def bin_features(
     memory: Floats,
     out: Floats,
 ) -> None:
-    """out: real lanes (4 * BIN_COUNT). The tuples are laid out in `Features.steps`."""
+    """out: real lanes (4 * BIN_COUNT). The tuples are laid out in `Features.update`."""
     x, white, powers, white_powers = frames
     w, delay_and_sum, beams, directivity = filters
     novel, novel_powers, rest, mixing = adapted
@@ -192,48 +193,43 @@ def band_features(own: Floats, matches: Floats, apart: Doubles, work: Floats, ou
 
 
 class Features:
-    def __init__(self, analysis: Analysis) -> None:
-        self._analysis, mics = analysis, analysis.mics
+    def __init__(self, array: ArrayModel) -> None:
+        self._array, mics = array, array.mics
         self.bins = layout.zeros(PADDED_BINS, FRAMES * BIN_COUNT, real=True)
         self.bands = np.zeros((len(BAND_FEATURES), FRAMES, GROUPS), np.float32)
         hertz = HERTZ[WIDTH // 2 :: WIDTH]
         self.bands[FREQUENCY] = np.sqrt(hertz / HERTZ[-1])
-        self.bands[APERTURE] = 1 / (1 + SPEED_OF_SOUND / (hertz * analysis.space.width))
+        self.bands[APERTURE] = 1 / (1 + SPEED_OF_SOUND / (hertz * array.space.width))
         self.memory = layout.zeros(PADDED_BINS, len(MEMORY), real=True)
         self._novel = layout.zeros(PADDED_BINS, (FRAMES + 2) * mics)
         self._novel_powers = layout.zeros(PADDED_BINS, FRAMES + 2, real=True)
         self._work = np.zeros((LEADS + 3, BANDS), np.float32)
+        self._periods = 0
 
-    def steps(
-        self,
-        statistics: Statistics,
-        filters: tuple[Floats, Floats, Floats, Floats],
-        own_match: Floats,
-        direction: Doubles,
-    ) -> Iterator[None]:
-        """filters: w, delay-and-sum, the aim's whitened beam, and that beam's directivity."""
-        analysis = self._analysis
-        d, novel = analysis.mics, self._novel
+    def reset(self) -> None:
+        self.memory[:] = self._periods = 0
+
+    def update(
+        self, period: Period, steering: Steering, covariances: Covariances, w: Floats
+    ) -> None:
+        array, novel, d = self._array, self._novel, self._array.mics
         # The frames, the aim and the learnt mixing vector, with what is unwanted whitened away.
-        for part in shares_of_work(d, 2):
-            some = novel[part]
-            some[:, : -2 * d], some[:, -2 * d : -d] = analysis.frames[part], filters[1][part]
-            some[:, -d:] = statistics.mixing[part]
-            hermitian.whiten(statistics.factor[part], some, d, some)
-            hermitian.normalise(some, d, self._novel_powers[part])
-            yield
-        mics = float(analysis.whitener.in_use.sum())
+        novel[:, : -2 * d], novel[:, -2 * d : -d] = period.frames, steering.delay_and_sum
+        novel[:, -d:] = covariances.mixing
+        hermitian.whiten(covariances.factor, novel, d, novel)
+        hermitian.normalise(novel, d, self._novel_powers)
+        mics, self._periods = float(array.in_use.sum()), self._periods + 1
         bin_features(
-            (analysis.frames, analysis.white, analysis.powers, analysis.white_powers),
-            filters,
-            (novel, self._novel_powers, statistics.unwanted_trace, statistics.mixing),
+            (period.frames, period.white, period.powers, period.white_powers),
+            (w, steering.delay_and_sum, steering.beam, steering.directivity),
+            (novel, self._novel_powers, covariances.unwanted_trace, covariances.mixing),
             mics,
-            max(MEAN_RATE, 1 / (statistics.periods + 1)),
+            max(MEAN_RATE, 1 / self._periods),
             self.memory,
             self.bins,
         )
-        apart = analysis.space.apart(analysis.scan.directions, direction)
-        band_features(own_match, analysis.scan.matches, apart, self._work, self.bands)
-        rises = analysis.votes.features[:, NEAREST_SCANNED, votes.OVER_FLOOR : votes.OVER_ECHO + 1]
+        apart = array.space.apart(array.grid, steering.direction)
+        band_features(steering.match(period), period.matches, apart, self._work, self.bands)
+        rises = period.vote_features[:, NEAREST_SCANNED, votes.OVER_FLOOR : votes.OVER_ECHO + 1]
         self.bands[OVER_FLOOR : OVER_ECHO + 1] = rises.transpose(2, 0, 1)
-        self.bands[FEWNESS], self.bands[YOUTH] = mics**-0.5, 1 / (1 + statistics.periods / 4)
+        self.bands[FEWNESS], self.bands[YOUTH] = mics**-0.5, 1 / (1 + covariances.periods / 4)

@@ -29,7 +29,7 @@ def output_power(matrix: Floats, w: Floats, work: Floats, out: Floats) -> None:
 
 
 @allocating_kernel
-def emphasise(wanted: Floats, unwanted: Floats, gains: Floats, goal: Floats) -> None:
+def weigh_bins(wanted: Floats, unwanted: Floats, gains: Floats, goal: Floats) -> None:
     """Scale the goal, given wᴴPw and wᴴVw. They and the scratch `gains` are real lanes (1)."""
     own, rest, gain = wanted.ravel(), unwanted.ravel(), gains.ravel()
     sums = np.zeros(BINS + 1)

@@ -4,11 +4,9 @@ It lowers (goal − w)ᴴ M (goal − w), summed over the bins, by preconditione
 Cutting the goal to half length instead would spoil the very nulls that make it good.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from halfbeam.framing import BINS, DFT, PADDED_BINS, TAPS, shares_of_work
+from halfbeam.framing import BINS, DFT, PADDED_BINS, TAPS
 from halfbeam.kernels import fourier, hermitian, layout
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, load, store, zero_real
@@ -65,13 +63,6 @@ def combine(a: float, x: Floats, b: float, y: Floats, out: Floats) -> None:
             store(out, g, i, a * load(x, g, i) + b * load(y, g, i))
 
 
-def factorise(matrix: Floats, loading: Floats, d: int, factor: Floats) -> Iterator[None]:
-    """`hermitian.cholesky`, in steps."""
-    for groups in shares_of_work(d, 3):
-        hermitian.cholesky(matrix[groups], loading[groups], d, factor[groups])
-        yield
-
-
 class Descent:
     """Holds the filter w, which is always on the manifold."""
 
@@ -92,17 +83,15 @@ class Descent:
         to_taps(self.w, self._signals, self._taps)
         return self._taps.T
 
-    def steps(self, goal: Floats, metric: Floats, count: int) -> Iterator[None]:
+    def approach(self, goal: Floats, metric: Floats, count: int = STEPS) -> None:
         w, residual, direction, work = self.w, self._residual, self._direction, self._work
-        yield from factorise(metric, self._loading, w.shape[1], self._factor)
+        hermitian.cholesky(metric, self._loading, w.shape[1], self._factor)
         combine(1.0, goal, -1.0, w, work)
         hermitian.multiply(metric, work, residual)
         last = np.inf
         for _ in range(count):
-            yield
             project(residual, self._signals)
             hermitian.solve(self._factor, residual, work)
-            yield
             project(work, self._signals)
             size = dot(residual, work)
             if not size > hermitian.TINY:
@@ -112,4 +101,3 @@ class Descent:
             length, last = size / dot(direction, work), size
             combine(1.0, w, length, direction, w)
             combine(1.0, residual, -length, work, residual)
-        yield

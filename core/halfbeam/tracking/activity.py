@@ -1,22 +1,24 @@
 """Voice activity detection for each direction: is a person speaking from there?
 
 It tells a talker from a fan, clatter or music, and from their own echo off a wall. A recurrent
-network reads the timbre of what a beam picks up, frame by frame:
+network reads the features of what a beam picks up, frame by frame:
 
-    summary = relu(A · timbre),   state = GRU(summary, state),   log odds = B · state
+    summary = relu(A · features),   state = GRU(summary, state),   log odds = B · state
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from halfbeam import weights
 from halfbeam.analysis import votes
+from halfbeam.analysis.period import Period
 from halfbeam.analysis.scan import Scan
 from halfbeam.framing import BANDS, FRAMES
 from halfbeam.kernels.jit import Doubles, Floats, allocating_kernel, kernel
 from halfbeam.kernels.lanes import WIDTH
-from halfbeam.tracking import voice_features as timbre
+from halfbeam.tracking import voice_features
 
 THERE, ANYWHERE = range(2)  # the outputs: speech from this direction, and from any
 
@@ -60,13 +62,13 @@ def recur(gates: Floats, recurrent: Floats, state: Floats) -> None:
 
 
 @allocating_kernel
-def detect(layers: tuple[Floats, ...], timbres: Floats, state: Floats, out: Floats) -> None:
-    """out (2,) gets each output's mean chance over timbres (4, features). layers: as `Layers`."""
+def detect(layers: tuple[Floats, ...], features: Floats, state: Floats, out: Floats) -> None:
+    """out (2,) gets each output's mean chance over features (4, count). layers: as `Layers`."""
     first, on_summary, on_state, last = layers[0], layers[1], layers[2], layers[3]
     summary, log_odds = np.empty(len(first), np.float32), np.empty(len(last), np.float32)
     gates, recurrent = np.empty(3 * len(state), np.float32), np.empty(3 * len(state), np.float32)
     for t in range(FRAMES):
-        dense(first, timbres[t], 0.0, summary)
+        dense(first, features[t], 0.0, summary)
         dense(on_summary, summary, -np.inf, gates)
         dense(on_state, state, -np.inf, recurrent)
         recur(gates, recurrent, state)
@@ -76,42 +78,42 @@ def detect(layers: tuple[Floats, ...], timbres: Floats, state: Floats, out: Floa
 
 
 class VoiceActivity:
-    def __init__(self, scan: Scan, cast: votes.Votes) -> None:
-        self._scan, self._votes = scan, cast
+    def __init__(self, scan: Scan) -> None:
+        self._scan = scan
         self._layers = Layers(**weights.load("activity"))
         self._spectra = np.zeros((2, FRAMES, BANDS, WIDTH), np.float32)
-        self._periods: list[tuple[Floats, Floats, float]] = []
+        self._periods: list[Period] = []
 
     def new_state(self) -> Floats:
         return np.zeros(self._layers.speech.shape[1] - 1, np.float32)
 
-    def listen(self, white: Floats, white_powers: Floats, gain: float) -> None:
-        """Take in a period that the scan and the votes have seen."""
-        latest = white[:BANDS].copy(), white_powers[:BANDS].copy(), gain
+    def listen(self, period: Period) -> None:
+        white, powers = period.white[:BANDS].copy(), period.white_powers[:BANDS].copy()
+        latest = replace(period, white=white, white_powers=powers)
         self._periods = [self._periods[-1] if self._periods else latest, latest]
 
-    def timbres(self, directions: list[int]) -> Floats:
-        """(directions, 4, features), for these of the scan's directions."""
-        shared, latest_gain = self._votes.features, self._periods[1][2]
-        per_microphone, flat = (
-            float(shared[0, 0, votes.FEWNESS]) ** 2,
-            self._spectra.reshape(2 * FRAMES, -1),
-        )
-        timbres = np.empty((len(directions), FRAMES, timbre.COUNT), np.float32)
-        for n, out in zip(directions, timbres, strict=True):
-            for (white, powers, gain), spectra in zip(self._periods, self._spectra, strict=True):
-                scale = per_microphone * (latest_gain / gain) ** 2
-                timbre.beam_powers(
-                    self._scan.beams, *self._scan.beam_of[n], white, powers, scale, spectra
+    def describe(self, directions: list[int]) -> Floats:
+        """The last period's features, (directions, 4, features), for these of the grid."""
+        scan, latest = self._scan, self._periods[1]
+        per_microphone = float(latest.vote_features[0, 0, votes.FEWNESS]) ** 2
+        flat = self._spectra.reshape(2 * FRAMES, -1)
+        described = np.empty((len(directions), FRAMES, voice_features.COUNT), np.float32)
+        for n, out in zip(directions, described, strict=True):
+            for period, spectra in zip(self._periods, self._spectra, strict=True):
+                scale = per_microphone * (latest.gain / period.gain) ** 2
+                voice_features.beam_powers(
+                    scan.beams, *scan.beam_of[n], period.white, period.white_powers, scale, spectra
                 )
-            timbre.describe_harmonics(flat, out)
-            timbre.describe_bands(flat, self._scan.matches[n], shared, out)
-        return timbres
+            voice_features.describe_harmonics(flat, out)
+            voice_features.describe_bands(flat, latest.matches[n], latest.vote_features, out)
+        return described
 
     def judge(self, points: list[Doubles], states: list[Floats]) -> Floats:
         """The chances of speech in the last period, (points, 2). The states are carried on."""
         chances = np.zeros((len(points), 2), np.float32)
         if directions := [self._scan.nearest(point) for point in points]:
-            for timbres, state, out in zip(self.timbres(directions), states, chances, strict=True):
-                detect(tuple(self._layers), timbres, state, out)
+            for features, state, out in zip(
+                self.describe(directions), states, chances, strict=True
+            ):
+                detect(tuple(self._layers), features, state, out)
         return chances

@@ -14,61 +14,66 @@ from halfbeam.kernels.jit import Doubles, Floats
 from halfbeam.spatial.space import Space, distance_between, length_of, to_angles, turned
 from halfbeam.state import Talker
 
-LEAST_ERROR, VOTE_ERROR = 0.02, 0.15  # of a sighting: in any case, and from a single sure vote
+LEAST_ERROR, VOTE_ERROR = 0.02, 0.15  # of a detection: in any case, and from a single sure vote
 ACCELERATION = 0.025
 COASTING = 0.8  # share of a walker's speed that is kept through a period of silence
 MOST_DOUBT = 0.1  # about a silent talker's place; someone farther off is someone else
-REACH = 0.3  # from where a talker is expected, within which a sighting may be theirs
+REACH = 0.3  # from where a talker is expected, within which a detection may be theirs
 SLOWEST_WALK, LEAST_WALK = 0.025, 0.13  # speed, and distance from where they stood
 TREND_RATE, SLOWEST_TREND = 0.08, 0.011
 HOME_RATE = 0.1  # of the running mean of their place
 CLEAR = 0.5  # chance of speech at which a talker counts as heard
-# The belief that a source is a voice gains each period's log odds of speech, less DOUBT.
+# The log odds that a source is a voice gain each period's log odds of speech, less DOUBT.
 DOUBT, MOST_LOSS, MOST_GAIN = 0.5, 1.5, 3.5
-BELIEF_FORGETTING, LEAST_BELIEF, MOST_BELIEF = 0.97, -7.0, 15.0
-PLAIN_EVIDENCE = 2.0  # of a sighting, from which sound that is not speech counts fully against it
+ODDS_FORGETTING, LEAST_ODDS, MOST_ODDS = 0.97, -7.0, 15.0
+PLAIN_EVIDENCE = 2.0  # of a detection, from which sound that is not speech counts fully against it
 SCATTER_SHARE, PLAINNESS_FORGETTING = 0.25, 0.7  # of a voice's evidence, which falls beside it
 MOST_UNOWNED = 2  # periods with hardly a vote beside such a voice, after which speech is theirs
 HANGOVER = 3  # periods for which they then count as speaking
 NEW_TURN = 8  # periods of silence after which speech is a new beginning
 WALKS_ON = 14  # periods of silence for which a walk is taken to go on
 LEVEL_RATE = 0.1
-SWEEP_PERIODS = 16
+LATE_TURN = 10  # periods by which a turn of the array may be reported late
 
 
 class Track:
-    def __init__(self, space: Space, sighting: Peak, memory: Floats) -> None:
+    def __init__(self, space: Space, detection: Peak, memory: Floats) -> None:
         self._space, self.memory = space, memory
         """The voice activity network's state."""
         self.id = 0
         """Given once it is sure to be a voice."""
-        self.point = self.home = self.origin = sighting.point
+        self.point = self.home = self.origin = detection.point
         """Where they are, have lately been, and were at first, within the array's line or plane."""
         self.velocity = np.zeros(3)
         self._side: Doubles | None = None
-        self._covariance = (_variance(sighting.evidence), 0.0, ACCELERATION**2)
+        self._covariance = (_variance(detection.evidence), 0.0, ACCELERATION**2)
         self.is_moving = False
         self.trend = np.zeros(3)
         """The running mean of the velocity, which shows a walk too slow for `is_moving`."""
         self.is_crossing = False
-        """Whether they are so near another that no sighting says where either is."""
-        self.belief = self.chance = self.evidence = 0.0
-        """That this is a voice, that it spoke in the last period, and that period's sighting."""
+        """Whether they are so near another that no detection says where either is."""
+        self.voice_odds = self.chance = self.evidence = 0.0
+        """The log odds of a voice, and the last period's chance of speech and weight of votes."""
+        self.total_evidence = self.strength = 0.0
+        """The votes for them as a voice so far, and the running mean of those as any sound."""
         self.plainness = 0.0
         """The recent peak of their evidence as a voice."""
-        self._unowned = self._sightings = 0
+        self._unowned = self._detections = 0
         self.heard_periods, self.unheard = 0, NEW_TURN + 1
         self.unseen = 1
-        """Periods since the last sighting, however faint."""
+        """Periods since the last detection, however faint."""
         self.began_at = 0
-        self.power = sighting.power
+        self.power = detection.power
         self.heard_beside: Counter[int] = Counter()
         """For each other talker's id, the periods in which both were heard."""
-        self._sweep: deque[float] = deque(maxlen=SWEEP_PERIODS)
+        self._azimuths: deque[float] = deque(maxlen=LATE_TURN)
+        self._other_point: Doubles | None = None
+        """Where they are if what was taken for the array's turn was a walk of their own."""
 
     def predict(self, is_masked: bool) -> None:
         """A walker who is masked by someone near is taken to walk on."""
         place, both, speed = self._covariance
+        self._azimuths.append(to_angles(self.direction)[0] if self.id else math.nan)
         if self.unseen and is_masked:
             self.velocity = self.trend
         elif self.unseen or self.unheard:
@@ -81,6 +86,7 @@ class Track:
         self._covariance = (shrink * place, shrink * both, shrink * speed)
         self.chance = self.evidence = 0.0
         self.plainness *= PLAINNESS_FORGETTING
+        self.strength *= 1 - LEVEL_RATE
         self.unseen, self.unheard = self.unseen + 1, self.unheard + 1
 
     def _keep_to_the_rim(self) -> None:
@@ -90,36 +96,38 @@ class Track:
             along = self.trend - float(self.trend @ self.point) * self.point
             self.trend = along * min(length_of(self.trend) / (length_of(along) + 1e-9), 2)
 
-    def misfit(self, sighting: Peak) -> float:
-        """The distance to a sighting over the reach: under 1 if it may be theirs."""
+    def misfit(self, detection: Peak) -> float:
+        """The distance to a detection over the reach: under 1 if it may be theirs."""
         walked = distance_between(self.point, self.home) * self.is_moving
-        # The faint sightings of someone under a fan scatter widely, and must still add up.
-        is_candidate = not self.id and self.belief > 0
-        scatter = min(math.sqrt(_variance(sighting.evidence)), REACH) * is_candidate
+        # The faint detections of someone under a fan scatter widely, and must still add up.
+        is_candidate = not self.id and self.voice_odds > 0
+        scatter = min(math.sqrt(_variance(detection.evidence)), REACH) * is_candidate
         reach = REACH + max(min(walked / 2, REACH / 2), scatter)
-        return distance_between(sighting.point, self.point) / reach
+        return distance_between(detection.point, self.point) / reach
 
-    def update(self, sighting: Peak | None, chance: float, rival: float, now: int) -> None:
+    def update(self, detection: Peak | None, chance: float, rival: float, now: int) -> None:
         """Take in a period: where sound came from, if anywhere, and its chance of being speech.
 
         rival is the recent evidence of the plainest voice nearby, whom a beam picks up as well.
         """
-        self.chance, self.evidence = chance, sighting.evidence if sighting else 0.0
+        self.chance, self.evidence = chance, detection.evidence if detection else 0.0
         gain = math.log((chance + 1e-3) / (1.001 - chance)) - DOUBT
         if gain < 0:
             gain = max(gain, -MOST_LOSS) * min(self.evidence / PLAIN_EVIDENCE, 1)
         else:
             own = min(max((self.evidence / (rival + 1e-9) - SCATTER_SHARE) / SCATTER_SHARE, 0), 1)
             gain = min(gain, MOST_GAIN) * own
+        self.total_evidence += chance * self.evidence
+        self.strength += LEVEL_RATE * self.evidence
         self.plainness = max(self.plainness, chance * self.evidence)
         self._unowned = 0 if self.evidence >= SCATTER_SHARE * rival / 4 else self._unowned + 1
         if self._unowned > MOST_UNOWNED:
             self.chance = chance = 0.0
-        self.belief = min(max(BELIEF_FORGETTING * self.belief + gain, LEAST_BELIEF), MOST_BELIEF)
-        if sighting and not self.is_crossing:  # A knock beside a talker hardly moves them.
-            self._see(sighting.point, self.evidence * (chance + 0.01 if self.id else 1))
+        self.voice_odds = min(max(ODDS_FORGETTING * self.voice_odds + gain, LEAST_ODDS), MOST_ODDS)
+        if detection and not self.is_crossing:  # A knock beside a talker hardly moves them.
+            self._see(detection.point, self.evidence * (chance + 0.01 if self.id else 1))
         if chance > CLEAR:
-            self._hear(sighting.power if sighting else self.power, now)
+            self._hear(detection.power if detection else self.power, now)
 
     def _see(self, point: Doubles, evidence: float) -> None:
         place, both, speed = self._covariance
@@ -131,8 +139,8 @@ class Track:
             both - place * both / total,
             speed - both * both / total,
         )
-        self.unseen, self._sightings = 0, self._sightings + 1
-        rate = max(TREND_RATE, 1 / (self._sightings + 3))
+        self.unseen, self._detections = 0, self._detections + 1
+        rate = max(TREND_RATE, 1 / (self._detections + 3))
         self.trend = self.trend + rate * (self.velocity - self.trend)
 
     def _hear(self, power: float, now: int) -> None:
@@ -151,38 +159,55 @@ class Track:
         if self.heard_periods <= 1 / HOME_RATE:
             self.origin = self.home
 
-    def note_sweep(self) -> None:
-        """Call it once a period, to remember how the direction has lately swung round."""
-        self._sweep.append(to_angles(self.direction)[0] if self.is_moving else math.nan)
-
     def turn(self, degrees: float) -> float:
         """Rotate about the z axis, and return by how much.
 
-        If the turn is reported late, what has been followed by ear already is not added again.
+        A turn that is reported late has been followed by ear already. If most of it has just been
+        heard, only the rest is added.
         """
-        if (start := next((a for a in self._sweep if not math.isnan(a)), None)) is not None:
-            swept = (to_angles(self.direction)[0] - start + 180) % 360 - 180
-            swept += math.copysign(math.degrees(LEAST_WALK), swept)
-            degrees -= min(max(swept, min(degrees, 0)), max(degrees, 0))
+        whole, now = turned(self.direction, degrees), to_angles(self.direction)[0]
+        swept = (now - next(iter(self._azimuths), now) + 180) % 360 - 180
+        if is_late := 0.5 < swept / degrees < 1.5:
+            degrees -= min(swept / degrees, 1) * degrees
         direction = turned(self.direction, degrees)
         self._side = self._space.side_of(direction)
         self.stand_at(self._space.heard(direction))
+        self._other_point = self._space.heard(whole) if is_late else None
         return degrees
+
+    def settle_turn(self, detection: Peak) -> None:
+        """The first plain sound from either place says whether the turn was reported late."""
+        if self._other_point is not None and detection.evidence > PLAIN_EVIDENCE:
+            if self.misfit(detection) < 1:
+                self._other_point = None
+            elif distance_between(detection.point, self._other_point) < REACH:
+                self.stand_at(self._other_point)
+                self._other_point = None
 
     def stand_at(self, point: Doubles) -> None:
         self.point = self.home = point
         self.velocity = self.trend = np.zeros(3)
         self.is_moving = False
-        self._sweep.clear()
+        self._azimuths.clear()
 
     @property
     def place(self) -> Doubles:
-        """The best guess of the point: the mean one, unless they have left it."""
-        return self.point if distance_between(self.point, self.home) > LEAST_WALK else self.home
+        """The best guess of the point: the mean one, and less so the farther they are from it."""
+        away = self.point - self.home
+        return self.home + min(length_of(away) / LEAST_WALK, 1) * away
 
     @property
     def direction(self) -> Doubles:
         return self._space.settle(self.place, self._side)
+
+    @property
+    def heading(self) -> Doubles:
+        """The direction to point a filter in. It is used for the period to come."""
+        return (
+            self._space.settle(self.point + self.velocity / 2, self._side)
+            if self.is_moving
+            else self.direction
+        )
 
     @property
     def is_walking(self) -> bool:

@@ -7,7 +7,7 @@ from halfbeam import weights
 from halfbeam.beamformer.mask_estimator import Layers
 from halfbeam.beamformer.mask_features import BAND_FEATURES, BIN_FEATURES
 from halfbeam.framing import GROUPS, PADDED_BINS
-from reference import analysis, pilot
+from reference import analysis, masks
 from reference.update import Update
 from tests.support.lanes import assert_near, spectra
 
@@ -15,7 +15,7 @@ torch = pytest.importorskip("torch", reason="PyTorch is only for training")
 
 
 def filter_from(layers, bins, bands, memory, x, delay_and_sum):
-    (wanted, unwanted, _, loading), _, _ = pilot.network(layers, bins, bands, memory)
+    (wanted, unwanted, _, loading), _, _ = masks.network(layers, bins, bands, memory)
     update = Update(delay_and_sum)
     update.add_unwanted(x, unwanted, loading)
     update.add_wanted(x, wanted, wanted[0])
@@ -23,7 +23,7 @@ def filter_from(layers, bins, bands, memory, x, delay_and_sum):
     return update.w
 
 
-def test_the_filter_is_the_same_and_its_gradient_reaches_the_pilot(rng):
+def test_the_filter_is_the_same_and_its_gradient_reaches_the_masks(rng):
     layers = [layer.astype(float) for layer in Layers(**weights.load("pilot"))]
     inputs = (
         rng.random((12, PADDED_BINS, len(BIN_FEATURES))),

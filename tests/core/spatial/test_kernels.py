@@ -8,7 +8,7 @@ from halfbeam.framing import BANDS, GROUPS, PADDED_BINS
 from halfbeam.kernels import layout
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.spatial import beams
-from halfbeam.spatial.space import Space
+from halfbeam.spatial.array import ArrayModel
 from reference import analysis
 from tests.support.lanes import MICS, assert_near, pack, spectra, unpack
 
@@ -49,13 +49,13 @@ def test_whiten(rng, mics):
 
 @pytest.mark.parametrize("extents", [(1, 0, 0), (0, 1, 1), (1, 1, 1)])
 def test_the_scan_matches_every_direction_with_half_the_beams(rng, extents):
-    space = Space(rng.uniform(-0.1, 0.1, (5, 3)) * extents)
-    scan, frames = Scan(space, beams.Whitener(space.positions)), spectra(rng, 4, 5)
+    array = ArrayModel(rng.uniform(-0.1, 0.1, (5, 3)) * extents)
+    space, scan, frames = array.space, Scan(array), spectra(rng, 4, 5)
     weights = rng.random((4, PADDED_BINS))
     scan.update(pack(frames), layout.to_lanes(weights.T))
-    steering = analysis.steer(space.delays(scan.directions, None))
+    steering = analysis.steer(space.delays(array.grid, None))
     aims, _ = analysis.normalise(
         analysis.times(analysis.diffuse_whitener(space.positions), steering)
     )
     assert_near(scan.matches, analysis.match_bands(aims, frames, weights)[..., :BANDS])
-    assert scan.beams.shape == (BANDS, 5 * -(-len(scan.directions) // 2), 2 * WIDTH)
+    assert scan.beams.shape == (BANDS, 5 * -(-len(array.grid) // 2), 2 * WIDTH)

@@ -1,12 +1,13 @@
-"""The kernels that audio passes through, against the twin."""
+"""The kernels that audio passes through, against NumPy."""
 
 import numpy as np
 import pytest
 
 from halfbeam.beamformer.fir import Fir, TickSpectra
-from halfbeam.filter.feed import Feed
 from halfbeam.framing import TAPS, TICK
+from halfbeam.frontend.grouping import add_up
 from halfbeam.render import ducking
+from halfbeam.render.filtering import Span
 from reference import audio
 from tests.support.lanes import MICS, assert_near
 
@@ -32,10 +33,10 @@ def test_duck(rng, mics):
     samples = rng.standard_normal((3 * part, mics), np.float32)
     levels, speaking = [0.1, 0.1, 5], [True, False, True]
     voice = (np.repeat(levels, part) * rng.standard_normal(3 * part)).astype(np.float32)
-    out, state, feed = voice.copy(), np.zeros(3), Feed(mics)
+    out, state, span = voice.copy(), np.zeros(3), Span(mics)
     for start in range(0, len(out), 120):
-        feed.update(samples, start, start + 120, np.ones(mics, np.float32))
-        ducking.duck(feed.envelope, start, speaking[start // part], state, out[start:][:120])
+        span.update(samples, start, start + 120, np.ones(mics, np.float32))
+        ducking.duck(span.envelope, start, speaking[start // part], state, out[start:][:120])
     assert_near(out, audio.duck(voice, samples, np.repeat(speaking, part)))
 
     kept, leak, blast = (out / voice).reshape(3, part)[:, -1]
@@ -49,3 +50,11 @@ def test_the_median_leaves_out_microphones_that_are_not_in_use(rng, mics):
     powers = np.sort((samples**2).mean(axis=0)[in_use > 0])
     found = ducking.median_power(samples, in_use, np.zeros(mics, np.float32))
     assert found == pytest.approx(powers[len(powers) // 2], rel=1e-5)
+
+
+def test_add_up(rng, mics):
+    samples, weights = rng.standard_normal((TICK, mics), np.float32), rng.random(mics, np.float32)
+    group_of = rng.permutation(mics) // 2
+    out = np.ones((TICK, group_of.max() + 1), np.float32)
+    add_up(samples, group_of, weights, out)
+    assert_near(out, audio.add_up(samples, group_of, weights))

@@ -1,4 +1,4 @@
-"""The kernels that find talkers, against the twin."""
+"""The kernels that find talkers, against NumPy."""
 
 import numpy as np
 import pytest
@@ -9,11 +9,10 @@ from halfbeam.analysis import peaks, salience, votes
 from halfbeam.framing import BANDS, GROUPS, PADDED_BINS
 from halfbeam.kernels import layout
 from halfbeam.spatial.space import Space
-from halfbeam.tracking import activity
-from halfbeam.tracking import voice_features as timbre
+from halfbeam.tracking import activity, voice_features
 from reference import activity as twin_activity
 from reference import votes as twin
-from reference.timbre import describe
+from reference.voice_features import describe
 from tests.support.lanes import assert_near, pack, spectra
 
 SPACES = {
@@ -79,7 +78,7 @@ def test_weigh_bins(rng):
 def test_beam_powers(rng, sign):
     beams, white, powers = spectra(rng, 3, 5), spectra(rng, 4, 5), rng.random((4, PADDED_BINS))
     out = np.zeros((4, GROUPS, 16), np.float32)
-    timbre.beam_powers(
+    voice_features.beam_powers(
         pack(beams if sign > 0 else beams.conj()),
         1,
         sign,
@@ -91,28 +90,30 @@ def test_beam_powers(rng, sign):
     assert_near(out.reshape(4, -1), 2 * abs(np.vecdot(beams[1], white)) ** 4 * powers)
 
 
-def test_timbre(rng):
+def test_voice_features(rng):
     heard, matches = (
-        rng.lognormal(0, 3, (8, timbre.BINS)).astype("f4"),
+        rng.lognormal(0, 3, (8, voice_features.BINS)).astype("f4"),
         rng.random((4, BANDS), "f4"),
     )
     shared = rng.random((1, BANDS, len(votes.FEATURES)), np.float32).repeat(4, axis=0)
-    found = np.full((4, timbre.COUNT), np.nan, np.float32)
-    timbre.describe_harmonics(heard, found)
-    timbre.describe_bands(heard, matches, shared, found)
-    array = np.array([shared[0, 0, votes.FEWNESS], shared[0, timbre.SOME_BAND, votes.APERTURE]])
+    found = np.full((4, voice_features.COUNT), np.nan, np.float32)
+    voice_features.describe_harmonics(heard, found)
+    voice_features.describe_bands(heard, matches, shared, found)
+    array = np.array(
+        [shared[0, 0, votes.FEWNESS], shared[0, voice_features.SOME_BAND, votes.APERTURE]]
+    )
     of_votes = shared.transpose(2, 0, 1)[[votes.MATCH, votes.OVER_FLOOR]]
     assert_near(found, describe(heard[None], matches[None], of_votes, array)[0])
 
 
 def test_voice_activity(rng):
-    timbres, layers = (
-        rng.random((8, timbre.COUNT), np.float32),
+    described, layers = (
+        rng.random((8, voice_features.COUNT), np.float32),
         activity.Layers(**weights.load("activity")),
     )
-    chances = expit(twin_activity.network(layers, timbres[:, None])[:, 0])
+    chances = expit(twin_activity.network(layers, described[:, None])[:, 0])
     state = np.zeros(layers.speech.shape[1] - 1, np.float32)
     for frames in slice(4), slice(4, 8):  # The second period shows what is remembered.
         found = np.zeros(2, np.float32)
-        activity.detect(tuple(layers), timbres[frames], state, found)
+        activity.detect(tuple(layers), described[frames], state, found)
         assert_near(found, chances[frames].mean(axis=0), 1e-3)

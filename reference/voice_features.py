@@ -1,4 +1,4 @@
-"""Twin of `halfbeam.tracking.voice_features`."""
+"""NumPy version of `halfbeam.tracking.voice_features`."""
 
 import numpy as np
 

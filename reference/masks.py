@@ -1,4 +1,4 @@
-"""Twin of `halfbeam.beamformer.mask_features` and `halfbeam.beamformer.mask_estimator`."""
+"""NumPy version of `halfbeam.beamformer.mask_features` and `halfbeam.beamformer.mask_estimator`."""
 
 import numpy as np
 from array_api_compat import array_namespace

@@ -1,11 +1,11 @@
-"""The kernels of the statistics and of the half-length step, against the twin."""
+"""The kernels of the statistics and of the half-length step, against NumPy."""
 
 import numpy as np
 import pytest
 
 from halfbeam import manifold
 from halfbeam.beamformer import step as descent
-from halfbeam.beamformer.covariances import Statistics
+from halfbeam.beamformer.covariances import Covariances
 from halfbeam.framing import BINS, PADDED_BINS, TAPS
 from halfbeam.kernels import layout
 from reference import analysis, update
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.parametrize("mics", MICS)
 
 def test_goal_and_metric(rng, mics):
     delay_and_sum = analysis.steer(rng.uniform(0, 1e-3, (1, mics))) / mics
-    statistics, twin = Statistics(mics), update.Update(delay_and_sum[0])
+    statistics, twin = Covariances(mics), update.Update(delay_and_sum[0])
     twin.wanted = covariances(rng, mics)
     statistics.wanted[:] = pack_matrices(twin.wanted)
     for _ in range(mics):
@@ -26,7 +26,9 @@ def test_goal_and_metric(rng, mics):
         statistics.add_unwanted(
             pack(x), layout.to_lanes(weights.T), layout.to_lanes(diagonal_loading.T)
         )
-    list(statistics.steps(pack([twin.w]), pack(delay_and_sum)))
+    statistics.find_goal(pack([twin.w]), pack(delay_and_sum))
+    statistics.keep_aim(pack(delay_and_sum))
+    statistics.postfilter()
     twin.factorise()
     assert_near(unpack(statistics.goal, 1)[0, :BINS], twin.goal(delay_and_sum[0])[:BINS])
     assert_near(unpack(statistics.mixing, 1)[0, :BINS], twin.mixing[:BINS])
@@ -49,11 +51,11 @@ def test_dot_and_combine(rng, mics):
     assert descent.dot(pack([a]), out) == pytest.approx(update.dot(a, 2 * a - 0.5 * b), rel=1e-4)
 
 
-def test_the_step_nears_the_goal_as_the_twin_s_does(rng, mics):
+def test_the_step_nears_the_goal_as_numpy_s_does(rng, mics):
     start, goal = spectra(rng, 2, mics)
     metric, found = covariances(rng, mics) / mics, descent.Descent(mics)
     found.start_from(pack([start]))
-    list(found.steps(pack([goal]), pack_matrices(metric), 3))
+    found.approach(pack([goal]), pack_matrices(metric), 3)
     w = unpack(found.w, 1)[0]
     assert_near(
         w, update.descend(update.project(start), goal, metric, update.precondition(metric), 3)

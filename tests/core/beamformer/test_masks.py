@@ -1,4 +1,4 @@
-"""The kernels of the features and of the network, against the twin."""
+"""The kernels of the features and of the network, against NumPy."""
 
 from types import SimpleNamespace
 
@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from halfbeam.beamformer import mask_features as features
-from halfbeam.beamformer.mask_estimator import Layers, Pilot
+from halfbeam.beamformer.mask_estimator import Layers, MaskEstimator
 from halfbeam.framing import BANDS, GROUPS, PADDED_BINS
 from halfbeam.kernels import layout
 from halfbeam.weights import load
-from reference import analysis, pilot
+from reference import analysis, masks
 from tests.support.lanes import MICS, assert_near, covariances, pack, spectra, unpack
 
 
@@ -26,7 +26,7 @@ def test_bin_features(rng, mics):
         rng.random(PADDED_BINS),
     )
     update = SimpleNamespace(w=w, mixing=mixing, whitener=whitener, unwanted_trace=trace, periods=3)
-    twin, found = pilot.BinFeatures(), features_for(mics)
+    twin, found = masks.BinFeatures(), features_for(mics)
 
     def units_and_powers(vectors):
         units, powers = analysis.normalise(vectors)
@@ -54,21 +54,24 @@ def test_band_features(rng, farthest):
     matches, apart = rng.random((20, 4, BANDS), np.float32), rng.uniform(0, farthest, 19)
     out = np.zeros((features.OVER_FLOOR, 4, GROUPS), np.float32)
     features.band_features(matches[0], matches[1:], apart, np.zeros((9, BANDS), np.float32), out)
-    expected = pilot.band_features((matches[0], matches[1:], apart), (0, 0), 0.1, 4, 0)
+    expected = masks.band_features((matches[0], matches[1:], apart), (0, 0), 0.1, 4, 0)
     assert_near(out.transpose(1, 2, 0), expected[..., : len(out)])
 
 
 def test_network(rng):
     layers, given = Layers(**load("pilot")), features_for(2)
-    found = Pilot(layers)
+    found = MaskEstimator(layers)
     memory = found.memory.T.copy()
     for _ in range(2):
         bins = rng.random((4, PADDED_BINS, features.BIN_COUNT))
         given.bins[:], given.bands[:] = pack(bins), rng.random(given.bands.shape)
         found.update(given)
-        weights, speech, memory = pilot.network(
+        weights, speech, memory = masks.network(
             layers, bins, given.bands.transpose(1, 2, 0), memory
         )
-        outputs = found.wanted, found.unwanted, found.direct, found.diagonal_loading
-        assert_near(np.array([unpack(output, 4)[..., 0] for output in outputs]), weights)
+        outputs = found.wanted, found.unwanted, found.diagonal_loading
+        assert_near(
+            np.array([unpack(output, 4)[..., 0] for output in outputs]),
+            np.array(weights)[[0, 1, 3]],
+        )
         assert_near(found.speech, speech)

@@ -1,0 +1,143 @@
+"""The paper's filter, which needs no geometry. A source model gives its weights.
+
+The bins of one voice rise and fall together. With r the power of a frame of the output over its
+mean, the score function is φ = 1 / (1 + (r / QUIET)²). V takes each frame with the weight φ and P
+takes the rest, so V + P is the paper's C.
+"""
+
+import numpy as np
+
+from halfbeam.analysis.period import Period
+from halfbeam.beamformer.base import Beamformer
+from halfbeam.beamformer.covariances import FORGETTING, Covariances
+from halfbeam.framing import BANDS, FRAMES, LOOK_AHEAD, PADDED_BINS
+from halfbeam.kernels import hermitian, layout
+from halfbeam.kernels.hermitian import TINY, inner
+from halfbeam.kernels.jit import Doubles, Floats, kernel
+from halfbeam.kernels.lanes import WIDTH, load, maximum, power, real, sqrt, store, total
+from halfbeam.limits import OUTPUT_RATE
+from halfbeam.spatial import beams
+from halfbeam.spatial.array import ArrayModel
+
+QUIET = 0.03  # of a frame's mean power
+LOADING = 4.0  # times that of a frame known to be background, since these may hold the talker
+# The iteration starts from this share of the last filter, and the rest from one microphone. Left
+# to itself, it would fit the few frames that it has heard, and lose the voice in many bins.
+MOMENTUM = 0.65
+BACKGROUND_WEIGHT = 4.0  # against the voice, in the Wiener gains
+REJECTED = 0.2  # share of a microphone's power, under which speech has not come through
+KEPT = 0.3  # share of what was learnt that outlasts such a period
+MOST_EQUALISING = 3.0  # ratio of amplitudes
+
+
+@kernel
+def frame_powers(w: Floats, frames: Floats, out: Doubles) -> None:
+    """out (2, 4) gets Σ |wᴴxₜ|² and Σ xₜᴴxₜ, over the bins up to 6 kHz."""
+    d = w.shape[1]
+    for t in range(FRAMES):
+        out[0, t] = out[1, t] = TINY
+        for g in range(BANDS):
+            out[0, t] += total(power(inner(w, 0, frames, t * d, d, g)))
+            out[1, t] += total(real(inner(frames, t * d, frames, t * d, d, g)))
+
+
+@kernel
+def equalise(mixing: Floats, microphone: int, mics: float, goal: Floats) -> None:
+    """Give the voice its mean power over all microphones: the room puts notches in any one's."""
+    d = goal.shape[1]
+    for g in range(len(goal)):
+        own = power(load(mixing, g, microphone))
+        mean = real(inner(mixing, 0, mixing, 0, d, g)) / mics
+        gain = sqrt((mean + TINY**2) / (maximum(own, mean / MOST_EQUALISING**2) + TINY**2))
+        for i in range(d):
+            store(goal, g, i, gain * load(goal, g, i))
+
+
+class BlindBeamformer(Beamformer):
+    """Keeps the dominant voice."""
+
+    def __init__(self, array: ArrayModel) -> None:
+        super().__init__(array)
+        self._microphone = layout.zeros(PADDED_BINS, array.mics)
+        self._powers = np.zeros((2, FRAMES))
+        self.restart()
+
+    @property
+    def reference(self) -> Floats:
+        return self._microphone
+
+    def restart(self) -> None:
+        array = self._array
+        one = (np.arange(array.mics) == array.microphone).astype(np.float32)
+        beams.steer(np.full((1, array.mics), -LOOK_AHEAD / OUTPUT_RATE), one, self._microphone)
+        self._frames = self._quiet_frames = self._total_power = 0.0
+        super().restart()
+
+    def change_microphones(self, were_in_use: Floats) -> None:
+        self.restart()
+
+    def learn(
+        self, period: Period | None, is_background: bool = False, has_speech: bool = False
+    ) -> None:
+        """The period may be known to hold nothing that is wanted, or to hold speech."""
+        if not self._array.is_related:  # No filter can help, so one microphone is passed through.
+            if self.periods:
+                self.restart()
+        elif period:
+            frame_powers(self.descent.w, period.frames, self._powers)
+            output, heard = self._powers
+            if has_speech and output.sum() * self._array.in_use.sum() < REJECTED * heard.sum():
+                self._forget(KEPT)  # It has settled on another sound.
+            self._frames = FORGETTING * self._frames + FRAMES
+            self._total_power = FORGETTING * self._total_power + output.sum()
+            r = output * self._frames / self._total_power * period.audible * (not is_background)
+            score = 1 / (1 + (r[:, None] / QUIET) ** 2)
+            self._quiet_frames = FORGETTING * self._quiet_frames + float(score.sum())
+            self.covariances.add_background(period.frames, LOADING * period.powers, score)
+            self.covariances.periods = self._frames / FRAMES
+            self.covariances.add_wanted(period.frames, 1 - score, FORGETTING)
+            self._count_period()
+            self._is_due &= self.periods > 1
+
+    def _forget(self, share: float) -> None:
+        self.covariances.forget(share)
+        self._frames, self._quiet_frames = share * self._frames, share * self._quiet_frames
+        self._total_power, self.periods = share * self._total_power, 1
+
+    @property
+    def _background_scale(self) -> float:
+        """What V would be multiplied by, had it heard the background in every frame."""
+        return BACKGROUND_WEIGHT * self._frames / self._quiet_frames
+
+    def _step(self) -> None:
+        array, covariances = self._array, self.covariances
+        start = MOMENTUM * self.descent.w + (1 - MOMENTUM) * self.reference
+        covariances.find_goal(start, self.reference)
+        equalise(covariances.mixing, array.microphone, float(array.in_use.sum()), covariances.goal)
+        covariances.postfilter(self._background_scale)
+        self.descent.approach(covariances.goal, covariances.metric)
+
+
+class SafeBeamformer(BlindBeamformer):
+    """Keeps every voice: the multichannel Wiener filter of the same covariances.
+
+    w = (V + Φ)⁻¹Φe, where e picks one microphone. Unlike V⁻¹P, it lets through alike all that
+    stands out of the background. Φ = P + λΓ also holds a talker who has yet to speak: as loud as
+    the background, and from anywhere, which gives them the coherence Γ of diffuse sound.
+    """
+
+    def __init__(self, array: ArrayModel) -> None:
+        super().__init__(array)
+        self._wiener = Covariances(array.mics)
+        self._level = layout.zeros(PADDED_BINS, 1, real=True)
+
+    def _step(self) -> None:
+        array, learnt, wiener = self._array, self.covariances, self._wiener
+        np.multiply(learnt.unwanted, self._background_scale, out=wiener.unwanted)
+        wiener.wanted[:], wiener.periods = learnt.wanted, 1.0
+        if array.fits_geometry:
+            hermitian.trace(wiener.unwanted, array.mics, self._level)
+            wiener.wanted[..., :WIDTH] += array.whitener.coherence * (self._level / array.mics)
+        wiener.unwanted += wiener.wanted
+        wiener.find_goal(self.reference, self.reference)
+        self.descent.approach(wiener.goal, wiener.metric)

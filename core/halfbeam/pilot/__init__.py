@@ -1,1 +1,0 @@
-"""The network that says which bins of which frames belong to a target."""
