@@ -13,6 +13,9 @@ export function setAttributes(element, attributes) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
 }
 
+/** A wake word's name as it is said. */
+export const spoken = (word) => word.replaceAll("_", " ");
+
 /** Leaves equal text alone, so that a screen reader does not repeat it. */
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;

@@ -3,6 +3,7 @@
 import { byId } from "./dom.js";
 import { directionOf } from "./map/directions.js";
 import { SoundMap } from "./map/sound-map.js";
+import { isBlind, showAbilities } from "./panels/abilities.js";
 import { tick } from "./panels/guide.js";
 import { showFailure, showStatus } from "./panels/header.js";
 import { MicrophonesPanel } from "./panels/microphones.js";
@@ -19,12 +20,12 @@ import { Refusal } from "./service/api.js";
 import { Changes } from "./service/changes.js";
 import { Events } from "./service/events.js";
 import { Monitor } from "./service/monitor.js";
-import { Steering } from "./steering.js";
+import { MAIN, Steering } from "./steering.js";
 import { Stored } from "./stored.js";
 import { setUpTheme } from "./theme.js";
 
 const page = byId("console");
-let isAnAimEmpty = false;
+let latest = null; // status
 
 const changes = new Changes({
   failed(error) {
@@ -38,6 +39,7 @@ const transport = new Transport();
 const microphones = new MicrophonesPanel();
 const mute = new MutePanel(changes);
 const tokenDialog = new TokenDialog(() => monitor.refresh());
+byId("listening-only").addEventListener("click", () => tokenDialog.offer());
 const soundMap = new SoundMap(point);
 const timeline = new Timeline((talker) => point(directionOf(talker), { talker }));
 
@@ -71,10 +73,12 @@ const monitor = new Monitor({
 
 function show(status) {
   const hasArray = status.channels.length > 0;
+  latest = status;
   page.hidden = !hasArray;
   byId("no-source").hidden = hasArray;
   if (page.classList.contains("stale")) transport.reconnect();
   page.classList.remove("stale");
+  showAbilities(status);
   showStatus(status);
   showWarnings(status.warnings);
   if (!changes.arePending) mute.show(status);
@@ -84,8 +88,8 @@ function show(status) {
   if (status.state === "ended") events.endReason = "source_ended";
   else events.keepOpen();
   microphones.show(status);
-  soundMap.showTalkers(status.talkers);
-  isAnAimEmpty = status.warnings.some(({ code }) => code === "nobody_at_aim");
+  soundMap.showTalkers(status.talkers, status.wake);
+  modesPanel.showWaking(status);
   if (!changes.arePending) steering.follow(status);
   timeline.show(status, (talker) => soundMap.namesOf(talker));
 }
@@ -101,14 +105,18 @@ function lost(error) {
 
 function showTargets() {
   const { targets, selected, isEveryone, unplaced } = steering;
+  if (!latest) return;
+  const isAnAimEmpty = latest.warnings.some(({ code }) => code === "nobody_at_aim");
+  const isLocked = (name) => steering.isLocked(name) || (name === MAIN && Boolean(latest.wake));
   const marksOf = (name) => ({
-    isLocked: steering.isLocked(name),
+    isBlind: isBlind(latest),
+    isLocked: isLocked(name),
     isEmpty: isAnAimEmpty && soundMap.isEmpty(targets.get(name)),
   });
   transport.setTarget(selected);
   targetsPanel.show(targets, selected, marksOf);
   newTargetForm.show([...targets.keys()], unplaced);
-  modesPanel.show(isEveryone, targets.get(selected), steering.isLocked(selected));
+  modesPanel.show(isEveryone, targets.get(selected), isLocked(selected), latest.may_steer);
   soundMap.showTargets(targets, selected);
 }
 

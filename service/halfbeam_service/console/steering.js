@@ -1,13 +1,13 @@
 // The targets as this page knows them, which one is selected, and what each action asks for.
 
 import { byId, setText } from "./dom.js";
-import { describe, directionOf } from "./map/directions.js";
+import { IGNORED_WITHIN, describe, directionOf, wrap } from "./map/directions.js";
 import { notify } from "./panels/notice.js";
 import { whereIs } from "./panels/targets.js";
 import { deleteTarget, postLock, putEveryone, putTarget } from "./service/api.js";
 import { Stored } from "./stored.js";
 
-const MAIN = "main";
+export const MAIN = "main";
 const NO_AIM = { azimuth: null, elevation: 0, distance: null, track: true };
 const TALKERS_OWN = /^talker-\d+$/;
 
@@ -17,6 +17,7 @@ export class Steering {
   #handlers;
   #latestAims = new Map();
   #maxTargets = Infinity;
+  #maySteer = true;
   // The id of the talker whom the selected target last had.
   #chosen = null;
   #remembered = new Stored("sessionStorage", "target");
@@ -46,6 +47,7 @@ export class Steering {
     }
     this.targets = latest;
     this.isEveryone = Boolean(status.everyone);
+    this.#maySteer = status.may_steer;
     this.#maxTargets = status.max_targets ?? Infinity;
     this.#select([this.selected, MAIN, ...latest.keys()].find((name) => latest.has(name)) ?? null);
   }
@@ -63,18 +65,21 @@ export class Steering {
   /** The user has pointed at a talker, or at a direction. An exact one must stay as it is. */
   point(direction, { talker, isExact }) {
     const { distance = null, track = true, within = null } = this.targets.get(this.selected) ?? {};
-    const [theirs] = this.isEveryone && talker ? this.#map.namesOf(talker) : [];
+    const onlySelects = this.isEveryone || !this.#maySteer;
+    const [theirs] = onlySelects && talker ? this.#map.namesOf(talker) : [];
     if (this.unplaced !== null) this.#create(this.unplaced, { ...direction, track: !isExact });
     // Steering would put two targets on one talker, and leave another talker with none.
     else if (theirs) this.choose(theirs);
+    else if (!this.#maySteer) notify("This token may listen, but not steer.");
     else if (talker) this.aim({ ...direction, distance, track: true });
     else if (within !== null) this.aim({ ...direction, distance, track, anyone: true, within });
     else this.aim({ ...direction, distance, track: track && !isExact });
   }
 
   /** Steers the selected target, or adds the main one if there is none. */
-  aim(newAim) {
+  aim(given) {
     const name = this.unplaced ?? this.selected ?? MAIN;
+    const newAim = this.#stillIgnoring(name, given);
     if (!this.targets.has(name)) return this.#create(name, newAim);
     this.#noteLock(name, null);
     // Shown at once, which also lets a held key step on from the last press.
@@ -100,15 +105,16 @@ export class Steering {
     this.selected = name;
     if (mode === "anyone") this.aim({ ...NO_AIM, anyone: true });
     else if (talker) this.aim({ ...NO_AIM, ...directionOf(talker), distance });
-    else if (anyone) this.#lock(name, undefined, () => putTarget(name, NO_AIM));
-    else this.aim(NO_AIM);
+    else if (!anyone) this.aim(NO_AIM);
+    else this.#lock(name, undefined, () => putTarget(name, this.#stillIgnoring(name, NO_AIM)));
   }
 
   /** Keeps the talker who last began to speak, or the one whose own target is selected. */
   lock() {
     const name = this.#steerable;
     const talker = name === this.selected ? undefined : this.#talkerOf(this.selected);
-    this.#lock(name, talker, () => notify("Nobody has spoken yet."));
+    const why = talker ? `${name} ignores that talker.` : "Nobody has spoken yet.";
+    this.#lock(name, talker, () => notify(why));
   }
 
   /** The new target takes a talker who has none. If there is none, the user must place it. */
@@ -138,6 +144,14 @@ export class Steering {
   get #steerable() {
     const isOwn = this.isEveryone && TALKERS_OWN.test(this.selected);
     return isOwn ? MAIN : (this.selected ?? MAIN);
+  }
+
+  /** A new aim goes on ignoring what the target did, unless it points right there. */
+  #stillIgnoring(name, { ignore, ...aim }) {
+    const isElsewhere = (azimuth) =>
+      aim.azimuth === null || aim.anyone || Math.abs(wrap(azimuth - aim.azimuth)) > IGNORED_WITHIN;
+    ignore ??= (this.targets.get(name)?.ignore ?? []).filter(isElsewhere);
+    return ignore.length ? { ...aim, ignore } : aim;
   }
 
   #talkerOf(name) {

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 from playwright.sync_api import expect
+from scipy.signal import resample_poly
 
 from halfbeam_service import demo
 from tests.support.browser import (
@@ -114,10 +115,10 @@ def test_what_was_heard_is_saved(console, service, tmp_path):
 
     path = save(console, tmp_path)
     info = soundfile.info(path)
-    assert (path.suffix, info.samplerate, info.channels) == (".wav", 16_000, 1)
+    assert (path.suffix, info.samplerate, info.channels) == (".wav", 48_000, 1)
     assert path.stat().st_size == 44 + 2 * info.frames
     assert info.duration > 3
-    scores = likeness(soundfile.read(path)[0][-48_000:])
+    scores = likeness(resample_poly(soundfile.read(path)[0], 1, 3)[-48_000:])
     assert scores["woman"] > 2 * scores["man"]
 
 

@@ -7,14 +7,14 @@ import { clamp } from "../numbers.js";
 import { RATE } from "./format.js";
 import { REACH, interpolate } from "./interpolate.js";
 
-const CAPACITY = 2 ** 15;
-// In samples: the depth to hold. Running dry raises it, and it sinks back by 1 ms a second.
-const MIN_DEPTH = 0.06 * RATE;
-const MAX_DEPTH = 0.4 * RATE;
-const DEPTH_STEP = 0.04 * RATE;
-const DEPTH_SINK = 0.001 * RATE;
+const CAPACITY = 2 ** 16;
+// In seconds: the depth to hold. Running dry raises it, and it sinks back by 1 ms a second.
+const MIN_DEPTH = 0.06;
+const MAX_DEPTH = 0.4;
+const DEPTH_STEP = 0.04;
+const DEPTH_SINK = 0.001;
 // A backlog this far past the depth is skipped, as playing it off would take minutes.
-const MAX_EXCESS = 0.25 * RATE;
+const MAX_EXCESS = 0.25;
 // 0.3% is a twentieth of a semitone.
 const MAX_SPEED_CHANGE = 0.003;
 const CATCH_UP_SECONDS = 8;
@@ -24,6 +24,7 @@ export class JitterBuffer {
   #microphone = new Float32Array(CAPACITY);
   #voice = new Float32Array(CAPACITY);
   #outputRate;
+  #rate;
   #written = 0;
   #read = 0;
   #depth = MIN_DEPTH;
@@ -35,7 +36,9 @@ export class JitterBuffer {
   /** "voice" or "microphone". */
   side = "voice";
 
-  constructor(outputRate) {
+  /** `rate` is that of what is written. */
+  constructor(outputRate, rate = RATE) {
+    this.#rate = rate;
     this.#outputRate = outputRate;
   }
 
@@ -55,9 +58,9 @@ export class JitterBuffer {
   /** Fills `output`, at the output rate. */
   read(output) {
     const seconds = output.length / this.#outputRate;
-    const excess = this.waiting - this.#depth - seconds * RATE;
+    const excess = this.waiting / this.#rate - this.#depth - seconds;
     if (excess > MAX_EXCESS || (!this.#playing && excess >= 0)) {
-      this.#read += excess;
+      this.#read += excess * this.#rate;
       this.#playing = true;
       this.#volume = this.#meanExcess = 0;
     } else if (!this.#playing) {
@@ -67,12 +70,12 @@ export class JitterBuffer {
       this.#meanExcess += (excess - this.#meanExcess) * seconds;
     }
     this.#depth = Math.max(MIN_DEPTH, this.#depth - DEPTH_SINK * seconds);
-    const change = this.#meanExcess / (CATCH_UP_SECONDS * RATE);
+    const change = this.#meanExcess / CATCH_UP_SECONDS;
     this.#play(output, 1 + clamp(change, -MAX_SPEED_CHANGE, MAX_SPEED_CHANGE));
   }
 
   #play(output, speed) {
-    const step = (speed * RATE) / this.#outputRate;
+    const step = (speed * this.#rate) / this.#outputRate;
     const fade = 1 / (FADE_SECONDS * this.#outputRate);
     const towardsVoice = this.side === "voice" ? fade : -fade;
     for (let index = 0; index < output.length; index++) {
@@ -84,7 +87,7 @@ export class JitterBuffer {
         return;
       }
       // Fades in at the start, and out over the last samples, so that running dry makes no click.
-      this.#volume = Math.min(1, this.#volume + fade, left / (FADE_SECONDS * RATE));
+      this.#volume = Math.min(1, this.#volume + fade, left / (FADE_SECONDS * this.#rate));
       this.#voiceShare = clamp(this.#voiceShare + towardsVoice, 0, 1);
       const microphone = interpolate(this.#microphone, this.#read);
       const voice = interpolate(this.#voice, this.#read);

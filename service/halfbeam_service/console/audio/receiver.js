@@ -17,19 +17,19 @@ export class Receiver {
   }
 
   /** With a null target, the voice is silence. */
-  open(target, denoise = false) {
+  open(target, denoise = false, rate = RATE) {
     this.close();
     const aligner = new Aligner(this.#handlers.audio);
     const retry = () => {
       this.close();
-      this.#timer = setTimeout(() => this.open(target, denoise), RETRY_MS);
+      this.#timer = setTimeout(() => this.open(target, denoise, rate), RETRY_MS);
     };
-    this.#connect({ target: "microphone" }, retry, (position, samples) => {
+    this.#connect({ target: "microphone", sample_rate: rate }, retry, (position, samples) => {
       aligner.add("microphone", position, samples);
       if (target === null) aligner.add("voice", position, new Float32Array(samples.length));
     });
     if (target !== null) {
-      const query = denoise ? { target, denoise } : { target };
+      const query = { target, sample_rate: rate, ...(denoise && { denoise }) };
       this.#connect(query, retry, (position, samples) => aligner.add("voice", position, samples));
     }
   }
@@ -44,7 +44,7 @@ export class Receiver {
 
   #connect(query, onClose, onSamples) {
     // Automatic gain brings both streams to one speech level, which makes the comparison fair.
-    const format = { encoding: "pcm_s16le", sample_rate: RATE, gain: "auto" };
+    const format = { encoding: "pcm_s16le", gain: "auto" };
     const socket = openSocket("stream", { ...query, ...format });
     let position = 0;
     socket.onclose = onClose;

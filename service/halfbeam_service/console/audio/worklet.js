@@ -3,10 +3,11 @@
 import { JitterBuffer, deliver } from "./jitter-buffer.js";
 
 class Playback extends AudioWorkletProcessor {
-  #buffer = new JitterBuffer(sampleRate);
+  #buffer;
 
-  constructor() {
+  constructor({ processorOptions }) {
     super();
+    this.#buffer = new JitterBuffer(sampleRate, processorOptions.rate);
     this.port.onmessage = ({ data }) => deliver(this.#buffer, data);
   }
 

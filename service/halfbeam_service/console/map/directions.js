@@ -13,6 +13,9 @@ export function toVector({ azimuth, elevation }) {
   return [Math.cos(up) * Math.cos(around), Math.cos(up) * Math.sin(around), Math.sin(up)];
 }
 
+// The service ignores talkers this many degrees from an azimuth in `ignore`.
+export const IGNORED_WITHIN = 20;
+
 export const directionOf = ({ azimuth, elevation }) => ({ azimuth, elevation });
 
 /** Whether a target has one direction: its talker's, or the middle of its sector. */

@@ -1,9 +1,9 @@
 // What moves on the map: a ring for each talker heard, and a beam for each target.
 
-import { setAttributes, setText, svg } from "../dom.js";
+import { setAttributes, setText, spoken, svg } from "../dom.js";
 import { clamp } from "../numbers.js";
 import { talkerColour } from "../theme.js";
-import { DEGREE, describe, isAimed, wrap } from "./directions.js";
+import { DEGREE, IGNORED_WITHIN, describe, isAimed, wrap } from "./directions.js";
 import { LABEL_HEIGHT, LabelPlacer } from "./labels.js";
 
 const BEAM_HALF_WIDTH = 13;
@@ -18,6 +18,7 @@ export class Marks {
   #arms = svg("g");
   #labels = svg("g");
   #beam = svg("path", { class: "beam" });
+  #ignored = svg("path", { class: "ignored" }, svg("title", {}, "Talkers here are ignored"));
   #talkers = new Map();
   #targets = new Map();
   #new = [];
@@ -28,13 +29,13 @@ export class Marks {
     this.#radius = radius;
     this.#bounds = bounds;
     this.#size = clamp(0.07 * radius, 13, 24);
-    under.replaceChildren(this.#beam);
+    under.replaceChildren(this.#beam, this.#ignored);
     const array = svg("circle", { class: "array", r: 8 });
     over.replaceChildren(this.#arms, this.#rings, array, this.#labels);
   }
 
   /** `targets` maps names to aims. `free` are the talkers whom none of them has. */
-  show({ talkers, free, hovered, targets, selected }) {
+  show({ talkers, free, hovered, wake, targets, selected }) {
     const aimed = new Map([...targets].filter(([, target]) => isAimed(target)));
     forget(this.#targets, (name) => aimed.has(name));
     forget(this.#talkers, (id) => talkers.some((talker) => talker.id === id));
@@ -42,9 +43,13 @@ export class Marks {
     const placer = new LabelPlacer(points, this.#size, this.#bounds);
     for (const [name, target] of aimed) this.#showTarget(name, target, name === selected, placer);
     for (const talker of talkers) {
-      this.#showTalker(talker, free.includes(talker), talker === hovered, placer);
+      const word = wake?.id === talker.id ? `“${spoken(wake.word)}”` : "";
+      this.#showTalker(talker, free.includes(talker), talker === hovered, word, placer);
     }
     this.#showBeam(targets.get(selected));
+    const ignored = targets.get(selected)?.ignore ?? [];
+    const sector = (azimuth) => this.#sector({ azimuth, elevation: 0 }, IGNORED_WITHIN);
+    this.#ignored.setAttribute("d", ignored.map(sector).join(""));
     // A new mark appears in its place, and glides only from then on.
     for (const element of this.#new.splice(0)) {
       for (const glide of element.getAnimations({ subtree: true })) glide.finish();
@@ -56,16 +61,18 @@ export class Marks {
     return point.map((part) => part * this.#radius);
   }
 
-  #showTalker(talker, isFree, isHovered, placer) {
+  /** `word` is what they woke the service with, if they did. */
+  #showTalker(talker, isFree, isHovered, word, placer) {
     const { ring, label } = this.#talkers.get(talker.id) ?? this.#addTalker(talker.id);
     const point = this.#pointOf(talker);
     move(ring, point);
+    ring.classList.toggle("woke", Boolean(word));
     ring.classList.toggle("free", isFree);
     ring.classList.toggle("hovered", isHovered);
     ring.classList.toggle("is-speaking", talker.speaking);
     // A talker whom a target has goes by that target's name.
-    setText(label, isFree ? describe({ ...talker, elevation: 0 }) : "");
-    if (isFree) move(label, placer.place(point, label.getComputedTextLength()));
+    setText(label, word || (isFree ? describe({ ...talker, elevation: 0 }) : ""));
+    if (word || isFree) move(label, placer.place(point, label.getComputedTextLength()));
   }
 
   #addTalker(id) {
@@ -122,14 +129,20 @@ export class Marks {
   /** Shades what the selected target hears. */
   #showBeam(target) {
     if (!target || !(target.anyone || isAimed(target))) return this.#beam.removeAttribute("d");
-    const middle = isAimed(target) ? this.#projection.fold(target).azimuth : 0;
     const half = Math.min(target.anyone ? (target.within ?? 180) : BEAM_HALF_WIDTH, 179.99);
+    const direction = isAimed(target) ? target : { azimuth: 0, elevation: 0 };
+    this.#beam.setAttribute("d", this.#sector(direction, half));
+  }
+
+  /** The outline of all that is within `half` degrees of a direction's azimuth. */
+  #sector(direction, half) {
+    const middle = this.#projection.fold(direction).azimuth;
     const most = this.#projection.frontOnly ? 90 : Infinity;
     const [from, to] = [middle + half, middle - half].map((edge) => clamp(edge, -most, most));
     const r = this.#radius;
     const rim = (azimuth) => [Math.sin, Math.cos].map((part) => -r * part(azimuth * DEGREE));
     const arc = (azimuth) => `A${r} ${r} 0 0 1 ${rim(azimuth)}`;
-    this.#beam.setAttribute("d", `M0 0L${rim(from)}${arc((from + to) / 2)}${arc(to)}Z`);
+    return `M0 0L${rim(from)}${arc((from + to) / 2)}${arc(to)}Z`;
   }
 }
 

@@ -28,6 +28,7 @@ export class SoundMap {
   #glow;
   #updatedAt = 0;
   #talkers = [];
+  #wake = null;
   #pointer = null;
   #targets = new Map();
   #selected = null;
@@ -64,8 +65,9 @@ export class SoundMap {
     this.#heat.draw(this.#glow);
   }
 
-  /** Takes the status's list. */
-  showTalkers(talkers) {
+  /** Takes the status's list, and its `wake`. */
+  showTalkers(talkers, wake) {
+    this.#wake = wake;
     this.#talkers = talkers;
     this.#showMarks();
   }
@@ -145,6 +147,7 @@ export class SoundMap {
       talkers: this.#talkers,
       free: this.freeTalkers(),
       hovered,
+      wake: this.#wake,
       targets: this.#targets,
       selected: this.#selected,
     });

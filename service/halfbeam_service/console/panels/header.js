@@ -25,6 +25,8 @@ const STATES = {
 export function showStatus(status) {
   const hasArray = status.channels.length > 0;
   if (!hasArray) showState("sourceless");
+  else if (status.source && ["starting", "stalled"].includes(status.state))
+    showState(status.state, `Waiting for audio on ${status.source}.`);
   else showState(status.muted && status.state === "running" ? "muted" : status.state);
   setText(byId("delay"), hasArray ? `${status.delay_ms.toFixed(1)} ms` : "–");
   setText(byId("load"), hasArray ? `${(100 * status.load).toFixed(0)}%` : "–");

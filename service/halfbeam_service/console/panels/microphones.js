@@ -35,11 +35,15 @@ const VIEWS = {
   },
 };
 
+const UNPLACED = { caption: "In the order of their channels", sides: [] };
+
 export class MicrophonesPanel {
   #layout = "";
   #dots = [];
 
-  show({ positions, channels, warnings }) {
+  show({ positions, channels, warnings, source, input_rate: rate }) {
+    const origin = source ? `From ${source}, sampled` : "Sampled";
+    setText(byId("source"), `${origin} at ${rate / 1000}\u00a0kHz.`);
     const layout = JSON.stringify([positions, channels.map(({ number }) => number)]);
     if (layout !== this.#layout) this.#draw(positions, channels);
     this.#layout = layout;
@@ -63,8 +67,8 @@ export class MicrophonesPanel {
   }
 
   #draw(positions, channels) {
-    const view = VIEWS[thinnestAxis(positions)];
-    const points = fit(positions.map(view.place));
+    const view = positions.length ? VIEWS[thinnestAxis(positions)] : UNPLACED;
+    const points = fit(positions.length ? positions.map(view.place) : inRows(channels.length));
     const radius = clamp(0.45 * closestSpacing(points), 2, MAX_RADIUS);
     this.#dots = points.map(([x, y], index) => {
       const dot = svg("g", { transform: `translate(${x} ${y})` }, svg("title"));
@@ -82,12 +86,12 @@ export class MicrophonesPanel {
     const y = Math.max(...points.map(([, down]) => down)) + radius + 12;
     const picture = byId("microphones");
     picture.setAttribute("viewBox", `${-SIZE / 2} ${-SIZE / 2} ${SIZE} ${SIZE}`);
-    picture.replaceChildren(
+    const sides = [
       svg("text", { class: "side", x: 12 - edge, y }, `← ${left}`),
       svg("text", { class: "side", x: edge - 12, y }, `${right} →`),
       svg("text", { class: "side", y: -y }, `↑ ${top}`),
-      ...this.#dots,
-    );
+    ];
+    picture.replaceChildren(...(left ? sides : []), ...this.#dots);
     setText(byId("viewpoint"), `${view.caption}.`);
   }
 }
@@ -108,6 +112,12 @@ function listFaults(faults) {
     return `${label}: channel${numbers.length > 1 ? "s" : ""} ${numbers.join(", ")}.`;
   });
   return sentences.filter(Boolean).join(" ");
+}
+
+/** Places for microphones that have none, to be read as text is. */
+function inRows(count) {
+  const width = count > 16 ? 8 : 4;
+  return Array.from({ length: count }, (_, index) => [index % width, Math.floor(index / width)]);
 }
 
 function range(points, axis) {

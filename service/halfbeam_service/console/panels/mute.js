@@ -24,9 +24,9 @@ export class MutePanel {
     });
   }
 
-  show({ muted, channels }) {
+  show({ muted, channels, may_steer: maySteer }) {
     this.#isMuted = muted;
-    this.#button.disabled = !channels.length;
+    this.#button.disabled = byId("mute-again").disabled = !channels.length || !maySteer;
     this.#button.classList.toggle("muted", muted);
     setText(this.#button.querySelector("span"), muted ? "Unmute all" : "Mute all");
     this.#button.title = `${muted ? "Restore" : "Silence"} every stream and recording, for all listeners`;

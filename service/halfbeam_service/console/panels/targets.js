@@ -16,12 +16,13 @@ export class TargetsPanel {
     byId("aim").addEventListener("submit", (event) => {
       event.preventDefault();
       this.#isEdited = false;
-      const { azimuth, elevation, distance, track, within } = byId("aim").elements;
+      const { azimuth, elevation, distance, track, within, ignore } = byId("aim").elements;
       handlers.aim({
         azimuth: numberIn(azimuth),
         elevation: numberIn(elevation) ?? 0,
         distance: numberIn(distance),
         track: track.checked,
+        ignore: ignore.value.split(/[\s,]+/).filter(Boolean).map(Number),
         ...(this.#selectedAim?.anyone && { anyone: true, within: numberIn(within) }),
       });
     });
@@ -30,8 +31,8 @@ export class TargetsPanel {
   }
 
   /**
-   * `targets` maps names to aims, and `marksOf(name)` gives {isLocked, isEmpty}. Rows are kept
-   * between calls, and the focus with them.
+   * `targets` maps names to aims, and `marksOf(name)` gives {isLocked, isEmpty, isBlind}. Rows are
+   * kept between calls, and the focus with them.
    */
   show(targets, selected, marksOf) {
     for (const [name, row] of this.#rows) {
@@ -44,10 +45,11 @@ export class TargetsPanel {
       const row = this.#rows.get(name) ?? this.#addRow(name);
       row.querySelector("input").checked = name === selected;
       row.classList.toggle("is-speaking", target.speaking);
-      const { isLocked, isEmpty } = marksOf(name);
+      const { isLocked, isEmpty, isBlind } = marksOf(name);
       row.classList.toggle("is-locked", isLocked);
       row.classList.toggle("is-empty", isEmpty);
-      setText(row.querySelector(".where"), whereIs(target) + (isEmpty ? ": nobody there" : ""));
+      const where = whereIs(target) + (isEmpty ? ": nobody there" : "") + exceptions(target);
+      setText(row.querySelector(".where"), isBlind ? "The dominant voice" : where);
     }
     byId("no-targets").hidden = targets.size > 0;
 
@@ -81,6 +83,7 @@ export class TargetsPanel {
       elements[field].value =
         value === null ? "" : Number(value.toFixed(field === "distance" ? 2 : 0));
     }
+    elements.ignore.value = (this.#selectedAim?.ignore ?? []).map(Math.round).join(", ");
     elements.track.checked = this.#selectedAim?.track ?? true;
   }
 }
@@ -93,6 +96,11 @@ export function whereIs(target) {
   if (target.azimuth === null) return "Looking for a talker…";
   const distance = target.distance === null ? "" : `, ${Number(target.distance.toFixed(2))} m`;
   return `${describe(target)}${distance}${target.track ? "" : ", fixed"}`;
+}
+
+function exceptions({ ignore = [] }) {
+  const places = ignore.map((azimuth) => describe({ azimuth, elevation: 0 }).toLowerCase());
+  return places.length ? `; ignores ${places.join(", ")}` : "";
 }
 
 const numberIn = (field) => (field.value === "" ? null : field.valueAsNumber);

@@ -1,7 +1,7 @@
 // Who spoke in the last minute: a row for each talker.
 
 import { RATE } from "../audio/format.js";
-import { byId, setText } from "../dom.js";
+import { byId, setText, spoken } from "../dom.js";
 import { describe } from "../map/directions.js";
 import { talkerColour } from "../theme.js";
 
@@ -21,7 +21,7 @@ export class Timeline {
   }
 
   /** `namesOf(talker)` lists the targets that have a talker. */
-  show({ position, talkers }, namesOf) {
+  show({ position, talkers, wake }, namesOf) {
     const [before, now] = [this.#now, position / RATE];
     if (now < before) this.#clear(); // The service has started again.
     const wasWatching = before <= now && now - before <= LONGEST_STEP_SECONDS;
@@ -43,6 +43,8 @@ export class Timeline {
       element.classList.toggle("is-speaking", isKnown && talker.speaking);
       setText(element.querySelector(".where"), describe({ ...talker, elevation: 0 }));
       setText(element.querySelector(".names"), isKnown ? namesOf(talker).join(", ") : "gone");
+      element.querySelector(".word").hidden = wake?.id !== id;
+      setText(element.querySelector(".word"), spoken(wake?.word ?? ""));
       if (!isKnown && !spans.length) this.#remove(id);
     }
     byId("no-talkers").hidden = this.#rows.size > 0;

@@ -1,6 +1,6 @@
 // Gets the token: from the link that the service printed, or by asking.
 
-import { byId } from "../dom.js";
+import { byId, setText } from "../dom.js";
 import { token } from "../service/api.js";
 
 export class TokenDialog {
@@ -22,12 +22,25 @@ export class TokenDialog {
       form.reset();
       this.#dialog.close();
     });
+    // A phone has no Escape key. If there is no way in without a token, it is asked for again.
+    this.#dialog.addEventListener("click", ({ target, clientX: x, clientY: y }) => {
+      const { left, right, top, bottom } = this.#dialog.getBoundingClientRect();
+      if (target === this.#dialog && (x < left || x > right || y < top || y > bottom)) target.close();
+    });
     this.#dialog.addEventListener("close", onNew);
   }
 
   ask() {
     byId("token-refused").hidden = !token.read();
+    setText(byId("token-title"), "This service needs its token");
     if (!this.#dialog.open) this.#dialog.showModal();
+  }
+
+  /** To someone who may only listen. */
+  offer() {
+    byId("token-refused").hidden = true;
+    setText(byId("token-title"), "Steering needs the service's token");
+    this.#dialog.showModal();
   }
 }
 

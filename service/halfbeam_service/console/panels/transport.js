@@ -1,6 +1,6 @@
 // Listen, the switches and Save: takes the streams to the speakers, the tape and the plots.
 
-import { RATE } from "../audio/format.js";
+import { FULL_RATE, RATE } from "../audio/format.js";
 import { openPlayer } from "../audio/player.js";
 import { Receiver } from "../audio/receiver.js";
 import { Tape } from "../audio/tape.js";
@@ -15,7 +15,7 @@ const DRY_MS = 600;
 const GAP_CAUSES = {
   slow_client: "this connection was too slow",
   capture_overflow: "the service fell behind",
-  device_lost: "the device was away",
+  device_lost: "the source was away",
 };
 
 export class Transport {
@@ -24,7 +24,8 @@ export class Transport {
     microphone: new Spectrogram(byId("before"), "sound"),
     voice: new Spectrogram(byId("after"), "voice"),
   };
-  #tape = new Tape();
+  #rate = RATE;
+  #tape = null;
   #player = null;
   #opening = false;
   #target = null;
@@ -33,9 +34,8 @@ export class Transport {
   #receiver = new Receiver({
     audio: (pair) => this.#hear(pair),
     gap: ({ samples, reason }) => {
-      notify(
-        `${(samples / RATE).toFixed(2)} s of audio was lost: ${GAP_CAUSES[reason] ?? reason}.`,
-      );
+      const seconds = (samples / this.#rate).toFixed(2);
+      notify(`${seconds} s of audio was lost: ${GAP_CAUSES[reason] ?? reason}.`);
     },
     end: (reason) => reason === "target_removed" && this.setTarget(null),
     error: (message) => notify(`No audio: ${message}`),
@@ -54,7 +54,8 @@ export class Transport {
     });
   }
 
-  show({ state, muted, denoise }) {
+  show({ state, muted, denoise, input_rate: inputRate }) {
+    if (!this.#player && !this.#opening) this.#setRate(inputRate > RATE ? FULL_RATE : RATE);
     this.#isMuted = muted;
     this.#setAvailable(state !== "ended", state === "ended");
     // A service that denoises every voice has no plain one to switch to.
@@ -75,7 +76,7 @@ export class Transport {
 
   /** After a network failure, the sockets may be dead without knowing it. */
   reconnect() {
-    if (this.#player) this.#receiver.open(this.#target, byId("denoise").checked);
+    if (this.#player) this.#receiver.open(this.#target, byId("denoise").checked, this.#rate);
   }
 
   /** After choosing a talker, the user expects to hear them. */
@@ -92,6 +93,11 @@ export class Transport {
     return byId("compare").querySelector(":checked").value;
   }
 
+  #setRate(rate) {
+    this.#rate = rate;
+    for (const spectrogram of Object.values(this.#spectrograms)) spectrogram.setRate(rate);
+  }
+
   /** Stop can always be pressed; Listen only while there is something to hear. */
   #setAvailable(available, hasEnded) {
     if (hasEnded && this.#player && !this.#dryTimer) this.#stop();
@@ -102,7 +108,7 @@ export class Transport {
     if (this.#opening) return;
     this.#opening = true;
     try {
-      this.#player = await openPlayer();
+      this.#player = await openPlayer(this.#rate);
     } catch (error) {
       notify(`This browser could not play audio: ${error.message}`);
       return;
@@ -146,6 +152,7 @@ export class Transport {
       this.#showPlaying();
     }, DRY_MS);
     this.#showPlaying();
+    if (this.#tape?.rate !== this.#rate) this.#tape = new Tape(this.#rate);
     this.#tape.add(pair[this.#side]);
     byId("save").disabled = false;
     if (document.hidden) return;

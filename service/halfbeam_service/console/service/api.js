@@ -37,7 +37,8 @@ export const getStatus = () => request("GET", "status");
 export const getMap = () => request("GET", "map");
 export const putTarget = (name, aim) => request("PUT", targetPath(name), aim);
 export const deleteTarget = (name) => request("DELETE", targetPath(name));
-export const postLock = (name) => request("POST", `${targetPath(name)}/lock`);
+export const postLock = (name, talker) =>
+  request("POST", `${targetPath(name)}/lock`, talker && { talker });
 export const putEveryone = (enabled) => request("PUT", "everyone", { enabled });
 export const putMute = (muted) => request("PUT", "mute", { muted });
 

@@ -35,7 +35,7 @@ export class Monitor {
     if (status) this.#handlers.status(status);
 
     const hasArray = status?.channels.length > 0;
-    if (hasArray) {
+    if (status?.positions.length) {
       // There is no map while the engine compiles. The status says why.
       const soundMap = await getMap().catch(() => null);
       if (!isCurrent()) return;
