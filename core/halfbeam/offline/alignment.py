@@ -24,7 +24,7 @@ PIVOTS = 3  # channels against which the others are tried, since the first may b
 
 
 def find_offsets(
-    recording: Recording, sample_rate: int, positions: Doubles | int, aim: Aim
+    recording: Recording, sample_rate: int, positions: Doubles | int, aim: Aim, slack: float = SLACK
 ) -> Offsets:
     """The frames by which each microphone is later than the first that shares any sound.
 
@@ -34,7 +34,7 @@ def find_offsets(
     """
     mics = positions if isinstance(positions, int) else len(positions)
     width = MAX_WIDTH if isinstance(positions, int) else spacings(positions).max()
-    travel = round((width / SPEED_OF_SOUND + SLACK) * sample_rate)
+    travel = round((width / SPEED_OF_SOUND + slack) * sample_rate)
     offsets = np.zeros(mics, np.int64)
     for pivot in range(min(PIVOTS, mics - 1)):
         lags, is_placed = _lags(recording, int(sample_rate), mics, pivot, travel)

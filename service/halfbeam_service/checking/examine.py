@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from halfbeam.geometry import spacings
-from halfbeam.spatial.space import Space
+from halfbeam.spatial.space import SPEED_OF_SOUND, Space
 from halfbeam_service.arrays import Array, find_rotation
 from halfbeam_service.arrays.channels import format_channels
-from halfbeam_service.arrays.delays import format_delays
+from halfbeam_service.arrays.delays import MAX_DELAY_SECONDS, format_delays
 from halfbeam_service.checking import mending, offsets, orientation
 from halfbeam_service.checking.hearing import FAULTS, Hearing, hear
 from halfbeam_service.checking.orders import Order
@@ -44,7 +44,7 @@ def examine(take: Take, array: Array) -> Report:
         cause = "are in another order" if hearing is given else "are not its microphones"
         message = f"the sound does not fit the geometry: the channels in use {cause}"
         report.problems.append(Alert("geometry", message))
-    elif fitted.misfits or report.channel_delays:
+    elif fitted.misfits or any(problem.code == "geometry" for problem in report.problems):
         report.geometry = "misfit"
     elif fitted.field is None:
         report.problems.append(Alert("no_speech", NO_SPEECH))
@@ -83,16 +83,21 @@ def _mend_offsets(take: Take, space: Space, given: Hearing, report: Report) -> t
         return take, given
     delays, aligned, hearing = found
     # The option replaces any that was given, so it includes those.
-    values = format_delays(
-        {c: take.delays.get(c, 0) + delays.get(c, 0) for c in {*take.delays, *delays}}
-    )
-    if len(delays) == 1 and len(given.channels) > 2:  # More often, that is not a microphone.
+    total = {c: take.delays.get(c, 0) + delays.get(c, 0) for c in {*take.delays, *delays}}
+    values = format_delays(total)
+    is_left_out = not given.gains[given.channels.index(min(delays))]
+    if len(delays) == 1 and is_left_out:  # More often, that is not a microphone.
         doubt = f"if channel {min(delays)} is a microphone on another device"
         report.notes.append(f"{doubt}, give {delay_options(values)}")
         return take, given
-    report.channel_delays = values
-    if len(given.channels) == 2:
-        report.notes.append("a pair's offset is right only if the talker is as far from each")
+    if max(map(abs, total.values())) <= MAX_DELAY_SECONDS * take.sample_rate:
+        report.channel_delays = values
+    else:
+        report.notes.append("that is too far for --channel-delay, but `extract --offline` mends it")
+    if len(given.channels) == 2 and len(take.places) != 1:
+        report.notes.append(
+            "a pair's offset is right only if the talker is as far from each, or with --azimuth"
+        )
     if not values:
         report.notes.append("the channels start together: leave --channel-delay out")
     for samples in sorted(set(delays.values())):
@@ -135,11 +140,12 @@ def _inputs(take: Take, space: Space, array: Array, named: Hearing, fitted: Hear
     working = [c for c, gain in zip(fitted.channels, fitted.gains, strict=True) if gain]
     levels = {c: float(sound[:, c - 1].std(dtype=float)) for c in {*listed, *working}}
     usual = sorted(working or listed, key=levels.__getitem__)[(len(working) - 1) // 2]
+    across = 2 * space.width / SPEED_OF_SOUND + offsets.SLACK_SECONDS
     inputs = []
     for channel in sorted(listed):
         carries: Role = "microphone"
         if channel not in working or fitted.misfits or fitted.field is None:
-            carries = role(sound[:, channel - 1], sound[:, usual - 1], take.sample_rate, space)
+            carries = role(sound[:, channel - 1], sound[:, usual - 1], take.sample_rate, across)
         if channel in array.references and carries != "microphone":
             carries = "loopback"
         level = round(max(20 * float(np.log10(levels[channel] + 1e-30)), FLOOR_DBFS), 1)

@@ -7,18 +7,21 @@ talker's own, so the last samples are found from the room's echoes, as in
 
 import numpy as np
 
+from halfbeam.aim import Aim
 from halfbeam.frontend.calibration import fit, offset
 from halfbeam.frontend.calibration.bands import Mask
 from halfbeam.frontend.calibration.covariance import NEAR_METRES, Field
 from halfbeam.geometry import spacings
 from halfbeam.kernels.jit import Doubles
 from halfbeam.limits import OUTPUT_RATE
-from halfbeam.spatial.space import Space
+from halfbeam.offline import find_offsets
+from halfbeam.spatial.space import SPEED_OF_SOUND, Space
 from halfbeam_service.arrays.delays import Delays, align
-from halfbeam_service.checking import mending, roles
+from halfbeam_service.checking import mending
 from halfbeam_service.checking.hearing import Hearing, hear, microphones
 from halfbeam_service.checking.takes import Take
 
+SLACK_SECONDS = 0.0005  # beyond the time that sound takes to cross the array
 PASSES = 20  # over the groups, each moved against the rest
 
 
@@ -27,11 +30,14 @@ def measure(take: Take, space: Space, given: Hearing) -> tuple[Delays, Take, Hea
 
     None unless that makes the sound fit.
     """
-    scale, before = take.sample_rate / OUTPUT_RATE, np.inf
+    scale, before = take.sample_rate / OUTPUT_RATE, mending.misfit(space, given)
+    is_suspect = before > mending.SUSPECT
     lags = given.delays * scale
-    if not lags.any() and any(notice.code in ("geometry", "noisy") for notice in given.notices):
+    if not lags.any() and (is_suspect or given.notices):
         lags = _coarse_lags(take, space, given)
-    if not lags.any() and (before := mending.misfit(space, given)) > mending.SUSPECT:
+    if lags.any():
+        before = np.inf  # The groups are sure, however little they spoilt the fit.
+    elif is_suspect:
         lags = _any_groups_lag(space, given) * scale
     if not lags.any():
         return None
@@ -55,24 +61,11 @@ def _aligned(
 
 def _coarse_lags(take: Take, space: Space, given: Hearing) -> Doubles:
     """In the source's samples: one value for all the channels that sound could reach together."""
-    sound = microphones(take, given.channels).T
-    best = np.full(len(sound), np.nan)
-    for reference in {0, len(sound) // 2, len(sound) - 1}:  # Any one may be faulty.
-        found = np.array(
-            [roles.lag(row, sound[reference], take.sample_rate) for row in sound], float
-        )
-        best = min(best, found, key=lambda lags: np.isnan(lags).sum())
-        if not np.isnan(best).any():
-            break
-    known = np.flatnonzero(~np.isnan(best))
-    if len(known) < 2:
-        return np.zeros(len(sound))
-    known = known[best[known].argsort()]
-    groups = np.split(known, np.flatnonzero(np.diff(best[known]) > roles.across(space)) + 1)
-    lags, usual = np.zeros(len(sound)), np.median(best[max(groups, key=len)])
-    for group in groups:
-        lags[group] = (np.median(best[group]) - usual) * take.sample_rate
-    return lags
+    sound = microphones(take, given.channels)
+    aim = Aim(take.places[0].azimuth if len(take.places) == 1 else None)
+    return find_offsets(
+        lambda: [sound], take.sample_rate, space.positions, aim, SLACK_SECONDS
+    ).astype(float)
 
 
 def _any_groups_lag(space: Space, hearing: Hearing) -> Doubles:
@@ -105,12 +98,12 @@ def _best_group(field: Field, diffuse: fit.Reals, samples: float) -> Mask:
 def _refinement(space: Space, hearing: Hearing, lags: Doubles) -> Doubles:
     """What is left of each group's lag once it was taken out, in samples at 16 kHz."""
     left, rows = np.zeros(len(lags)), np.flatnonzero(hearing.gains)
-    if hearing.field is None:
+    if hearing.field is None or len(rows) < 3:  # A pair cannot tell echoes from the talker.
         return left
     positions = space.positions[rows]
     diffuse, is_near = np.linalg.inv(fit.model(positions)), spacings(positions) < NEAR_METRES
     field = hearing.field.turned(np.sign(hearing.gains[rows]))
-    is_possible = abs(offset.LAGS) < roles.across(space) * OUTPUT_RATE
+    is_possible = abs(offset.LAGS) < 2 * space.width / SPEED_OF_SOUND * OUTPUT_RATE
     groups = [lags == lag for lag in np.unique(lags)]
     for group in groups * PASSES:
         if is_near[group[rows]][:, ~group[rows]].any():

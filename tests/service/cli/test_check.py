@@ -98,6 +98,7 @@ def test_the_channels_that_it_prints_mend_the_order(check, array, order, is_told
     [
         pytest.param("uma-16", dict.fromkeys(range(9, 17), 8), id="half"),
         pytest.param("uma-16", dict.fromkeys([1, 2, 6, 11, 12, 15], 21), id="any-channels"),
+        pytest.param("uma-16", {6: 24}, id="one-channel"),
         pytest.param("ring:8:0.05", dict.fromkeys([3, 4, 7], -5000), id="far-early"),
         pytest.param("respeaker-usb", {2: 900, 3: 15000, 4: 4000}, id="four-recorders"),
     ],
@@ -113,12 +114,14 @@ def test_the_delays_that_it_prints_mend_an_offset(check, array, due):
     assert check(samples, array, *options, "--azimuth", AZIMUTH)["ok"]
 
 
-def test_a_pairs_offset_is_right_within_the_time_between_them(check):
+def test_a_pairs_offset_needs_an_azimuth_to_be_exact(check):
     samples = sound("respeaker-2mic")
     samples[:, 1] = np.roll(samples[:, 1], 300)
     report = check(samples, "respeaker-2mic")
     assert parse_delays(report["channel_delays"], 2, RATE) == pytest.approx({2: 300}, abs=2.7)
     assert "as far from each" in report["notes"][0]
+    report = check(samples, "respeaker-2mic", "--azimuth", AZIMUTH)
+    assert parse_delays(report["channel_delays"], 2, RATE) == pytest.approx({2: 300}, abs=1)
 
 
 def test_the_delay_that_it_prints_includes_one_that_was_given(check):

@@ -96,7 +96,7 @@ class Alignment:
             self.covariance.forget()
         elif moves and not is_new:
             mended = self._mended(field, found)[0].shared.real
-            if fit.misfit(self._diffuse, mended) < fit.RIGHT:
+            if fit.misfit(self._diffuse, mended) < fit.WRONG:
                 self.delays, self.fits = found, True
         bands.focus(found if self._is_on_trial else self.delays)
         return bool(moves and self.delays is not found)

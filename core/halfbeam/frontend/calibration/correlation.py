@@ -6,7 +6,7 @@ Each channel is correlated with three reference channels, since any one of those
 
 import numpy as np
 
-from halfbeam.framing import DFT, FRAMES
+from halfbeam.framing import DFT, FRAMES, HOP
 from halfbeam.frontend.calibration.bands import (
     DECAY,
     ENOUGH_PERIODS,
@@ -24,8 +24,9 @@ from halfbeam.limits import OUTPUT_RATE
 from halfbeam.spatial.space import SPEED_OF_SOUND
 
 BINS = DFT // 4  # up to 4 kHz
-LAGS = np.arange(-DFT // 4, DFT // 4)  # a frame shows little of longer ones
-CLEAR = 6.0  # a peak, in standard deviations; chance gives 3 to 6
+LAGS = abs(np.fft.fftfreq(DFT, 1 / DFT))
+IS_SHOWN = LAGS < HOP / 2  # a frame shows little of longer ones
+CLEAR = 9.0  # a peak, in standard deviations; chance gives 3 to 8, and one sound 14 or more
 CONTRAST = 1.5  # the ratio of neighbours' peak to any at an impossible lag, which music makes
 
 
@@ -54,7 +55,7 @@ class CrossCorrelation:
         self.is_near: Mask = np.sort(apart)[:, 1] < NEAR_METRES
         """The microphones that have a neighbour, and so must hear what it does."""
         reach = apart[self._references, :, None] / SPEED_OF_SOUND * OUTPUT_RATE + MOST_SAMPLES
-        self._is_possible = abs(LAGS) <= reach
+        self._is_possible = IS_SHOWN & (reach >= LAGS)
         self._is_close = apart[self._references] < NEAR_METRES
         self.outsiders = np.zeros(mics, bool)
         """The channels that carry another sound than most do."""
@@ -77,10 +78,12 @@ class CrossCorrelation:
             self.outsiders = self.outsiders & is_judged
             return
         spectra = layout.from_lanes(self._sums, BINS).T.reshape(3, -1, BINS)
-        heights = abs(np.fft.irfft(spectra, DFT)[..., LAGS]) * (DFT / 2 / np.sqrt(self._variance))
-        impossible = (heights * ~self._is_possible).max(axis=2) * self._is_close
+        heights = abs(np.fft.irfft(spectra, DFT)) * (DFT / 2 / np.sqrt(self._variance))
+        # Far apart, the peak need only be no echo of a higher one that is out of range.
+        impossible = CONTRAST * (heights * ~self._is_possible).max(axis=2)
+        rivals = np.where(self._is_close, impossible, heights[..., ~IS_SHOWN].max(axis=2))
         peaks = (heights * self._is_possible).max(axis=2)
-        agrees = (peaks > np.maximum(CLEAR, CONTRAST * impossible)) & ~is_dead
+        agrees = (peaks > np.maximum(CLEAR, rivals)) & ~is_dead
         best = int((agrees.sum(axis=1) * is_judged[self._references]).argmax())
         group = agrees[best]
         voters = group | is_judged & (used | self.outsiders)

@@ -62,19 +62,20 @@ def find_offset(
     diffuse is Q, and apart the spacings. groups is (groups, mics). least is in samples.
     """
     scores = group_scores(field, diffuse, groups)
-    # Opposite polarity is the other way in which two groups can differ.
-    gains = scores.max(axis=1) - abs(scores[:, len(LAGS) // 2])
-    best = int(gains.argmax())
+    peaks, at_zero = scores.max(axis=1), scores[:, len(LAGS) // 2]
+    best = int((peaks - at_zero).argmax())
     group, samples, none = groups[best], LAGS[scores[best].argmax()], np.zeros(len(apart))
     across = np.outer(group, ~group)
-    if gains[best] <= 0 or abs(samples) <= least or (gap := apart[across].min()) > NEAR_METRES:
+    if abs(samples) <= least or (gap := apart[across].min()) > NEAR_METRES:
         return none
-    # One microphone that faces away lags too, but the rest of its group does not.
+    if peaks[best] <= -at_zero[best]:  # Opposite polarity explains it better.
+        return none
+    # One microphone that faces away lags too. So there must be a gain without any one of them.
     each = (pair_scores(field, diffuse, samples) - pair_scores(field, diffuse, 0)) * across
-    if min(np.mean(each.sum(axis=1)[group] > 0), np.mean(each.sum(axis=0)[~group] > 0)) <= 0.5:
+    if each.sum() <= max(each.sum(axis=0).max(), each.sum(axis=1).max()):
         return none
     # With few echoes the estimate is a talker's delay, which may be that of the whole gap.
     p, q = field.precision[:, across], diffuse[:, across]
-    match = scores[best].max() / np.linalg.norm(p) / np.linalg.norm(q[p.any(axis=1)])
+    match = peaks[best] / np.linalg.norm(p) / np.linalg.norm(q[p.any(axis=1)])
     doubt = max(1 - match / DIFFUSE_MATCH, 0) * DETOUR * gap / SPEED_OF_SOUND * OUTPUT_RATE
     return np.asarray(group * samples - min(samples, 0)) if abs(samples) > least + doubt else none

@@ -26,7 +26,7 @@ ECHO_SHARE = 0.2  # of a band's power; what a canceller leaves is not sound in a
 
 
 class Backoff:
-    """Work that is due after 1, 2, 3 … periods, up to a limit, while it finds nothing new."""
+    """Work that is due after 1, 2, 4 … periods, up to a limit, while it finds nothing new."""
 
     def __init__(self) -> None:
         self._interval = self._left = 1
@@ -36,7 +36,7 @@ class Backoff:
         return self._left <= 0
 
     def wait(self, is_settled: bool) -> None:
-        self._left = self._interval = min(self._interval + 1, MEMORY_PERIODS) if is_settled else 2
+        self._left = self._interval = min(2 * self._interval, MEMORY_PERIODS) if is_settled else 2
 
 
 class Calibration:
@@ -73,12 +73,12 @@ class Calibration:
     @property
     def is_related(self) -> bool:
         """False if no filter across the channels can help: they share no sound, or are all one."""
-        are_copies = self._copies[self._health.usable].all()
+        are_copies = np.count_nonzero(self._copies) == np.count_nonzero(self.in_use)
         return self._correlation.is_related and not self._is_single and not are_copies
 
     @property
     def fits_geometry(self) -> bool:
-        return self._alignment.fits and self.is_related and not self._copies.any()
+        return self._alignment.fits and self.is_related and not np.count_nonzero(self._copies)
 
     @property
     def fits_well(self) -> bool:

@@ -78,6 +78,13 @@ def test_channels_that_start_far_apart_are_unrelated_and_none_is_blamed(samples)
     warnings = listen(calibration := Calibration(FOUR_MICROPHONES.positions), mix)
     assert set().union(*warnings) == warnings[-1] == {("geometry",)}
     assert not calibration.is_related
+    assert listen(Calibration(4), mix)[-1] == ({("geometry",)} if max(samples) > HOP else set())
+
+
+def test_the_late_half_of_a_full_grid_is_parted_at_the_right_channel():
+    scene = Scene(preset("grid:6x6:0.02"), [Talker(40, 0.7)])
+    mix = delayed(simulate(scene, 3).mix, [0] * 18 + [8] * 18)
+    assert set().union(*listen(Calibration(scene.positions), mix)) == {("geometry", *range(18, 36))}
 
 
 @pytest.mark.parametrize("scene", [TABLE, FOUR_MICROPHONES], ids=["eight", "four"])
