@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from halfbeam.aim import Aim
 from halfbeam.extractor import MultiExtractor
-from halfbeam.geometry import check_positions
+from halfbeam.geometry import check_microphones
 from halfbeam.kernels.jit import Floats
 from halfbeam.limits import MAX_MICROPHONES, MAX_REFERENCES, OUTPUT_RATE
 from halfbeam.offline.alignment import find_offsets, shifted
@@ -42,12 +42,12 @@ def extract(
         )
     if output_rate != OUTPUT_RATE:
         raise ValueError(f"output_rate must be {OUTPUT_RATE}, not {output_rate}")
-    array = samples.shape[1] - references if positions is None else check_positions(positions)
+    array = check_microphones(samples.shape[1] - references if positions is None else positions)
     engine = MultiExtractor(array, sample_rate, references)
     engine.steer(NAME, **aim)
     engine.process(samples[:0])  # Its message for other columns, or another type, is the clearest.
     samples = shifted(samples, find_offsets(lambda: [samples], sample_rate, array, Aim(**aim)))
-    rehearse(engine, NAME, Aim(**aim), lambda: [samples], sample_rate)
+    rehearse(engine, NAME, Aim(**aim), lambda: [samples], sample_rate, isinstance(array, int))
     engine.also_denoise([NAME])
     refiner, blocks = Refiner(engine, denoise, output_rate), recut([samples], int(sample_rate))
     done = [each for block in blocks for each in refiner.process(engine.process(block))]

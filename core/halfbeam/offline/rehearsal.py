@@ -21,18 +21,28 @@ class _Tally:
 
 
 def rehearse(
-    engine: MultiExtractor, name: str, aim: Aim, recording: Recording, sample_rate: int
+    engine: MultiExtractor,
+    name: str,
+    aim: Aim,
+    recording: Recording,
+    sample_rate: int,
+    is_blind: bool,
 ) -> None:
     """Teach a new engine the target of this name and aim, and leave it rewound.
 
     An aim that names nobody becomes one at whoever speaks most in the whole recording.
     """
-    if aim.azimuth is None and not aim.anyone:
+    if aim.azimuth is None and not aim.anyone and not is_blind:
         engine.remove(name)  # With no target, only the tracker runs.
-        if talker := _who_speaks_most(engine, aim, recording, sample_rate):
-            aim = replace(aim, azimuth=talker.azimuth, elevation=talker.elevation)
+        talkers = _by_time_spoken(engine, recording, sample_rate)
         engine.rewind()
         engine.steer(name, **asdict(aim))
+        if aim.ignore:  # The engine knows whom that covers, and refuses to lock on them.
+            known = {talker.id for talker in engine.talkers}
+            talkers = [each for each in talkers if each.id in known and engine.lock(name, each.id)]
+        if talkers:
+            aim = replace(aim, azimuth=talkers[0].azimuth, elevation=talkers[0].elevation)
+            engine.steer(name, **asdict(aim))
     spoken = 0.0
     for _ in _looks(engine, recording, sample_rate):
         spoken += engine.targets[name].speaking / LOOKS_A_SECOND
@@ -41,10 +51,8 @@ def rehearse(
     engine.rewind()
 
 
-def _who_speaks_most(
-    engine: MultiExtractor, aim: Aim, recording: Recording, sample_rate: int
-) -> Talker | None:
-    """That talker, as they were when they began."""
+def _by_time_spoken(engine: MultiExtractor, recording: Recording, sample_rate: int) -> list[Talker]:
+    """The talkers as they were when they began, and first whoever speaks most."""
     tallies: dict[int, _Tally] = {}
     for _ in _looks(engine, recording, sample_rate):
         for talker in engine.talkers:
@@ -59,7 +67,7 @@ def _who_speaks_most(
         there = [t for t in tallies.values() if _apart(t.first, tally.first) < SAME_PLACE]
         return sum(each.seconds for each in there), tally.seconds
 
-    return max(tallies.values(), key=seconds_from_there).first if tallies else None
+    return [tally.first for tally in sorted(tallies.values(), key=seconds_from_there, reverse=True)]
 
 
 def _looks(engine: MultiExtractor, recording: Recording, sample_rate: int) -> Iterator[None]:

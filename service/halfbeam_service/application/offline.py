@@ -63,9 +63,8 @@ def rehearse_main(
             furthest = max(furthest, frames)
             yield block
 
-    rehearse(
-        processor.extractor, MAIN_TARGET, [setup.aim, *aims][-1], recording, reader.sample_rate
-    )
+    aim, is_blind = [setup.aim, *aims][-1], setup.array.is_blind
+    rehearse(processor.extractor, MAIN_TARGET, aim, recording, reader.sample_rate, is_blind)
     reader.rewind()
     processor.rewind()
     return furthest

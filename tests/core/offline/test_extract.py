@@ -13,6 +13,7 @@ from simulator.signals import RATE
 from tests.support.scenes import SMALL, decibels, simulate, span, usual_voice
 
 ROOM = Scene(SMALL, [Talker(30, 1.5, 20), Talker(140, 1.5, 20)], t60=0.6)
+TURNS = Scene(SMALL, [Talker(30, turns=((2.5, 8),)), Talker(140, turns=((0, 2.5),), level_db=3)])
 SECONDS = 6
 
 
@@ -59,11 +60,23 @@ def test_windows_join_with_no_seam(room, voice, monkeypatch):
 
 
 def test_with_no_aim_it_keeps_who_speaks_most_and_not_who_speaks_first():
-    first, most = Talker(140, turns=((0, 2.5),), level_db=3), Talker(30, turns=((2.5, 8),))
-    recording = simulate(Scene(SMALL, [most, first]), 8)
+    recording = simulate(TURNS, 8)
     voice = halfbeam.extract(recording.mix, RATE, SMALL)
     assert score(voice, recording.direct[0], span(3)) > 85
     assert decibels(voice[span(0, 2.4)], recording.mix[span(0, 2.4), 0]) < -10
+
+
+def test_whoever_is_ignored_is_not_kept_however_much_they_speak():
+    recording = simulate(TURNS, 8)
+    voice = halfbeam.extract(recording.mix, RATE, SMALL, ignore=[35])
+    assert score(voice, recording.direct[1], span(0, 2.4)) > 85
+    assert decibels(voice[span(3)], recording.mix[span(3), 0]) < -10
+
+
+def test_with_no_positions_it_beats_a_microphone_from_the_first_words():
+    recording = simulate(Scene(SMALL, [Talker(30, 1.5, 20)], t60=0.6, noise_db=-10), SECONDS)
+    voice, direct, first = halfbeam.extract(recording.mix, RATE), recording.direct[0], span(0, 2)
+    assert score(voice, direct, first) > score(recording.mix[:, 0], direct, first) + 8
 
 
 def test_references_take_the_loudspeaker_out_from_the_start():
@@ -114,9 +127,11 @@ def test_any_length_gives_a_voice_as_long(frames, rate, level, rng):
         ((1000,), {}, "frames, channels"),
         ((1000, 3), {}, "4"),
         ((1000, 4), {"output_rate": 22_050}, "output_rate"),
+        ((1000, 4), {"positions": None, "azimuth": 0}, "positions"),
+        ((1000, 1), {"positions": None}, "2 to 64 microphones"),
         ((1000, 4), {"within": 10}, "within"),
     ],
 )
 def test_bad_arguments_are_named(shape, options, cause):
     with pytest.raises(ValueError, match=cause):
-        halfbeam.extract(np.zeros(shape), RATE, SMALL, **options)
+        halfbeam.extract(np.zeros(shape), RATE, **{"positions": SMALL} | options)

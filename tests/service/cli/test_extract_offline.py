@@ -70,6 +70,13 @@ def test_separate_recorders_are_aligned_and_named(table):
     assert score("out.wav", table.direct[0], span(0, 8)) > 85
 
 
+def test_with_no_positions_it_is_the_python_call_too(table):
+    record(table.mix[span(0, 3), :3])
+    succeed(*EXTRACT, "--array", "unknown")
+    expected = halfbeam.extract(table.mix[span(0, 3), :3], RATE)
+    assert_allclose(soundfile.read("out.wav")[0], expected, atol=1e-6)
+
+
 def test_a_sidecars_steering_and_mute_hold(table):
     script = [(4 * RATE, Steer("main", halfbeam.Aim(150))), (7 * RATE, Mute(True))]
     setup = Setup(RATE, 0, load_array(ARRAY[1]).microphones(), halfbeam.Aim(30))
