@@ -11,9 +11,10 @@ from pathlib import Path
 import kubernetes_validate
 import pytest
 import yaml
+from typer.main import get_command
 
+from halfbeam_service.cli.main import app
 from halfbeam_service.server.settings import ServerSettings
-from tests.support.command import succeed
 from tests.support.service import WAIT_SECONDS, Service, wait_until
 
 DOCKER = Path(__file__).parents[2] / "docker"
@@ -90,7 +91,8 @@ def test_the_pods_command_passes_its_probes_without_the_token():
 
 
 def test_compose_uses_only_options_that_exist():
-    usage = succeed("serve", "--help").stdout.replace("]", " ").replace(";", " ").split()
+    options = get_command(app).commands["serve"].params
+    usage = [word for each in options for word in (*each.opts, f"HALFBEAM_{each.name.upper()}")]
     for service in yaml.safe_load((DOCKER / "compose.yaml").read_text())["services"].values():
         flags = [word.split("=")[0] for word in service.get("command", []) if word[:2] == "--"]
         assert {*flags, *service["environment"]} <= {*usage}
