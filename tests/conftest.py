@@ -1,6 +1,9 @@
 import signal
 
+import pytest
+
 from halfbeam_service.pipeline.compiling import compile_kernels
+from tests.support.slowness import is_slow
 
 
 def pytest_addoption(parser):
@@ -18,3 +21,9 @@ def pytest_sessionstart(session):
     # and no test or child process waits for the compiler.
     if not session.config.option.collectonly:
         compile_kernels()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_itemcollected(item):
+    if is_slow(item):
+        item.add_marker("slow")

@@ -45,6 +45,7 @@ def eventful_voice(rate, cuts=()):
 @settings(max_examples=6, derandomize=True, database=None, deadline=None)
 @given(cuts=st.lists(st.integers(0, 3) | st.integers(4, 20_000), min_size=2, max_size=8))
 @example(cuts=[1, 2047, 0, 64, 1984])
+@pytest.mark.slow
 def test_the_output_does_not_depend_on_how_the_input_is_cut(rate, cuts):
     np.testing.assert_array_equal(eventful_voice(rate, tuple(cuts)), eventful_voice(rate))
 

@@ -143,6 +143,7 @@ def test_auto_gain_lifts_a_faint_recording(mix):
     assert -30 < 20 * np.log10(output()[32_000:].std()) < -18
 
 
+@pytest.mark.slow
 def test_auto_gain_does_not_lift_another_talker_and_the_aim_at_nobody_is_told():
     record(demo.image("man", range(60, 0, -8))[:128_000] / 10, demo.SPEECH_RATE)
     aimed = ("extract", "in.wav", "out.wav", "--array=line:8:0.02", "--azimuth=40")

@@ -24,6 +24,7 @@ def activity(turns):
     return np.any([(start <= time) & (time < start + length) for start, length in turns], axis=0)
 
 
+@pytest.mark.slow
 def test_each_talker_gets_a_file_and_their_turns(recording, tmp_path):
     succeed("extract", recording, tmp_path, *LINE)
     assert len(list(tmp_path.iterdir())) == 4
@@ -40,6 +41,7 @@ def test_each_talker_gets_a_file_and_their_turns(recording, tmp_path):
         assert (found == true).mean() > 0.85
 
 
+@pytest.mark.slow
 def test_a_sector_keeps_the_other_out(recording, tmp_path):
     outcome = succeed("extract", recording, tmp_path, *LINE, "--azimuth=-40", "--within=30")
     assert [path.name for path in tmp_path.glob("*.wav")] == ["talker-1.wav"]

@@ -33,6 +33,7 @@ def test_the_demo_streams_the_woman():
     assert stoi(np.resize(woman, len(voice)), voice, 16_000) > 0.8
 
 
+@pytest.mark.slow
 def test_save_writes_the_recording_and_its_geometry(saved):
     folder, _ = saved
     info = soundfile.info(folder / "scene.wav")
@@ -43,6 +44,7 @@ def test_save_writes_the_recording_and_its_geometry(saved):
     np.testing.assert_allclose(geometry.positions, demo.positions(), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_printed_command_extracts_the_man(saved):
     folder, printed = saved
     (command,) = (line for line in printed.splitlines() if "/man.wav" in line)
@@ -52,6 +54,7 @@ def test_a_printed_command_extracts_the_man(saved):
     assert man > 5 * abs(woman)
 
 
+@pytest.mark.slow
 def test_saving_twice_is_fine(saved):
     folder, printed = saved
     assert succeed("demo", "--save", folder).stderr == printed

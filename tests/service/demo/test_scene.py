@@ -41,6 +41,7 @@ def test_the_conversation_takes_turns_at_the_scenes_level_and_cuts_no_word():
 
 
 @pytest.mark.parametrize("talker", demo.TALKERS)
+@pytest.mark.slow
 def test_each_talker_is_at_their_azimuth(talker):
     left, right = np.fft.rfft(demo.image(talker, [4, 60]).T)
     cross = right * left.conj()

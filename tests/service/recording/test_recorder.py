@@ -44,6 +44,7 @@ def disk_full_at(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
+@pytest.mark.slow
 def test_a_conversation_with_a_loudspeaker_replays_the_same(tmp_path):
     microphones = demo.mix([60, 28, 4], conversation=True)[: 12 * 48_000 : 3]
     played = demo.speech()["second_woman"][: len(microphones), None] / 30

@@ -75,6 +75,7 @@ def test_with_one_clock_the_reference_is_only_shifted(simulate):
 
 
 @pytest.mark.parametrize("ppm", [-100, 100])
+@pytest.mark.slow
 def test_under_drift_the_delay_moves_slowly_and_then_stays(simulate, ppm):
     run = simulate(130, ppm)
     lead = run.lead[run.times > 1]
