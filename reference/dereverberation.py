@@ -1,4 +1,4 @@
-"""Twin of `frontend.dereverberation`, for a whole recording whose channels are all in use."""
+"""`frontend.dereverberation` in NumPy, for a whole recording whose channels are all in use."""
 
 import numpy as np
 
@@ -38,28 +38,35 @@ def dereverberate(samples: Array) -> Array:
     C, P = np.zeros((bins, size, size), complex), np.zeros((bins, size, mics), complex)
     G, seen = np.zeros_like(P), np.zeros(bins)
     whitening = np.tile(np.eye(count, dtype=complex), (bins, 1, 1))
-    evidence, late = np.zeros((2, bins // WIDTH)), np.zeros((length + 2 * FRAME, mics))
-
-    def scale() -> Array:
-        return np.asarray(np.clip(prediction.TRUST * evidence[0] / (evidence[1] + TINY), 0, 1))
+    fit, late = np.zeros((2, bins // WIDTH)), np.zeros((length + 2 * FRAME, mics))
+    scale, voiced = np.zeros(bins), slice(prediction.VOICED_BANDS * WIDTH)
+    tones = np.zeros((2, voiced.stop), complex)
 
     for t in range(1, frames):
         x, p = (np.einsum("kij,kj->ki", whitening, v[t][:, sources]) for v in (X, predicted))
         levels[t] = power(x)
         floor = prediction.FLOOR * levels[t - np.arange(1, LAG + taps)].mean(axis=0)
-        variance = np.pad(power(x - scale()[band, None] * p) + floor, 1, "edge")
+        variance = np.pad(power(x - scale[:, None] * p) + floor, 1)
         variance = variance[1:-1] + prediction.NEIGHBOURS * (variance[:-2] + variance[2:])
-        weights[t] = (variance > TINY) / np.maximum(variance, TINY)
+        weights[t] = variance / (variance + TINY) ** 2
         v = power(x) + power(p) + TINY
         news = by_band((x * p.conj()).real.sum(axis=1) / v), by_band(power(p) / v) + TINY
-        rate = prediction.EVIDENCE_RATE * by_band(levels[t] / (levels[t] + TINY)) / WIDTH
-        evidence += rate * (news - evidence)
+        rate = prediction.FIT_RATE * by_band(levels[t] / (levels[t] + TINY)) / WIDTH
+        fit += rate * (news - fit)
+        scale = np.clip(2 * fit[0] / (fit[1] + TINY), 0, 1)[band]
+
+        now, before = (X[s, voiced][:, sources] for s in (t, t - LAG))
+        level = (power(now) + power(before)) / 2
+        products = np.array([(now * before.conj()).sum(axis=1), level])
+        tones += prediction.FIT_RATE * (products - level * tones) / (level + TINY)
+        coherence = power(tones[0]) / (power(tones[1]) + WIDTH * TINY)
+        aperiodic = np.clip(2 - coherence / prediction.PERIODIC, 0, 1)
 
         ahead = np.einsum("kim,ki->km", G.conj(), regressors(t + LAG))
         room = prediction.HEADROOM * by_band(abs(X[t]) ** 2) + TINY
         allowed = (room / (by_band(abs(ahead) ** 2) + TINY)).min(axis=1, initial=1)
         predicted[t + LAG] = np.sqrt(allowed)[band, None] * ahead
-        frame = np.fft.irfft(scale()[band, None] * predicted[t + LAG], FRAME, axis=0)
+        frame = np.fft.irfft(aperiodic * scale[:, None] * predicted[t + LAG], FRAME, axis=0)
         late[t * HOP : t * HOP + FRAME] += WINDOW[:, None] * frame
 
         k, batch = np.equal(band % BATCH, t % BATCH), t - np.arange(BATCH)
@@ -73,10 +80,10 @@ def dereverberate(samples: Array) -> Array:
 
         if t % turn == 0:
             k = np.equal(band, t // turn % (bins // WIDTH))
-            loading = learning.LOADING + learning.PRIOR / (seen[k, None, None] + 1)
+            loading = learning.LOADING + 1 / (seen[k, None, None] + 1)
             G[k] = np.linalg.solve(C[k] + np.eye(size) * (loading * C[k] + TINY), P[k])
             spatial = C[k, :count, :count] + TINY * np.eye(count)
             spatial /= np.einsum("kii->k", spatial).real[:, None, None] / count
-            spatial += learning.WHITENER_LOADING * np.eye(count)
+            spatial += learning.LOADING * np.eye(count)
             whitening[k] = np.linalg.inv(np.linalg.cholesky(spatial))
     return np.asarray(samples - late[:length])

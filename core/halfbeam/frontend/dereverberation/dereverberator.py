@@ -4,56 +4,48 @@ import numpy as np
 
 from halfbeam.frontend.dereverberation import learning, prediction, state
 from halfbeam.frontend.dereverberation.state import BATCH, HOP, LAG, LOST
+from halfbeam.kernels import hermitian
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH
 
-STEP = HOP // 4  # a hop's work is done in three parts, this many samples apart
 SOLVE_EVERY = 32  # hops, or 0.5 s, in which the bands take turns; more often does harm
-FEWEST_SOURCES = 0.6  # of those that a new start would have
 
 
 @kernel
 def run(block: Floats, out: Floats, arrays: tuple[np.ndarray, ...]) -> None:
     """arrays: a Signal, a Model and a Scratch in one plain tuple, which is quicker to pass."""
-    clock, samples, late, frames, past, levels, expected, weights = arrays[:8]
-    sources, gains, covariance, correlation, seen, filters, whitener, evidence = arrays[8:16]
-    signals, spectrum, variance, vectors, factor, numbers = arrays[16:]
-    done, bands = 0, len(filters)
-    while done < len(block):
+    (
+        clock, samples, late, frames, past, levels, expected, weights, tones,
+        sources, gains, covariance, correlation, seen, filters, whitener, fit,
+        signals, spectrum, pairs, variance, vectors, vector, factor, numbers,
+    ) = arrays  # fmt: skip
+    count, bands = len(sources), len(filters)
+    for n in range(len(block)):
         at = clock[0] % HOP
-        length = min(STEP - at % STEP, len(block) - done)
-        heard, dry = block[done : done + length].reshape(-1), out[done : done + length].reshape(-1)
-        kept, reverberation = samples[HOP + at :].reshape(-1), late[at:].reshape(-1)
-        for n in range(len(heard)):
-            kept[n] = heard[n]
-        for n in range(len(heard)):
-            dry[n] = kept[n] - reverberation[n]
-        done += length
-        clock[0] += length
+        for m in range(block.shape[1]):
+            samples[HOP + at, m] = heard = block[n, m]
+            out[n, m] = heard - late[at, m]
+        clock[0] += 1
+        if at < HOP - 1:
+            continue
 
-        t, at = divmod(clock[0], HOP)
-        if at == 0:
-            pair = vectors.reshape(-1)[: 4 * WIDTH * len(sources)].reshape((1, -1, 2 * WIDTH))
-            prediction.analyse(samples, gains, signals, spectrum)
-            prediction.remember(spectrum, sources, t, frames, past)
-            prediction.judge(past, expected, t, whitener, levels, evidence, pair, variance)
-            prediction.weigh(variance, t, weights)
-            prediction.predict(filters, past, sources, t, evidence, expected, spectrum)
-            prediction.synthesise(spectrum, gains, signals, late)
-        elif at == STEP:
-            for g in range(t % BATCH, bands, BATCH):
-                b = slice(g, g + 1)
-                learning.accumulate(
-                    frames[b], past[b], weights[b], t, len(sources),
-                    covariance[b], correlation[b], seen[b], vectors, numbers,
-                )  # fmt: skip
-        elif at == 2 * STEP and t % (SOLVE_EVERY // bands) == 0:
-            g = t // (SOLVE_EVERY // bands) % bands
-            b = slice(g, g + 1)
+        t = clock[0] // HOP
+        prediction.analyse(samples, late, gains, signals, spectrum)
+        prediction.remember(spectrum, sources, expected, t, frames, past, pairs)
+        hermitian.whiten(whitener, pairs, count, pairs)
+        prediction.weigh(pairs, t, levels, fit, variance, weights)
+        coherence = prediction.periodicity(past, count, tones)
+        prediction.predict(filters, past, sources, t, fit, coherence, expected, spectrum)
+        prediction.synthesise(spectrum, gains, signals, late)
+        for g in range(t % BATCH, bands, BATCH):
+            learning.accumulate(
+                g, frames, past, weights, t, count, covariance, correlation, seen, vectors, numbers
+            )
+        if t * bands % SOLVE_EVERY == 0:
+            g = t * bands // SOLVE_EVERY % bands
             learning.solve(
-                covariance[b], correlation[b], seen[b], len(sources), vectors.shape[1] // BATCH,
-                filters[b], whitener[b], factor, numbers,
-            )  # fmt: skip
+                g, covariance, correlation, seen, count, filters, whitener, factor, vector, numbers
+            )
 
 
 def spread(channels: np.ndarray, count: int) -> np.ndarray:
@@ -68,12 +60,11 @@ class Dereverberator:
     """
 
     def __init__(self, mics: int) -> None:
-        self._signal = state.new_signal(mics)
-        self._model = state.new_model(mics)
-        self._arrays = (*self._signal, *self._model, *state.new_scratch(mics))
+        self._signal, self._model, scratch = state.new_state(mics)
+        self._arrays = (*self._signal, *self._model, *scratch)
         self._in_use = np.ones(mics, bool)
         self._gains = np.ones(mics, np.float32)
-        self._model.gains[:] = 1
+        self._model.gains[:, :mics] = 1
         self._start_over()
 
     def process(self, block: Floats, out: Floats) -> None:
@@ -86,14 +77,16 @@ class Dereverberator:
         failed = before & ~self._in_use
         self.rescale(self._gains)
         self._signal.late[:, failed] = 0
-        # What is known still holds, unless it rests on too few sources. One that returns is not
-        # made a source again: with no history, its share of the filters would fit only noise.
+        # What is known still holds, unless half of the sources are gone. One that returns is
+        # not made a source again: with no history, its part of the filters would fit only noise.
         sources = self._model.sources
         left = {source for source in sources.tolist() if source != LOST and self._in_use[source]}
-        if len(left) < FEWEST_SOURCES * min(self._in_use.sum(), len(sources)):
+        if 2 * len(left) <= min(self._in_use.sum(), len(sources)):
             self._start_over()
         elif failed.any():
             self._drop(failed)
+        if (self._in_use & ~before).any():  # Its filter grows only as its share of the sums does.
+            self.forget(1 / 2)
 
     def rescale(self, gains: Floats) -> None:
         """From now on the channels come multiplied by gains (mics,). At first they are all one."""
@@ -101,12 +94,12 @@ class Dereverberator:
         self._signal.samples[:] *= _ratio(gains, self._gains)
         self._signal.late[:] *= _ratio(gains, self._gains)
         self._gains = gains.astype(np.float32)
-        self._model.gains[:] = used * _ratio(np.ones_like(gains), gains), used * gains
+        self._model.gains[:, : len(gains)] = used * _ratio(np.ones_like(gains), gains), used * gains
 
     def forget(self, share: float) -> None:
         """Drop this share of what was learnt, because a talker or the array has moved."""
         model = self._model
-        for sums in model.covariance, model.correlation, model.seen, model.evidence:
+        for sums in model.covariance, model.correlation, model.seen, model.fit[:, :2]:
             sums *= 1 - share
 
     def rewind(self) -> None:

@@ -1,20 +1,25 @@
 """The sizes of the dereverberator, and the arrays that its kernels share."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+import numba
 import numpy as np
-from numpy.typing import NDArray
 
 from halfbeam.kernels import fourier, layout
-from halfbeam.kernels.jit import Floats
+from halfbeam.kernels.jit import F, Floats, Indices
 from halfbeam.kernels.lanes import WIDTH
 
-FRAME = 512
+FRAME = 512  # samples
 HOP = FRAME // 2
-LAG = 2  # frame t is predicted from frames t − 2 and older, which end before it begins
+LAG = FRAME // HOP  # frame t is predicted from frames t − LAG and older, which end before it begins
 BATCH = 4  # frames that join a band's statistics together; `hermitian.accumulate` takes four
 LOST = -1  # in place of a source that has failed
 WINDOW = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME).astype(np.float32)
+
+
+def step(function: F) -> F:
+    """A part of the one kernel. As a kernel of its own, all that it calls would compile twice."""
+    return cast(F, numba.njit(inline="always")(function))
 
 
 def model_size(mics: int) -> tuple[int, int, int]:
@@ -31,7 +36,7 @@ def model_size(mics: int) -> tuple[int, int, int]:
 class Signal(NamedTuple):
     """What is left of the recent input. M channels, R of which are sources, with L taps each."""
 
-    clock: NDArray[np.int64]  # (1,) samples so far
+    clock: Indices  # (1,) samples so far
     samples: Floats  # (FRAME, M) the frame that is being filled
     late: Floats  # (FRAME, M) the predicted reverberation, from the start of this hop
     frames: Floats  # lanes (BATCH * M), a ring of spectra
@@ -39,70 +44,66 @@ class Signal(NamedTuple):
     levels: Floats  # real lanes (LAG + L) their whitened power, newest first
     expected: Floats  # lanes (LAG * R), a ring of predictions for the sources
     weights: Floats  # real lanes (BATCH), a ring of 1 / λ
+    tones: Floats  # lanes (2): see `prediction.periodicity`
 
 
 class Model(NamedTuple):
     """What has been learnt. z holds the K = R * L regressors, and x the channels."""
 
-    sources: NDArray[np.int64]  # (R,) channels
+    sources: Indices  # (R,) channels
     gains: Floats  # (2, M) what the input is multiplied by, and what the prediction is
     covariance: Floats  # Σ zzᴴ / λ, Hermitian (K)
     correlation: Floats  # Σ z x̄ / λ, lanes (M * K)
     seen: Floats  # real lanes (1), the frames in those sums
     filters: Floats  # lanes (M * K)
     whitener: Floats  # the Cholesky factor (R) of the sources' spatial covariance
-    evidence: Floats  # (bands, 2) for and against the predictions: see `prediction.judge`
+    fit: Floats  # (bands, 3) of the predictions to later frames: see `prediction.weigh`
 
 
 class Scratch(NamedTuple):
     signals: Floats  # for the transforms
     spectrum: Floats  # lanes (M)
-    variance: Floats  # real lanes (1)
+    pairs: Floats  # lanes (2 * R)
+    variance: Floats  # (1, bins + 2), with a zero at each end
     vectors: Floats  # one band's lanes (BATCH * K)
+    vector: Floats  # one band's lanes (K)
     factor: Floats  # one band's Hermitian (K)
     numbers: Floats  # one band's real lanes (1)
 
 
-def triangle(size: int) -> int:
-    return size * (size + 1) // 2
-
-
-def new_signal(mics: int) -> Signal:
+def new_state(mics: int) -> tuple[Signal, Model, Scratch]:
+    """Samples and gains have room after them, for a vector that starts at their last channel."""
     sources, taps, bins = model_size(mics)
-    return Signal(
+    size = sources * taps
+    signal = Signal(
         np.zeros(1, np.int64),
-        layout.aligned((FRAME, mics)),
-        layout.aligned((FRAME, mics)),
+        layout.aligned((FRAME + WIDTH, mics)),
+        layout.aligned((FRAME + WIDTH, mics)),
         layout.zeros(bins, BATCH * mics),
         layout.zeros(bins, (BATCH + LAG + taps) * sources),
         layout.zeros(bins, LAG + taps, real=True),
         layout.zeros(bins, LAG * sources),
         layout.zeros(bins, BATCH, real=True),
+        layout.zeros(bins, 2),
     )
-
-
-def new_model(mics: int) -> Model:
-    sources, taps, bins = model_size(mics)
-    size = sources * taps
-    return Model(
+    model = Model(
         np.zeros(sources, np.int64),
-        layout.aligned((2, mics)),
-        layout.zeros(bins, triangle(size)),
+        layout.aligned((2, mics + WIDTH)),
+        layout.zeros(bins, size * (size + 1) // 2),
         layout.zeros(bins, mics * size),
         layout.zeros(bins, 1, real=True),
         layout.zeros(bins, mics * size),
-        layout.zeros(bins, triangle(sources)),
-        np.zeros((bins // WIDTH, 2), np.float32),
+        layout.zeros(bins, sources * (sources + 1) // 2),
+        np.zeros((bins // WIDTH, 3), np.float32),
     )
-
-
-def new_scratch(mics: int) -> Scratch:
-    sources, taps, bins = model_size(mics)
-    return Scratch(
+    scratch = Scratch(
         fourier.new_signals(FRAME),
         layout.zeros(bins, mics),
-        layout.zeros(bins, 1, real=True),
-        layout.zeros(WIDTH, BATCH * sources * taps),
-        layout.zeros(WIDTH, triangle(sources * taps)),
+        layout.zeros(bins, 2 * sources),
+        layout.aligned((1, bins + 2)),
+        layout.zeros(WIDTH, BATCH * size),
+        layout.zeros(WIDTH, size),
+        layout.zeros(WIDTH, size * (size + 1) // 2),
         layout.zeros(WIDTH, 1, real=True),
     )
+    return signal, model, scratch

@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import numpy as np
 import pytest
 from scipy.signal import butter, fftconvolve, sosfilt
@@ -9,10 +12,13 @@ RATE = 16000
 EARLY = 400
 
 
-def room(mics, seconds=6, t60=0.6):
-    """Bursts of noise in a room: what the microphones hear, and its early part."""
+def room(mics, seconds=6, t60=0.6, pitch=None):
+    """Bursts of noise or of a buzz in a room: what the microphones hear, and its early part."""
     rng = np.random.default_rng(mics)
-    bursts = rng.normal(size=seconds * RATE) * rng.random(10 * seconds).repeat(RATE // 10) ** 3
+    source = rng.normal(size=seconds * RATE)
+    if pitch:
+        source = 0.1 * source + 10 * (np.arange(len(source)) % (RATE // pitch) == 0)
+    bursts = source * rng.random(10 * seconds).repeat(RATE // 10) ** 3
     bursts = sosfilt(butter(8, 5000, fs=RATE, output="sos"), bursts)
     decay = 10 ** (-3 * np.arange(RATE // 2) / (t60 * RATE))
     response = 0.05 * rng.normal(size=(len(decay), mics)) * decay[:, None]
@@ -40,7 +46,7 @@ def gain(out, heard, early, start=-2 * RATE):
 
 
 @pytest.mark.parametrize("mics", [2, 11])
-def test_matches_its_twin_through_silence_and_with_a_dead_channel(mics):
+def test_matches_its_reference_through_silence_and_with_a_dead_channel(mics):
     heard, _ = room(mics, 3)
     heard[:3000] = heard[24000:29000] = heard[:, 3:4] = 0
     expected = dereverberate(heard.astype(float))
@@ -56,6 +62,22 @@ def test_takes_out_late_reverberation(mics):
 def test_leaves_what_cannot_be_predicted(rng):
     noise = rng.normal(size=(4 * RATE, 4)).astype(np.float32)
     assert decibels(run(Dereverberator(4), noise) - noise, noise) < -25
+
+
+@pytest.mark.parametrize("pitch", [80, 125, 230])
+def test_leaves_a_voice_of_flat_pitch(pitch):
+    heard, _ = room(4, pitch=pitch, t60=0.3)
+    assert (run(Dereverberator(4), heard) - heard)[RATE:].std() < 0.05 * heard.std()
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda stage: pickle.loads(pickle.dumps(stage))])
+def test_a_copy_goes_on_to_the_same_samples(clone):
+    heard, stage = room(3, 2)[0], Dereverberator(3)
+    run(stage, heard[:-77])
+    other = clone(stage)
+    for each in stage, other:
+        each.forget(0.5)
+    assert np.array_equal(run(other, heard), run(stage, heard))
 
 
 def test_does_not_depend_on_the_cuts_and_works_in_place(rng):
@@ -111,8 +133,7 @@ def test_goes_on_without_failed_channels_and_takes_them_back(failed):
     assert not out[:, failed].any()
     assert gain(out, heard * in_use, early * in_use) > 3
     stage.use(np.ones(16, np.float32))
-    # Their filters grow as their share of the sums does.
-    assert gain(run(stage, heard)[:, failed], heard[:, failed], early[:, failed]) > 2
+    assert gain(run(stage, heard)[:, failed], heard[:, failed], early[:, failed]) > 3
 
 
 def test_with_no_channel_in_use_the_input_is_passed_on():
