@@ -10,18 +10,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halfbeam.frontend.echo import (
+    delay,
     distortion,
     drift,
-    errors,
-    finder,
     kalman,
     playback,
     residual,
     suppressor,
 )
+from halfbeam.frontend.echo.constants import (
+    BLOCK,
+    FRAME,
+    HISTORY,
+    INDEPENDENT,
+    LAGS,
+    LONG_MEMORY,
+    MARGIN,
+    PARTITIONS,
+    SHORT_MEMORY,
+    TAPS,
+)
+from halfbeam.frontend.echo.errors import ECHO, ERROR, EXPECTED
 from halfbeam.frontend.echo.path import SYNTHESIS
-from halfbeam.frontend.echo.sizes import BLOCK, FRAME, HISTORY, LAGS, PARTITIONS, TAPS
 from halfbeam.frontend.echo.transform import OMEGA
+from halfbeam.resample import KAISER_BETA
 
 Array = NDArray[Any]
 
@@ -43,10 +55,10 @@ def terms(x: Array, knees: Array) -> Array:
 
 def delayed(reference: Array, times: Array) -> Array:
     """The reference between its samples, by a sinc in a Kaiser window."""
-    nearby = np.ceil(times).astype(int)[:, None] + np.arange(-playback.REACH, playback.REACH)
+    nearby = np.floor(times).astype(int)[:, None] + np.arange(-playback.REACH, playback.REACH) + 1
     offsets = nearby - times[:, None]
-    window = np.i0(6 * np.sqrt(1 - (offsets / playback.REACH) ** 2)) / np.i0(6)
-    return np.asarray((reference.take(nearby, mode="clip") * np.sinc(offsets) * window).sum(axis=1))
+    taps = np.sinc(offsets) * np.i0(KAISER_BETA * np.sqrt(1 - (offsets / playback.REACH) ** 2))
+    return np.asarray((reference.take(nearby, mode="clip") * taps).sum(axis=1) / taps.sum(axis=1))
 
 
 def echo(taps: Array, played: Array) -> Array:
@@ -74,16 +86,13 @@ def powers(heard: Array, predicted: Array, weights: Array, smooth: Array, expect
     """The rows of `Errors.powers`, from the spectra (mics, BLOCK)."""
     e = heard - predicted
     means = weights @ np.array([abs(e) ** 2, abs(predicted) ** 2, (e * predicted.conj()).real])
-    error = means[0] + errors.DEPTH * (weights @ abs(heard) ** 2).mean()
-    smooth = (smooth + error) / 2
-    noise = np.maximum(smooth, error)
+    smooth = (smooth + means[0]) / 2
+    noise = np.maximum(smooth, means[0])
     return np.array([*means, smooth, noise, expected, 1 / (noise + expected)])
 
 
-def outline(path: Array, prior: Array, held: Array) -> Array:
-    peak = np.maximum(
-        np.maximum(path, kalman.PATH_FORGETTING * held), kalman.PATH_FLOOR * prior[:, None]
-    )
+def envelope(path: Array, held: Array) -> Array:
+    peak = np.maximum(path, SHORT_MEMORY * held)
     return np.asarray(peak + peak @ kalman.MEANS.T @ kalman.BANDS)
 
 
@@ -93,35 +102,39 @@ def misalignment(z: Array, told: Array, past: Array, known: Array, shape: Array)
     agreement = parts @ (shape * (past.conj() * z).real) @ kalman.BANDS.T
     evidence = parts @ (shape**2 * known * told) @ kalman.BANDS.T
     chance = np.sqrt(parts @ abs(shape * past * z) ** 2 @ kalman.BANDS.T / 2)
-    rho = np.clip((agreement - kalman.DOUBT * chance) / evidence, 0, 1)
+    rho = np.clip((agreement - kalman.CHANCE * chance) / evidence, 0, 1)
     return np.asarray(rho @ kalman.BANDS)
 
 
 def kalman_step(x: Array, shape: Array, rho: Array, p: Array, noise: Array) -> tuple[Array, ...]:
     """p (BLOCK, n, n) -> the gains, the new p, and the residual echo that was expected."""
-    growth = (kalman.WANDER + kalman.HASTE * rho[np.resize(kalman.PART, len(x))]).T
-    d, eye = (1 + kalman.FORGET + growth / 2) ** -0.5, np.eye(len(x))
+    growth = (kalman.PROCESS_NOISE + kalman.TRACKING * rho[np.resize(kalman.PART, len(x))]).T
+    d, eye = (1 + kalman.LOADING + growth / 2) ** -0.5, np.eye(len(x))
     p = p * (1 + kalman.LOADING * eye) + (growth * shape.T)[:, None] * eye
     p = d[:, :, None] * p * d[:, None]
     v = np.einsum("kij,jk->ik", p, x.conj())
     expected = (x * v).sum(axis=0).real
     gains = v / (expected + noise)
-    return gains, p - kalman.BELIEF * np.einsum("ik,jk->kij", gains, v.conj()), expected
+    return gains, p - kalman.LEARNT * np.einsum("ik,jk->kij", gains, v.conj()), expected
 
 
-def volume_steps(error: Array, predicted: Array, trust: Array) -> Array:
+def volume_steps(error: Array, predicted: Array, trust: Array, expected: Array) -> Array:
     cross = error * predicted.conj() * trust
     along = cross.real.sum(axis=1)
     steps = along / (abs(predicted) ** 2 @ trust)
     is_sure = abs(along) > drift.SURE * np.sqrt((abs(cross) ** 2).sum(axis=1) / 2)
-    return np.where(is_sure & (abs(steps) > drift.LEAST_STEP), steps, 0)
+    least = np.maximum(
+        drift.LEAST_STEP**2, MARGIN * expected @ trust / (abs(predicted) ** 2 @ trust)
+    )
+    is_sure &= (abs(steps) < 1) | (2 * steps * along > abs(error) ** 2 @ trust)
+    return np.where(is_sure & (steps**2 > least), steps, 0)
 
 
 def lateness(error: Array, predicted: Array, weights: Array, trust: Array) -> tuple[float, float]:
     """The least-squares δ in E = −jωδ Ŷ, and its information."""
     slope = -1j * OMEGA * predicted
     information = weights @ abs(slope) ** 2 @ trust
-    return weights @ (error * slope.conj()).real @ trust / information, drift.BELIEF * information
+    return weights @ (error * slope.conj()).real @ trust / information, INDEPENDENT * information
 
 
 def distortion_gram(spectra: Array, paths: Array, shares: Array, e: Array, trust: Array) -> Array:
@@ -129,19 +142,20 @@ def distortion_gram(spectra: Array, paths: Array, shares: Array, e: Array, trust
     u = (spectra * paths[:, :, None]).sum(axis=0)
     u = u - shares[..., None] * (distortion.LINEAR @ u)[:, None]
     rows = np.vstack([*u, e])
-    return np.asarray(distortion.BELIEF * ((rows * trust) @ rows.conj().T).real)
+    return np.asarray(INDEPENDENT * ((rows * trust) @ rows.conj().T).real)
 
 
 def correlation(heard: Array, played: Array) -> Array:
-    """The finder's, after the spectra (frames, BLOCK), from lag −EARLIEST."""
-    cross, usual = np.zeros((LAGS, BLOCK), complex), 0.0
-    past, last = np.zeros_like(cross), np.zeros(BLOCK)
-    for d, x in zip(heard, played, strict=True):
-        mean = np.mean(abs(x) ** 2)
-        past = np.vstack([x / np.sqrt(abs(x) ** 2 + finder.FLOOR * max(mean, usual)), past[:-1]])
-        usual += (1 - finder.FORGETTING) * (mean - usual)
-        cross = finder.FORGETTING * cross + last * past.conj()
-        last = d / np.sqrt(abs(d) ** 2 + finder.FLOOR * np.mean(abs(d) ** 2))
+    """The delay estimator's, after the spectra (frames, BLOCK), from lag −EARLIEST."""
+    cross, past = np.zeros((2, LAGS, BLOCK), complex)
+    usual, last = np.zeros((2, BLOCK)), np.zeros(BLOCK)
+    for both in np.stack([heard, played], axis=1):
+        level = abs(both) ** 2 + usual
+        d, x = both / np.sqrt(level + delay.FLOOR * level.mean(axis=1, keepdims=True))
+        usual[1] += (1 - SHORT_MEMORY) * (abs(both[1]) ** 2 - usual[1])
+        past = np.vstack([x, past[:-1]])
+        cross = SHORT_MEMORY * cross + np.vstack([last * x.conj(), d * past[:-1].conj()])
+        last = d
     return BLOCK * response(cross, np.arange(-BLOCK // 2, BLOCK // 2)).ravel()
 
 
@@ -153,7 +167,7 @@ def opposition(error: Array, predicted: Array, cross: Array) -> float:
 
 def residual_share(
     sums: Array,
-    alarm: float,
+    changed: float,
     rise: float,
     then: Array,
     envelopes: Array,
@@ -161,31 +175,30 @@ def residual_share(
     noise: Array,
 ) -> tuple[Array, float]:
     """The share in each band, and the evidence of another sound. envelopes, leaks (2, BANDS)."""
-    error, now = sums[errors.ERROR], sums[errors.ECHO] + residual.SPREAD * sums[errors.ECHO].mean()
-    noise = np.minimum(error, residual.NOISE_UP * noise)
-    envelopes = np.maximum([now, then], residual.ENVELOPE_FORGETTING * envelopes)
-    is_telling = (3 * noise < error) & (error < np.c_[list(residual.MOST_LEAKS)] * envelopes)
-    leaks = leaks * np.select(
-        [leaks * envelopes > error, is_telling], [residual.LEAK_DOWN, rise], 1
-    )
-    leaks = np.maximum(leaks, residual.LEAST_LEAK)
-    leaks[0] = np.maximum(leaks[0], alarm**2 * np.minimum(error / envelopes[0], 1))
-    left = residual.EXPECTED_MARGIN * sums[errors.EXPECTED] + residual.MARGINS @ (leaks * envelopes)
-    return np.minimum(left / error, 1), np.log(error / (left + 4 * noise)).clip(0).mean()
+    error, now = sums[ERROR], sums[ECHO] + residual.SPREAD * sums[ECHO].mean()
+    noise = np.minimum(error, residual.CREEP * noise)
+    envelopes = np.maximum([now, then], residual.DECAY * envelopes)
+    most = residual.MOST_LEAK * np.c_[[1, 1 / MARGIN]]
+    is_telling = (MARGIN * noise < error) & (error < most * envelopes)
+    steps = np.select([leaks * envelopes > error, is_telling], [residual.LEAK_STEP**-2, rise], 1)
+    leaks = np.maximum(leaks * steps, residual.MOST_LEAK**3)
+    leaks[0] = np.maximum(leaks[0], changed**2 * np.minimum(error / envelopes[0], 1))
+    left = MARGIN * (sums[EXPECTED] / 2 + (leaks * envelopes).sum(axis=0))
+    return np.minimum(left / error, 1), np.log(error / (left + MARGIN * noise)).clip(0).mean()
 
 
 def gate(voice: Array, only_echo: Array) -> Array:
-    """The suppressor's output, given the verdict on each block."""
+    """The suppressor's output, given the decision on each block."""
     power, gains = np.zeros(len(voice) + 1), np.ones(len(voice) + 1)
     peak, last_loud = 0.0, -FRAME
     for n, sample in enumerate(voice):
         is_echo = only_echo[n // BLOCK]
         if is_echo and n % BLOCK == 0 and n >= FRAME:
-            peak = max(suppressor.PEAK_FORGETTING * peak, power[n - FRAME + 1 :][:BLOCK].max())
-        power[n + 1] = power[n] + suppressor.SMOOTH * (sample**2 - power[n])
-        last_loud = n if power[n + 1] > suppressor.LOUDER * peak else last_loud
+            peak = max(LONG_MEMORY * peak, power[n - FRAME + 1 :][:BLOCK].max())
+        power[n + 1] = power[n] + suppressor.ATTACK * (sample**2 - power[n])
+        last_loud = n if power[n + 1] > MARGIN * peak else last_loud
         if is_echo and n - last_loud >= FRAME:
-            gains[n + 1] = gains[n] + suppressor.CLOSE * (suppressor.DEEPEST - gains[n])
+            gains[n + 1] = gains[n] + (suppressor.DEPTH - gains[n]) / BLOCK
         else:
-            gains[n + 1] = gains[n] + suppressor.OPEN * (1 - gains[n])
+            gains[n + 1] = gains[n] + suppressor.ATTACK * (1 - gains[n])
     return np.asarray(voice * gains[1:])

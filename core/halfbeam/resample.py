@@ -19,7 +19,7 @@ CHUNK_FRAMES = 2048
 MAX_TAPS = 2**18
 
 
-def design(up: int, down: int, reach: int) -> Floats:
+def design(up: int, down: int, reach: int, cutoff: float = CUTOFF) -> Floats:
     """A windowed sinc for each of up to `up` phases, (phases, 2 * reach), each summing to one."""
     count = min(up, MAX_TAPS // (2 * reach))
     delays = (np.arange(count) + (0.5 if count < up else 0)) / count
@@ -27,7 +27,7 @@ def design(up: int, down: int, reach: int) -> Floats:
     for rows in np.array_split(np.arange(count), 1 + phases.size // 2**15):  # np.i0 makes copies
         offsets = np.arange(1 - reach, reach + 1) - delays[rows, None]
         window = np.i0(KAISER_BETA * np.sqrt(1 - (offsets / reach) ** 2))
-        taps = window * np.sinc(CUTOFF * min(1, up / down) * offsets)
+        taps = window * np.sinc(cutoff * min(1, up / down) * offsets)
         phases[rows] = taps / taps.sum(axis=1, keepdims=True)
     return phases
 

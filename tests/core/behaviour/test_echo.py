@@ -102,12 +102,34 @@ def test_a_silent_reference_changes_nothing():
     assert np.array_equal(halfbeam.Extractor(SMALL, RATE, 1, azimuth=30).process(mix), plain)
 
 
-def test_a_wrong_reference_does_no_harm_and_gets_a_warning():
-    recording = simulate(Scene(SMALL, [Talker(30, 1.2, 15)]), SECONDS)
-    extractor = halfbeam.Extractor(SMALL, RATE, references=1, azimuth=30)
-    voice = extractor.process(np.c_[recording.mix, signals("music")[:, -1]])
-    plain = halfbeam.Extractor(SMALL, RATE, azimuth=30).process(recording.mix)
-    direct = recording.direct[0][: len(voice)]
-    assert scores.stoi(voice, direct) > scores.stoi(plain, direct) - 1
+def test_a_first_answer_is_soon_inaudible():
+    voices = run("near")[1]
+    begins = np.argmax(abs(voices["microphone"]) > 0.1 * abs(voices["microphone"]).max()) / RATE
+    soon = span(begins + 0.3, begins + 1.2)
+    assert decibels(voices["anyone"][soon], voices["microphone"][soon]) < -30
+
+
+def test_a_first_chime_does_not_hide_the_command_after_it():
+    def chime(_, length):
+        time = np.arange(length) / RATE - 1
+        return np.sin(2 * np.pi * 880 * time) * np.sin(np.pi * time.clip(0, 0.25) / 0.25) ** 2
+
+    person = Talker(30, 1.2, 15, turns=((1.3, 3),))
+    speaker = Talker(200, 0.2, level_db=3, loudspeaker=Loudspeaker(0.005), sound=chime)
+    recording, first = simulate(Scene(SMALL, [person, speaker]), 3), []
+    for references in recording.references, 0 * recording.references:
+        extractor, speaking = engine(), []
+        for block in steps(np.c_[recording.mix, references]):
+            extractor.process(block)
+            speaking.append(extractor.targets["aimed"].speaking)
+        first.append(speaking.index(True))
+    assert first[0] <= first[1]
+
+
+def test_a_reference_with_no_echo_changes_nothing():
+    mix = simulate(Scene(SMALL, [Talker(30, 1.2, 15)]), SECONDS).mix
+    extractor = halfbeam.Extractor(SMALL, RATE, references=1, anyone=True)
+    voice = extractor.process(np.c_[mix, signals("music")[:, -1]])
+    assert np.array_equal(voice, halfbeam.Extractor(SMALL, RATE, anyone=True).process(mix))
     (warning,) = extractor.warnings
     assert (warning.code, warning.channels) == ("reference_unheard", (4,))

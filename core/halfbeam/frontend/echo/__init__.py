@@ -3,7 +3,7 @@
 import numpy as np
 
 from halfbeam.frontend.echo.canceller import EchoCanceller
-from halfbeam.frontend.echo.sizes import BLOCK
+from halfbeam.frontend.echo.constants import BLOCK
 
 __all__ = ["EchoCanceller", "warm_up"]
 

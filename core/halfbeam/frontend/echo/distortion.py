@@ -7,9 +7,9 @@ the path to one microphone, of which the first few partitions are enough. A Kalm
 import numpy as np
 
 from halfbeam.frontend.echo import path
+from halfbeam.frontend.echo.constants import BLOCK, FRAME, GROUPS, HISTORY, INDEPENDENT, LONG_MEMORY
 from halfbeam.frontend.echo.errors import TRUST, Errors
 from halfbeam.frontend.echo.playback import SIGNS
-from halfbeam.frontend.echo.sizes import BLOCK, FRAME, GROUPS, HISTORY
 from halfbeam.frontend.echo.transform import SINE, analyse, new_spectra
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Doubles, Floats, Indices, kernel
@@ -32,14 +32,9 @@ SIDE = WIDTH // 2  # terms for each sign: one from zero, and knees 3 dB apart un
 KNEES = np.tile(np.r_[0, 0.5 ** (np.arange(1, SIDE) / 2)], 2)
 LINEAR = SIGNS[0] * (KNEES == 0)  # the slopes of f(x) = x
 EARLY = 3  # partitions
-BELIEF = 0.25
-PRIOR = 0.1**2 * np.kron([[1.1, -1], [-1, 1.1]], np.eye(SIDE))  # it is mostly symmetric
-# In blocks. A loudspeaker hardly changes, so soon it learns only in bursts.
-EAGER, BURST, CYCLE = 128, 8, 48
-WANDER = 1e-5  # of the prior, a block
-MOMENT_FORGETTING = 0.99
-# 1.6 dB a minute, so that one loud click does not misplace the knees for good.
-PEAK_FORGETTING = 0.9999
+PRIOR = 0.1**2 * np.kron([[1.1, -1], [-1, 1.1]], np.eye(SIDE))  # of slopes; it is mostly symmetric
+CYCLE = 128  # blocks. A loudspeaker hardly changes, so it learns in one cycle, then in 1/8 of each
+PEAK_FORGETTING = 0.9999  # a block: 1.6 dB a minute, so that a click does not misplace the knees
 
 
 @kernel
@@ -53,7 +48,7 @@ def expand(delayed: Floats, leads: Indices, knees: Floats, terms: Floats, moment
             term = maximum(x * SIGNS[0, j] - knees[r, j], 0)
             write(terms, row, n, term)
             product += term * x
-        moments[r, j] = MOMENT_FORGETTING * moments[r, j] + total(product) + 1e-60 * SIGNS[0, j]
+        moments[r, j] = LONG_MEMORY * moments[r, j] + total(product) + 1e-60 * SIGNS[0, j]
 
 
 @kernel
@@ -90,7 +85,7 @@ def correlate(
             product = zero_real()
             for g in range(GROUPS):
                 product += real(load(u, i, g) * conj(load(u, j, g)))
-            gram[i, j] = gram[j, i] = BELIEF * total(product)
+            gram[i, j] = gram[j, i] = INDEPENDENT * total(product)
 
 
 class Distortion:
@@ -99,8 +94,7 @@ class Distortion:
         self.knees = np.zeros((references, WIDTH), np.float32)
         self.slopes = np.tile(LINEAR, (references, 1))
         self._peaks, self._steps = [0.0] * references, [0] * references
-        self._prior = np.kron(np.eye(references), PRIOR)
-        self._covariance, self._identity = self._prior.copy(), np.eye(n)
+        self._covariance, self._identity = np.kron(np.eye(references), PRIOR), np.eye(n)
         self._moments = np.zeros((references, WIDTH))
         self._frames, self._terms = layout.aligned((n, FRAME)), new_spectra(EARLY * n)
         self._paths, self._u = new_spectra(references * EARLY), new_spectra(n + 1)
@@ -121,8 +115,8 @@ class Distortion:
     def learn(self, delayed: Floats, leads: Indices, taps: Floats, errors: Errors) -> None:
         """taps (refs, padded) are the paths to the probe."""
         self._blocks += 1
-        turn = self._blocks % CYCLE if self._blocks > EAGER else EARLY
-        if turn >= BURST:
+        turn = self._blocks % CYCLE if self._blocks >= CYCLE else EARLY
+        if turn >= CYCLE // 8:
             return
         n, self._newest = len(self._frames), (self._newest + 1) % EARLY
         expand(delayed, leads, self.knees, self._frames, self._moments)
@@ -137,7 +131,7 @@ class Distortion:
         correlate(
             self._terms, self._newest, self._paths, shares, errors.powers, self._u, self._gram
         )
-        covariance = self._covariance + WANDER * (self._prior - self._covariance)
+        covariance = self._covariance
         covariance = np.linalg.solve(self._identity + covariance @ self._gram[:n, :n], covariance)
         self._covariance = (covariance + covariance.T) / 2
         step = (covariance @ self._gram[n, :n]).reshape(-1, WIDTH)
@@ -153,4 +147,4 @@ class Distortion:
         self.slopes[r], self._moments[r] = move @ self.slopes[r], 0
         self._covariance[own] = self._covariance[:, own] = 0
         self._covariance[own, own] = PRIOR
-        self._terms[:], self._blocks = 0, min(self._blocks, EAGER // 2)
+        self._terms[:], self._blocks = 0, min(self._blocks, CYCLE // 2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from halfbeam.frontend.echo.sizes import BLOCK, GROUPS
+from halfbeam.frontend.echo.constants import BLOCK, GROUPS, MARGIN, SHORT_MEMORY, TINY
 from halfbeam.frontend.echo.transform import SINE, analyse, new_spectra
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, conj, load, maximum, power, real, store, total, zero_real
@@ -14,11 +14,6 @@ SMOOTH, NOISE = 3, 4  # |E|² over time; and what the Kalman filter takes for ne
 EXPECTED = 5  # the residual echo that the Kalman filter expects
 TRUST = 6  # 1 / (NOISE + EXPECTED)
 
-FAINTEST = 1e-30
-DEPTH = 1e-7  # no bin counts as quieter than this share of the frame's mean
-LEVEL_FORGETTING = 0.9
-OUTLIER = 10.0  # in power, against the median microphone
-
 
 @kernel
 def measure(spectra: Floats, weights: Floats, levels: Floats, powers: Floats) -> None:
@@ -28,7 +23,6 @@ def measure(spectra: Floats, weights: Floats, levels: Floats, powers: Floats) ->
     """
     mics = len(weights)
     powers[:SMOOTH] = 0
-    mean = 0.0
     for m in range(mics):
         heard = left = zero_real()
         for g in range(GROUPS):
@@ -40,11 +34,10 @@ def measure(spectra: Floats, weights: Floats, levels: Floats, powers: Floats) ->
             write(powers, CROSS, k, read(powers, CROSS, k) + weights[m] * real(e * conj(y)))
             heard += power(d)
             left += power(e)
-        levels[0, m] = LEVEL_FORGETTING * levels[0, m] + total(heard) + FAINTEST
-        levels[1, m] = LEVEL_FORGETTING * levels[1, m] + total(left) + FAINTEST
-        mean += weights[m] * total(heard) / BLOCK
+        levels[0, m] = SHORT_MEMORY * levels[0, m] + total(heard) + TINY
+        levels[1, m] = SHORT_MEMORY * levels[1, m] + total(left) + TINY
     for k in range(0, BLOCK, WIDTH):
-        error = read(powers, ERROR, k) + (DEPTH * mean + FAINTEST)
+        error = read(powers, ERROR, k) + TINY
         smooth = 0.5 * (read(powers, SMOOTH, k) + error)
         write(powers, SMOOTH, k, smooth)
         write(powers, NOISE, k, maximum(smooth, error))
@@ -68,10 +61,10 @@ class Errors:
 
     def reweigh(self) -> None:
         """Keep a dead or noisy microphone from spoiling what all of them share."""
-        heard, left = self._levels + np.float32(FAINTEST)
+        heard, left = self._levels + np.float32(TINY)
         middle = len(heard) // 2
         weights = np.minimum(2 * np.sort(left)[middle] / left, 1)
         self.weights[:] = weights / weights.sum()
         oddness = abs(np.log(heard) - np.log(np.sort(heard)[middle]))
-        if oddness[self.probe] > np.log(OUTLIER):
+        if oddness[self.probe] > np.log(MARGIN):
             self.probe = int(oddness.argmin())

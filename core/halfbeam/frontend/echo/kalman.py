@@ -7,8 +7,9 @@ its off-diagonal terms are what copes with held notes, and with stereo channels 
 
 import numpy as np
 
+from halfbeam.framing import FRAMES
+from halfbeam.frontend.echo.constants import BLOCK, GROUPS, PARTITIONS, SHORT_MEMORY, TINY
 from halfbeam.frontend.echo.errors import EXPECTED, NOISE, TRUST, Errors
-from halfbeam.frontend.echo.sizes import BLOCK, GROUPS, PARTITIONS
 from halfbeam.frontend.echo.transform import HERTZ, new_spectra
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Floats, allocating_kernel, kernel
@@ -27,22 +28,18 @@ from halfbeam.kernels.lanes import (
 )
 from halfbeam.kernels.vectors import pair, read, write
 
-BELIEF = 0.7  # a frame teaches less than the model says: frames overlap, and bins leak
-WANDER = 3e-7  # of the path's power, a block: the process noise while nothing moves
+LEARNT = 0.7  # the share of what the model says that a frame teaches: frames overlap, and bins leak
+PROCESS_NOISE = 3e-7  # of the path's power, a block, while nothing moves
 LOADING = 1e-6  # of P's diagonal; it outweighs rounding, so P stays positive
-FORGET = 1e-5  # bounds P where the references never excite it
 DECAY = np.r_[2, 0.5 ** np.arange(1, PARTITIONS)]  # the prior: direct sound, then a T60 of 0.64 s
+CHANCE = 3.0  # standard deviations of the misalignment ρ that are passed over
+LEAST_ERROR = 0.1  # of the echo's power, in that estimate; or a quiet past would drown a change
+TRACKING = 4.0  # the process noise for a misalignment of one
 
-OUTLINE_EVERY = 4  # blocks
-PATH_FORGETTING, PATH_FLOOR = 0.92, 0.005  # a path that has gone may come back
-SCORE_FORGETTING = 0.8
-CEILING = 0.1  # errors count as at least this share of the echo, or a quiet past drowns a change
-JOLT = 0.1  # ρ for a step of volume, over its square: a loudspeaker that is moved looks like one
 # A small move changes the direct sound a little and the reverberation wholly: each has its own ρ.
-PARTS, PART = 3, np.minimum((np.arange(PARTITIONS) + 1) // 2, 2)
-DOUBT, RELAX = 3.0, 2.5  # standard deviations of ρ to pass over, and fewer while there is an alarm
-HASTE = 4.0
-_CENTRES = (100, 300, 600, 1000, 1500, 2200, 3200, 4500, 6000, 8000)
+PART = np.minimum((np.arange(PARTITIONS) + 1) // 2, 2)
+PARTS = int(PART[-1]) + 1
+_CENTRES = (100, 300, 600, 1000, 1500, 2200, 3200, 4500, 6000, 8000)  # Hz, of ρ's bands
 BANDS = np.array([np.interp(HERTZ, _CENTRES, row) for row in np.eye(len(_CENTRES))], np.float32)
 MEANS = BANDS / BANDS.sum(axis=1, keepdims=True)
 
@@ -57,13 +54,13 @@ def pool(values: Floats, row: int, bands: Floats, band: int) -> float:
 
 
 @kernel
-def outline(path: Floats, prior: Floats, held: Floats, shape: Floats) -> None:
+def envelope(path: Floats, held: Floats, shape: Floats) -> None:
     """How a change would spread over taps and bins: as the path's power (n, BLOCK), blurred."""
     for i in range(len(path)):
         for k in range(0, BLOCK, WIDTH):
-            peak = maximum(read(path, i, k), PATH_FORGETTING * read(held, i, k))
-            write(held, i, k, maximum(peak, PATH_FLOOR * prior[i]))
-            write(shape, i, k, read(held, i, k))
+            peak = maximum(read(path, i, k), SHORT_MEMORY * read(held, i, k)) + TINY
+            write(held, i, k, peak)
+            write(shape, i, k, peak)
         for band in range(len(BANDS)):
             mean = pool(held, i, MEANS, band)
             for k in range(0, BLOCK, WIDTH):
@@ -71,7 +68,7 @@ def outline(path: Floats, prior: Floats, held: Floats, shape: Floats) -> None:
 
 
 @kernel
-def misalign(
+def misalignment(
     x: Floats,
     errors: Floats,
     weights: Floats,
@@ -81,7 +78,7 @@ def misalign(
     scores: Floats,
     information: Floats,
     change: Floats,
-    doubt: float,
+    deviations: float,
 ) -> None:
     """Estimate ρ in |Δᵢ|² = ρ · shapeᵢ, band by band, into change[:PARTS]. The rest is scratch.
 
@@ -92,7 +89,7 @@ def misalign(
     """
     n = len(x)
     change[:] = 0
-    tiny = pair(zero_real() + 1e-32, zero_real() + 1e-32)  # keeps out slow denormal numbers
+    tiny = pair(zero_real() + TINY, zero_real() + TINY)
     for g in range(GROUPS):
         k, e = g * WIDTH, zero()
         for m in range(len(weights)):
@@ -100,7 +97,7 @@ def misalign(
         echo = zero_real()
         for i in range(n):
             echo += read(shape, i, k) * power(load(x, i, g))
-        trust = read(powers, TRUST, k) / (1 + CEILING * echo * read(powers, TRUST, k))
+        trust = read(powers, TRUST, k) / (1 + LEAST_ERROR * echo * read(powers, TRUST, k))
         for i in range(n):
             z, told = conj(load(x, i, g)) * (e * trust), power(load(x, i, g)) * trust
             past, known, q = load(scores, i, g), read(information, i, k), read(shape, i, k)
@@ -108,14 +105,14 @@ def misalign(
             write(change, row, k, read(change, row, k) + real(product))
             write(change, row + 1, k, read(change, row + 1, k) + power(product))
             write(change, row + 2, k, read(change, row + 2, k) + (q * known) * (q * told))
-            store(scores, i, g, SCORE_FORGETTING * past + load(scores, n + i, g) + tiny)
+            store(scores, i, g, SHORT_MEMORY * past + load(scores, n + i, g) + tiny)
             store(scores, n + i, g, z)
-            write(information, i, k, SCORE_FORGETTING * known + read(information, n + i, k) + 1e-32)
+            write(information, i, k, SHORT_MEMORY * known + read(information, n + i, k) + TINY)
             write(information, n + i, k, told)
     for part in range(PARTS):
         for band in range(len(BANDS)):
             row = PARTS + 3 * part
-            chance = doubt * np.sqrt(pool(change, row + 1, BANDS, band) / 2)
+            chance = deviations * np.sqrt(pool(change, row + 1, BANDS, band) / 2)
             weight = pool(change, row + 2, BANDS, band) + 1e-9
             rho = (pool(change, row, BANDS, band) - chance) / weight
             if rho > 0:
@@ -130,18 +127,19 @@ def update(
 ) -> float:
     """One step. covariance (GROUPS, n (n + 1) / 2) is P's lower triangle, as lanes.
 
-    P ← D (P + diag(growth · shape)) D,  with growth = WANDER + HASTE ρ,  D⁻² = 1 + growth / 2
-    v = P x*;  S = xᵀv + noise;  gains = v / S;  P ← P − BELIEF · v vᴴ / S
+    P ← D (P + diag(growth · shape)) D
+    growth = PROCESS_NOISE + TRACKING ρ;  D⁻² = 1 + growth / 2
+    v = P x*;  S = xᵀv + noise;  gains = v / S;  P ← P − LEARNT · v vᴴ / S
 
     D keeps P under twice the shape. Returns the mean of xᵀv / S.
     """
-    n, agility = len(x), zero_real()
+    n, share = len(x), zero_real()
     d = np.empty((n, WIDTH), np.float32)
     for g in range(GROUPS):
         k, at = g * WIDTH, 0
         for i in range(n):
-            growth = WANDER + HASTE * read(change, PART[i % PARTITIONS], k)
-            keep = 1 / sqrt(1 + FORGET + 0.5 * growth)
+            growth = PROCESS_NOISE + TRACKING * read(change, PART[i % PARTITIONS], k)
+            keep = 1 / sqrt(1 + LOADING + 0.5 * growth)
             write(d, i, 0, keep)
             xi, v = conj(load(x, i, g)), zero()
             for j in range(i):
@@ -160,15 +158,16 @@ def update(
         expected = maximum(expected, 0)
         write(powers, EXPECTED, k, expected)
         trust = 1 / (expected + read(powers, NOISE, k))
-        agility += expected * trust
+        write(powers, TRUST, k, trust)
+        share += expected * trust
         for i in range(n - 1, -1, -1):
             at -= i + 1
             gain = load(gains, i, g) * trust
             for j in range(i + 1):
-                learnt = BELIEF * gain * conj(load(gains, j, g))
+                learnt = LEARNT * gain * conj(load(gains, j, g))
                 store(covariance, g, at + j, load(covariance, g, at + j) - learnt)
             store(gains, i, g, gain)
-    return float(total(agility)) / BLOCK
+    return float(total(share)) / BLOCK
 
 
 class Kalman:
@@ -184,26 +183,23 @@ class Kalman:
         angles = np.random.default_rng(0).uniform(0, 2 * np.pi, (mics, GROUPS, WIDTH))
         self._phases = np.dstack([np.cos(angles), np.sin(angles)]).astype(np.float32)
 
-    def expect(self, reference: int, coupling: float) -> None:
+    def start(self, reference: int, coupling: float) -> None:
         """Start afresh on a path of about this power gain. With 0, the reference is left out."""
         own = slice(reference * PARTITIONS, (reference + 1) * PARTITIONS)
-        self._prior[own], self._held[own] = coupling * DECAY, 0
+        self._prior[own], self._held[own] = coupling * DECAY, TINY
         self._scores[:] = self._information[:] = self._steps = 0
         # The other paths have been standing in for this one, so they are in doubt too.
         self.covariance[:] = 0
         self.covariance[:, self._rows == self._columns, :WIDTH] = self._prior[:, None]
 
-    def step(
-        self, x: Floats, errors: Errors, path: Floats, gains: Floats, alarm: float, jolt: float
-    ) -> float:
+    def step(self, x: Floats, errors: Errors, path: Floats, changed: float, gains: Floats) -> float:
         """Fill `gains` for the references' spectra x, and return the share of the error that they
-        should remove. path (n, BLOCK) is the filter's power."""
-        if self._steps % OUTLINE_EVERY == 0:
-            outline(path, self._prior, self._held, self._shape)
+        should remove. path (n, BLOCK) is the filter's power; changed, from 0 to 1, is other
+        evidence that it no longer fits."""
+        if self._steps % FRAMES == 0:
+            envelope(path, self._held, self._shape)
         self._steps += 1
         heard = errors.spectra, errors.weights, self._phases, errors.powers
         past = self._scores, self._information
-        misalign(x, *heard, self._shape, *past, self._change, DOUBT - RELAX * alarm)
-        if jolt:
-            self._change[:PARTS] += JOLT * jolt
+        misalignment(x, *heard, self._shape, *past, self._change, CHANCE / (1 + changed))
         return update(x, self._shape, self._change, self.covariance, errors.powers, gains)

@@ -6,14 +6,14 @@ the block itself is added sample by sample.
 
 import numpy as np
 
-from halfbeam.frontend.echo.sizes import BLOCK, FRAME, GROUPS, HISTORY, PARTITIONS, TAPS
+from halfbeam.frontend.echo.constants import BLOCK, FRAME, GROUPS, HISTORY, PARTITIONS, TAPS
 from halfbeam.frontend.echo.transform import SINE, analyse, forward, inverse, new_spectra
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Floats, Indices, allocating_kernel, kernel
 from halfbeam.kernels.lanes import WIDTH, imag, load, power, real, store, zero, zero_real
 from halfbeam.kernels.vectors import pair, read, write
 
-MOST_WAITING, WORTHWHILE = 8, 1.5
+MOST_WAITING = 8  # steps
 FLAT = np.ones((1, FRAME), np.float32)
 
 
@@ -173,35 +173,33 @@ class Paths:
     def __init__(self, mics: int, references: int) -> None:
         n = references * PARTITIONS
         self.taps = layout.aligned((mics, references, BLOCK + TAPS + BLOCK))
-        self.rows = self.taps.reshape(mics * references, -1)
-        """The same taps as (mics * refs, time)."""
         self.leads = np.zeros(references, np.int64)
         """The tap on which each reference's first subband tap is centred."""
         self.powers = layout.aligned((n, BLOCK))
         self._responses = new_spectra(mics * n)
         self._spectra, self._work = new_spectra(n + references), new_spectra(MOST_WAITING)
         self._gains, self._errors = new_spectra(MOST_WAITING * n), new_spectra(MOST_WAITING * mics)
-        self._waiting, self._promise = 0, 0.0
+        self._waiting, self._shares = 0, 0.0
         self._is_stale = False
 
     @property
-    def next_gains(self) -> Floats:
-        """Where the gains of the next step go."""
-        n = len(self.powers)
-        return self._gains[self._waiting * n : (self._waiting + 1) * n]
+    def rows(self) -> Floats:
+        """The taps as (mics * refs, time)."""
+        return self.taps.reshape(-1, self.taps.shape[2])
 
-    def step(self, x: Floats, errors: Floats, agility: float) -> None:
-        """agility is the share of the error that the Kalman filter expects to remove."""
+    def step(self, x: Floats, gains: Floats, errors: Floats, share: float) -> None:
+        """Steps wait until their shares of the error that they should remove add up to one."""
+        self._gains[self._waiting * len(x) :][: len(x)] = gains
         queue(x, errors, self._waiting, self._gains, self._errors, self._work)
-        self._waiting, self._promise = self._waiting + 1, self._promise + agility
-        if self._waiting == MOST_WAITING or self._promise > WORTHWHILE:
+        self._waiting, self._shares = self._waiting + 1, self._shares + share
+        if self._waiting == MOST_WAITING or self._shares > 1:
             self.settle()
 
     def settle(self) -> None:
         """Take the waiting steps. Call it before changing `taps` or `leads`."""
         if self._waiting:
             correct(self._gains, self._errors, self._waiting, self.leads, self.rows, self._work)
-        self._waiting, self._promise, self._is_stale = 0, 0.0, True
+        self._waiting, self._shares, self._is_stale = 0, 0.0, True
 
     def predict(self, played: Floats, weights: Floats, echo: Floats) -> None:
         if self._is_stale:
@@ -210,13 +208,9 @@ class Paths:
         analyse(played, HISTORY - BLOCK, FLAT, self._spectra)
         predict(self._responses, self._spectra, echo, self._work)
 
-    @staticmethod
-    def shifted(taps: Floats, earlier: int) -> Floats:
-        """One reference's padded taps (mics, time), moved towards lag 0."""
-        moved = np.zeros_like(taps)
-        first, stop = max(0, -earlier), min(TAPS, TAPS - earlier)
-        if first < stop:
-            moved[:, BLOCK + first : BLOCK + stop] = taps[
-                :, BLOCK + first + earlier : BLOCK + stop + earlier
-            ]
-        return moved
+    def move(self, r: int, earlier: int, lead: int) -> None:
+        """Move a reference's taps towards lag 0."""
+        self.settle()
+        taps, first = self.taps[:, r, BLOCK:-BLOCK], TAPS + min(max(earlier, -TAPS), TAPS)
+        taps[:] = np.pad(taps, ((0, 0), (TAPS, TAPS)))[:, first : first + TAPS]
+        self.leads[r] = lead

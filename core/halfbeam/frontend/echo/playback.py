@@ -3,22 +3,22 @@
 The distortion is piecewise linear, f(x) = Σⱼ slopeⱼ · max(signⱼ x − kneeⱼ, 0), one term a lane.
 """
 
+import math
+
 import numpy as np
 
-from halfbeam.frontend.echo.sizes import BLOCK, HISTORY, MAX_DELAY
+from halfbeam.frontend.echo.constants import BLOCK, HISTORY, MAX_DELAY
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Doubles, Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, maximum, total, zero_real
 from halfbeam.kernels.vectors import read, write
+from halfbeam.resample import design
 
 REACH = WIDTH  # of the interpolator, each way; a shorter delay must be whole samples
-PHASES = 64
-FRESH = 0.03
+FRESH = 0.03  # of the power of the loudest block that the filter spans
 KEPT = HISTORY + MAX_DELAY + 4 * REACH  # samples of the references before the current block
 
-_OFFSETS = np.arange(-REACH, REACH) + np.arange(PHASES + 1)[:, None] / PHASES
-_KAISER = np.i0(6 * np.sqrt(1 - (_OFFSETS / REACH) ** 2)) / np.i0(6)
-SINC = (np.sinc(_OFFSETS) * _KAISER).astype(np.float32)
+SINC = design(1024, 1024, REACH, cutoff=1)  # the whole band, since all of it is distorted
 SIGNS = np.repeat(np.array([[1, -1]], np.float32), WIDTH // 2, axis=1)
 
 
@@ -43,17 +43,16 @@ def play(
         is_whole = delays[r] < REACH
         for first in range(start - start % WIDTH, stop, WIDTH):
             late = delays[r] if is_whole else delays[r] + drift * first
-            phase = (late - int(late)) * PHASES
-            row, share = int(phase), phase - int(phase)
-            past = read(SINC, row, 0) * (1 - share) + read(SINC, row + 1, 0) * share
-            future = read(SINC, row, REACH) * (1 - share) + read(SINC, row + 1, REACH) * share
+            whole = math.ceil(late)
+            row = min(int((whole - late) * len(SINC)), len(SINC) - 1)
+            past, future = read(SINC, row, 0), read(SINC, row, REACH)
             for n in range(max(first, start), min(first + WIDTH, stop)):
-                now = KEPT + n - int(late)
+                now = KEPT + n - whole
                 if is_whole:
                     x = references[r, now]
                 else:
-                    before, after = read(references, r, now - REACH), read(references, r, now)
-                    x = total(before * past + after * future)
+                    before = read(references, r, now + 1 - REACH)
+                    x = total(before * past + read(references, r, now + 1) * future)
                 delayed[r, HISTORY + n] = x
                 played[r, HISTORY + n] = total(slope * maximum(signs * x - knee, 0))
 
@@ -81,10 +80,6 @@ class Playback:
         self.delays = np.zeros(len(knees))
         """In samples, at the start of the current block."""
 
-    def advance(self) -> None:
-        shift(self.references)
-        shift(self.played)
-
     @property
     def is_fresh(self) -> bool:
         """Whether the last frame's echo is of new sound, not just the tail of what came before."""
@@ -92,7 +87,7 @@ class Playback:
         powers = np.vecdot(blocks, blocks).sum(axis=0).tolist()
         return bool(max(powers[-2:]) > FRESH * max(powers))
 
-    def play(self, start: int, stop: int, slip: float) -> None:
-        """slip is the drift in samples a block."""
-        model = self.delays, slip / BLOCK, self._knees, self._slopes
+    def play(self, start: int, stop: int, drift: float) -> None:
+        """The drift is in samples a block."""
+        model = self.delays, drift / BLOCK, self._knees, self._slopes
         play(self.references, *model, start, stop, self.delayed, self.played)

@@ -13,7 +13,7 @@ A spectrum is a row of an array (rows, GROUPS, 2 * WIDTH). Powers are (rows, BLO
 
 import numpy as np
 
-from halfbeam.frontend.echo.sizes import BLOCK, FRAME, GROUPS
+from halfbeam.frontend.echo.constants import BLOCK, FRAME, GROUPS
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Doubles, Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, conj, load, store

@@ -1,6 +1,8 @@
 """The canceller by itself, judged by the echo that is truly left."""
 
+import copy
 import functools
+import pickle
 
 import numpy as np
 import pytest
@@ -174,10 +176,62 @@ def test_a_loudspeaker_that_is_switched_off_is_given_up_and_found_again():
     echo = echo_of(speech(1))
     canceller = cancel(echo + near_end(), speech(1))[1]
     out = cancel(near_end(start=0), speech(1), canceller)[0]
-    assert decibels((out - near_end(start=0))[span(1)], near_end(start=0)) < -15
+    assert decibels((out - near_end(start=0))[span(1)], near_end(start=0)) < -20
     assert codes(canceller) == [("reference_unheard", (3,))]
     assert removed(echo, cancel(echo + near_end(), speech(1), canceller)[0], 2) > 28
     assert not canceller.notices()
+
+
+@pytest.mark.parametrize(("lag", "gain"), [(130, 1), (320, 1), (320, 0.003), (720, 1)])
+def test_sidetone_changes_nothing(lag, gain):
+    heard = floats(near_end(start=0))
+    sidetone = gain * np.pad(heard[:-lag, 1], (lag, 0))
+    out, canceller = cancel(heard, sidetone, EchoCanceller(3, 1, may_hold=True))
+    assert np.array_equal(out, heard)
+    assert canceller.state.delay_ms is None
+
+
+def test_faint_sidetone_beside_an_echo_leaves_the_talker():
+    played, near = speech(1) * (TIME[:, 0] < 5), near_end()
+    sidetone = 0.003 * np.pad(speech(0)[:-320], (320, 0)) * (TIME[:, 0] > 3)
+    canceller = EchoCanceller(3, 1, may_hold=True)
+    out = cancel(echo_of(played + sidetone) + near, played + sidetone, canceller)[0]
+    assert canceller.held == 0
+    assert decibels((out - near)[span(6)], near[span(6)]) < -25
+
+
+@pytest.mark.parametrize(("hertz", "every"), [(900, 0.5), (1480, 0.5), (2100, 0.25)])
+def test_a_ringing_bell_is_cancelled_at_its_own_delay(hertz, every):
+    since = TIME[span(0, 6), 0] % every
+    partials = sum(np.sin(2 * np.pi * k * hertz * since) / k for k in (1, 2.3, 3.6))
+    bell = 0.1 * partials * np.exp(-since / 0.15) * np.minimum(since / 0.002, 1)
+    echo, near = echo_of(bell), near_end()[span(0, 6)]
+    out, canceller = cancel(echo + near, bell, EchoCanceller(3, 1, may_hold=True))
+    assert canceller.state.delay_ms == pytest.approx(13.6, abs=3)
+    assert removed(echo, out, 4, near=near) > 25
+
+
+def test_an_idle_line_brings_no_warning():
+    hiss = 3e-3 * np.random.default_rng(1).normal(size=len(TIME))
+    assert not cancel(near_end(), hiss)[1].notices()
+
+
+@pytest.mark.parametrize("gain", [0.01, 100])
+def test_it_recovers_when_the_microphones_gain_jumps(gain):
+    echo, gains = echo_of(speech(1)), np.where(TIME < 6, 1, gain)
+    out = cancel((echo + near_end()) * gains, speech(1))[0]
+    assert removed(echo, out / gains, 7.5, 9) > 25
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda both: pickle.loads(pickle.dumps(both))])
+def test_a_copy_goes_on_to_the_same_samples(clone):
+    heard, cut = echo_of(speech(1), drift_ppm=80, overdrive=0.3) + near_end(), 2 * RATE + 77
+    canceller = cancel(heard[:cut], speech(1)[:cut])[1]
+    both, voices = (canceller, canceller.suppressor()), []
+    for canceller, gate in clone(both), both:
+        voices.append(cancel(heard[cut:][:RATE], speech(1)[cut:][:RATE], canceller)[0][:, 0].copy())
+        gate.process(voices[-1])
+    assert np.array_equal(*voices)
 
 
 def test_a_reference_that_trails_its_echo_is_cancelled_only_by_holding_the_microphones():
