@@ -58,10 +58,15 @@ def test_the_list_has_each_person_once_and_says_when_they_speak():
         lambda e: [any(t.id == number and t.speaking for t in e.talkers) for number in (1, 2, 3)],
     )
     assert [talker.id for talker in extractor.talkers] == [1, 2, 3]
-    for talker, person, said in zip(extractor.talkers, PEOPLE, speaking.T, strict=True):
+    levels = np.reshape(simulate(TABLE, SECONDS).direct[:3], (3, len(speaking), -1)).std(axis=2)
+    for talker, person, said, level in zip(
+        extractor.talkers, PEOPLE, speaking.T, levels, strict=True
+    ):
         assert degrees_apart(talker.azimuth, person.azimuth) <= 6
         for start, stop in person.turns:
-            assert said[step_span(start + 0.7, stop)].mean() >= 0.5  # A turn has its breaths.
+            # Only while they sound: breaths of up to 0.8 s are a third to a half of some turns.
+            turn = step_span(start + 0.7, stop)
+            assert said[turn][level[turn] > 0.1 * level.max()].mean() >= 0.7
             said[step_span(start, stop + 0.8)] = False
         assert said.mean() <= 0.03
 
