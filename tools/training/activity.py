@@ -2,19 +2,19 @@
 
 import numpy as np
 import torch
-from halfbeam.analysis.shared import Analysis
 from scipy.ndimage import maximum_filter1d
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from halfbeam.analysis import directness, votes
+from halfbeam.engine import Engine
 from halfbeam.framing import BANDS, FRAMES
 from halfbeam.kernels.lanes import WIDTH
-from halfbeam.tracking import activity
-from halfbeam.tracking import voice_features as timbre
+from halfbeam.tracking import activity, voice_features
 from reference.activity import network
 from reference.layers import affine, relu
 from tools.training.labels import frame_powers, is_speaking
 from tools.training.learning import Soap, as_arrays, fresh_layer, warm_up_and_fall
+from tools.training.playing import periods
 from tools.training.scenes import RATE
 
 SUMMARY, STATE, HIDDEN = 64, 48, 16
@@ -35,7 +35,7 @@ def fresh_directness():
 
 def fresh_activity():
     return activity.Layers(
-        summary=fresh_layer(SUMMARY, timbre.COUNT),
+        summary=fresh_layer(SUMMARY, voice_features.COUNT),
         gates=fresh_layer(3 * STATE, SUMMARY),
         recurrent=fresh_layer(3 * STATE, STATE, 0.5),
         speech=fresh_layer(2, STATE),
@@ -53,38 +53,39 @@ def is_over(share, decibels):
 def example(scene, rng):
     """What the networks see of a scene, with the truth. Nothing if it is mostly silent.
 
-    Votes are (votes, features + 1), with the truth last. Timbres are (directions, frames,
+    Votes are (votes, features + 1), with the truth last. Beams are (directions, frames,
     features + 3), and end with the two truths and the weight of the votes for the direction.
     """
-    analysis, rows = Analysis(scene.positions, RATE), []
-    space, scan, cast = analysis.space, analysis.scan, analysis.votes
-    support, scatter = np.zeros((OTHERS, len(scan.directions))), rng.uniform(0.02, 0.07)
-    for number, _ in enumerate(analysis.periods(scene.mix)):
-        if analysis.is_silent:
+    engine, rows = Engine(scene.positions, RATE), []
+    space, grid, scan = engine.array.space, engine.array.grid, engine.analyser.scan
+    detector = activity.VoiceActivity(scan)
+    support, scatter = np.zeros((OTHERS, len(grid))), rng.uniform(0.02, 0.07)
+    for number, period in periods(engine, scene.mix):
+        if period is None:
             continue
         # Besides the talkers, listen to what has lately passed for one, and to any other sound.
         frames, talkers = number * FRAMES + np.arange(FRAMES), scene.directions[:, number * FRAMES]
-        fresh = (
-            cast.features[..., votes.OVER_FLOOR].clip(0.1, 1) * cast.features[..., votes.SUPPORT]
-        )
+        features = period.vote_features.copy()
+        fresh = features[..., votes.OVER_FLOOR].clip(0.1, 1) * features[..., votes.SUPPORT]
         talkers = talkers + rng.normal(0, scatter, talkers.shape)
         chosen = [scan.nearest(space.heard(point)) for point in talkers]
-        for total, weights in zip(support, (cast.weights, fresh.ravel() ** 2), strict=True):
-            total[:] = 0.9 * total + np.bincount(cast.winners, weights, len(total))
-            apart = space.apart(scan.directions[:, None], scan.directions[chosen])
+        for total, weights in zip(support, (period.vote_weights, fresh.ravel() ** 2), strict=True):
+            total[:] = 0.9 * total + np.bincount(engine.analyser.votes.winners, weights, len(total))
+            apart = space.apart(grid[:, None], grid[chosen])
             merit = (total + 1e-6) * (apart.min(axis=1, initial=1) > 0.35)
             merit[rows[-1][3][0, len(chosen)] if rows else 0] *= 2  # It stays while it can.
             chosen.append(int(merit.argmax()))
-        timbres = analysis.activity.timbres(chosen).swapaxes(0, 1)
-        evidence = is_near(space.apart(scan.directions[chosen, None], cast.points)) @ cast.weights
-        points = cast.points.reshape(FRAMES, BANDS, 3).copy()
+        detector.listen(period)
+        beams = detector.describe(chosen).swapaxes(0, 1)
+        evidence = (
+            is_near(space.apart(grid[chosen, None], period.vote_points)) @ period.vote_weights
+        )
+        points = period.vote_points.reshape(FRAMES, BANDS, 3).copy()
         chosen, evidence = (np.tile(each, (FRAMES, 1)) for each in (chosen, evidence))
-        rows.append((frames, cast.features.copy(), points, chosen, timbres, evidence))
+        rows.append((frames, features, points, chosen, beams, evidence))
     if len(rows) * FRAMES < 2 * EXCERPT:
         return []
-    frames, features, points, chosen, timbres, evidence = map(
-        np.concatenate, zip(*rows, strict=True)
-    )
+    frames, features, points, chosen, beams, evidence = map(np.concatenate, zip(*rows, strict=True))
 
     def by_band(sound):
         return frame_powers(sound)[frames, : BANDS * WIDTH].reshape(-1, BANDS, WIDTH).sum(axis=2)
@@ -98,20 +99,18 @@ def example(scene, rng):
         audible = is_over((own / whole)[:, :12].mean(axis=1), FAINTEST_DB)
         speech = audible * is_speaking(direct, scene.centre)[frames]
         speech = maximum_filter1d(speech, HOLD, origin=HOLD // 2)[:, None]
-        there = np.maximum(
-            there, speech * is_near(space.apart(scan.directions[chosen], directions))
-        )
+        there = np.maximum(there, speech * is_near(space.apart(grid[chosen], directions)))
         anywhere = np.maximum(anywhere, speech)
     voted = np.dstack([features, is_direct]).reshape(is_direct.size, -1)[::5]
-    heard = np.dstack([timbres, there, anywhere, evidence]).swapaxes(0, 1)
+    heard = np.dstack([beams, there, anywhere, evidence]).swapaxes(0, 1)
     return [voted.astype("f2"), heard.astype("f2", order="C")]
 
 
 class Excerpts:
-    """Draws stretches of timbres. Half begin as a track does, where a direction first has votes."""
+    """Draws stretches of beams. Half begin as a track does, where a direction first has votes."""
 
     def __init__(self, scenes):
-        runs = [run for timbres in scenes for run in timbres]
+        runs = [run for beams in scenes for run in beams]
         self._rows = torch.from_numpy(np.concatenate(runs))
         chances = []
         for run in runs:
@@ -156,9 +155,9 @@ def directness_loss(layers, voted):
 
 
 def activity_loss(layers, excerpts):
-    timbres, truths, evidence = excerpts.draw().split([timbre.COUNT, 2, 1], 2)
-    noise = torch.randn_like(timbres) + torch.randn_like(timbres[0])
-    found = network(layers, timbres + INPUT_NOISE * noise)
+    beams, truths, evidence = excerpts.draw().split([voice_features.COUNT, 2, 1], 2)
+    noise = torch.randn_like(beams) + torch.randn_like(beams[0])
+    found = network(layers, beams + INPUT_NOISE * noise)
     # The tracker mostly asks about directions that have votes.
     weights = torch.tensor([1.6, 0.4]) * (0.5 + 0.5 * evidence.clamp(max=2))
     weights[:FIRST_FRAMES] *= 2

@@ -66,7 +66,7 @@ def train(job):
     for number in range(job.steps):
         optimiser.param_groups[0]["lr"] = rate * min(1, 1.3 * (1 - number / job.steps))
         seeds = (number * SCENES_A_ROUND + np.arange(SCENES_A_ROUND)) % job.scenes
-        episodes = [episode for seed in seeds for episode in play(job.scene(seed))]
+        episodes = [episode for seed in seeds for episode in play(job.scene(seed), rng)]
         means = learn(layers, optimiser, episodes, rng)
         print(f"{number + 1:5}" + "".join(f"{mean:8.3f}" for mean in means), flush=True)
         job.export("pilot", as_arrays(layers))

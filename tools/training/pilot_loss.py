@@ -3,7 +3,7 @@
 import torch
 from torch.nn.functional import binary_cross_entropy, binary_cross_entropy_with_logits, relu
 
-from halfbeam.beamformer.covariances import FORGETTING
+from halfbeam.beamformer.covariances import BACKGROUND_LOADING, FORGETTING
 from halfbeam.beamformer.mask_features import BIN_FEATURES
 from halfbeam.framing import BINS, FRAMES, GROUPS, LOOK_AHEAD, PADDED_BINS, TAPS
 from reference import masks
@@ -89,8 +89,10 @@ def loss(layers, episode, rng):
     # All the periods go into the statistics at once, each as forgetting has left it.
     update, spectra = Update(known["w"][stop - 1]), known["spectra"][frames]
     left, heard = surviving(known["unwanted_kept"][:stop]), known["heard"][:stop, None]
+    before = left[0] * known["background_weights"].expand(-1, PADDED_BINS)
+    update.add_unwanted(known["background"], before, BACKGROUND_LOADING * before)
     update.add_unwanted(spectra, left * unwanted, left * loading)
-    update.periods = float(left.sum()) / FRAMES
+    update.periods = float(left.sum() + before[:, 0].sum()) / FRAMES
     left = surviving(known["wanted_kept"][:stop]) * heard.repeat_interleave(FRAMES, 0)
     update.add_wanted(spectra, left * wanted, torch.full((PADDED_BINS,), FORGETTING))
     update.step(known["delay_and_sum"][stop - 1], UPDATES)

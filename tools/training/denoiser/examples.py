@@ -1,11 +1,10 @@
 """Examples for the post-filter: scenes played through the engine, and what should come out."""
 
-from unittest import mock
-
 import numpy as np
 from scipy import fft, linalg, ndimage, signal
 
-from halfbeam import MultiExtractor
+from halfbeam import Aim
+from halfbeam.engine import Engine
 from halfbeam.framing import LOOK_AHEAD
 from halfbeam.render.denoise import features
 from halfbeam.render.denoise.denoiser import choose
@@ -37,12 +36,12 @@ class Recorder:
 
 def play(positions, mix, aims):
     """A recording for each aim."""
-    recorders = [Recorder() for _ in aims]
-    with mock.patch("halfbeam.outputs.Denoiser", side_effect=recorders):
-        engine = MultiExtractor(positions, RATE, denoise=True)
-        for number, aim in enumerate(aims):
-            engine.steer(str(number), **aim)
-        engine.process(np.pad(mix, ((0, LOOK_AHEAD), (0, 0))))
+    engine, recorders = Engine(positions, RATE, denoise=True), [Recorder() for _ in aims]
+    unused = iter(recorders)
+    engine.outputs.new_denoiser = lambda mics: next(unused)
+    for number, aim in enumerate(aims):
+        engine.targets.steer(str(number), aim)
+    engine.run(np.pad(mix, ((0, LOOK_AHEAD), (0, 0))))
     return [recorder.recording() for recorder in recorders]
 
 
@@ -116,15 +115,12 @@ def make(scene, rng):
     """The arrays of the scene's examples, one example after another."""
     if not len(scene.direct) or not scene.direct.any(axis=1).all():
         return []
-    aims = [
-        {"azimuth": aim.azimuth} if rng.random() < AZIMUTH_ONLY else vars(aim)
-        for aim in scene.aims[:MOST_TALKERS]
-    ]
+    aims = [Aim(a.azimuth) if rng.random() < AZIMUTH_ONLY else a for a in scene.aims[:MOST_TALKERS]]
     kept = list(scene.direct[:MOST_TALKERS, None])
     if len(aims) == 1:
-        aims = [rng.choice([aims[0], {}, {"anyone": True}])]
+        aims = [rng.choice([aims[0], Aim(), Aim(anyone=True)])]
     elif rng.random() < ANYONE:
-        aims[1], kept[1] = {"anyone": True}, scene.direct
+        aims[1], kept[1] = Aim(anyone=True), scene.direct
     examples, recordings = [], play(scene.positions, scene.mix, aims)
     for own, (voice, microphones, presence) in zip(kept, recordings, strict=True):
         if rng.random() < IN_DOUBT:
