@@ -14,11 +14,12 @@ from halfbeam_service import demo
 from halfbeam_service.arrays import load_array
 from halfbeam_service.client import Client
 from tests.support.pages import ROOT, blocks
-from tests.support.service import Service, wait_until
+from tests.support.service import WAIT_SECONDS, Service, wait_until
+from tests.support.synthesiser import said
 
 RATE, RING = 16_000, "ring:6:0.05"
 SOURCE = ("-", "--array", RING, "--input-rate", RATE, "--input-encoding", "pcm_f32le")
-WAKE_LOCK, _, ROBOT = blocks(ROOT / "docs/recipes.md", "py")
+SATELLITE, _, ROBOT = blocks(ROOT / "docs/recipes.md", "py")
 POSITIONS = load_array(RING, None).fit(6, "the ring").positions
 
 
@@ -52,30 +53,20 @@ def test_the_robot_turns_to_someone_behind_it():
         assert len(halfbeam.talkers()) == 1
 
 
-def test_the_satellites_wake_word_locks_and_its_idling_lets_go():
-    events = queue.Queue()
-
-    def satellite(socket):
-        for event in iter(events.get, None):
-            socket.send(json.dumps({"event": event}))
-
+def test_a_wake_word_starts_the_satellite():
+    commands = queue.Queue()
     with (
-        Service("serve", *SOURCE, "--anyone") as service,
-        serve(satellite, "127.0.0.1", 0) as server,
+        Service("serve", *SOURCE, "--anyone", "--wake-word", "alexa") as service,
+        serve(lambda socket: commands.put(json.loads(socket.recv())), "127.0.0.1", 0) as server,
     ):
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        code = WAKE_LOCK.replace("8765", str(service.port))
+        code = SATELLITE.replace("8765", str(service.port))
         code = code.replace(":6055", f":{server.socket.getsockname()[1]}")
         with subprocess.Popen([sys.executable, "-c", code]) as program:
             try:
-                halfbeam = Client(service.url)
-                speak(service, 70, 0, 2)
-                wait_until(halfbeam.talkers)
-                events.put("wake_word_detected")
-                wait_until(lambda: not halfbeam.status().targets["main"].anyone)
-                assert abs(halfbeam.status().targets["main"].azimuth - 70) < 10
-                events.put("idle")
-                wait_until(lambda: halfbeam.status().targets["main"].anyone)
+                wait_until(lambda: service.metric("halfbeam_event_subscribers"))
+                word = 0.03 * np.pad(said("Alexa"), RATE)[:, None]
+                service.feed(word + np.random.default_rng(0).normal(0, 1e-3, (len(word), 6)))
+                assert commands.get(timeout=WAIT_SECONDS) == {"command": "start_listening"}
             finally:
-                events.put(None)
                 program.kill()

@@ -2,13 +2,14 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam_service.application import summary as say
+from halfbeam_service.application.event_file import Follow, event_file
 from halfbeam_service.application.offline import Refining, align_recorders, rehearse_main
 from halfbeam_service.audio.gain import Gain, GainSetting
 from halfbeam_service.audio.reader import AUDIO_SUFFIXES, Recording, open_recording
@@ -25,6 +26,7 @@ from halfbeam_service.recording.sidecar import sidecar_path
 from halfbeam_service.stream.changes import Everyone, Remove, undo
 from halfbeam_service.stream.options import Options
 from halfbeam_service.stream.setup import Setup
+from halfbeam_service.wake import WakeSink, load_words
 from halfbeam_service.wire.requests import MAIN_TARGET
 
 # Is given the frames in all, and yields a function that is given each count of frames done.
@@ -42,6 +44,7 @@ class Output:
     gain: GainSetting = 0.0
     force: bool = False
     offline: bool = False
+    events: Path | None = None
 
 
 def extract(
@@ -54,13 +57,21 @@ def extract(
     refuse_playback(options)
     with open_recording(recording, options.input_rate, options.variable) as reader:
         inputs = [recording, *reader.paths, sidecar_path(recording)]
-        refuse_to_overwrite(output.path, [*inputs, Path(options.array or recording)])
+        inputs.append(Path(options.array or recording))
+        refuse_to_overwrite(output.path, inputs)
+        if output.events:
+            refuse_to_overwrite(output.events, inputs)
+            _refuse_to_share(output.events, output.path)
         setup = plan_replay(recording, reader, options)
-        if options.everyone:
-            _extract_everyone(reader, setup, output, progress, recording.stem)
-        else:
-            _refuse_to_join_folder(output.path, recording)
-            _extract_one(reader, setup, output, progress)
+        if options.everyone or output.offline:
+            setup = replace(setup, talker_streams=False)
+        with event_file(output.events, output.force) as log:
+            if options.everyone:
+                _extract_everyone(reader, setup, output, progress, log, recording.stem)
+            else:
+                _refuse_to_join_folder(output.path, recording)
+                wake = [WakeSink(load_words(options.wake_word), setup)] if options.wake_word else []
+                _extract_one(reader, setup, output, progress, log, wake)
 
 
 def refuse_playback(options: Options) -> None:
@@ -71,7 +82,14 @@ def refuse_playback(options: Options) -> None:
         )
 
 
-def _extract_one(reader: Recording, setup: Setup, output: Output, progress: Progress) -> None:
+def _extract_one(
+    reader: Recording,
+    setup: Setup,
+    output: Output,
+    progress: Progress,
+    log: Follow,
+    sinks: Sequence[Sink],
+) -> None:
     gain, samples = Gain(output.gain), reader.frames * OUTPUT_RATE // reader.sample_rate
     with voice_writer(output.path, samples, force=output.force) as write:
         compile_once(bool(setup.array.references))
@@ -86,7 +104,8 @@ def _extract_one(reader: Recording, setup: Setup, output: Output, progress: Prog
                 advance(reader.frames - rehearse_main(reader, setup, processor, advance))
                 processor.sinks = [Refining(processor, keep, setup.denoise, only=MAIN_TARGET)]
             else:
-                processor = Processor(setup, [_Each(keep)])
+                processor = Processor(setup, [_Each(keep), *sinks])
+            log(processor)
             summary = run_file(reader, processor, setup.later, advance)
     say.report_problems(summary)
     if not setup.array.is_blind:
@@ -95,7 +114,7 @@ def _extract_one(reader: Recording, setup: Setup, output: Output, progress: Prog
 
 
 def _extract_everyone(
-    reader: Recording, setup: Setup, output: Output, progress: Progress, name: str
+    reader: Recording, setup: Setup, output: Output, progress: Progress, log: Follow, name: str
 ) -> None:
     """The first pass learns the talkers, so that the second has each from their first word."""
     with filling(output.path, force=output.force) as folder:
@@ -118,6 +137,7 @@ def _extract_everyone(
 
                 sink = Refining(processor, keep, denoise) if output.offline else _Each(keep)
                 processor.sinks = [sink]
+                log(processor)
                 azimuths = run_file(reader, processor, script, advance).azimuths
                 turns = writer.finish(name, azimuths)
     say.report_problems(summary)
@@ -130,6 +150,11 @@ class _Each(Sink):
 
     def voices(self, voices: Voices) -> None:
         self._write(voices)
+
+
+def _refuse_to_share(events: Path, out: Path) -> None:
+    if Path(os.path.realpath(events)).is_relative_to(os.path.realpath(out)):
+        raise InputError(f"--events {events} is the output {out}, or in it; give it another name")
 
 
 def _refuse_to_join_folder(out: Path, recording: Path) -> None:

@@ -2,6 +2,7 @@
 
 import atexit
 import os
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from halfbeam_service.recording.state import StateFile
 from halfbeam_service.server.run import run
 from halfbeam_service.server.settings import ServerSettings
 from halfbeam_service.sound_server import VirtualMicrophone, WithPlayback
+from halfbeam_service.wake import WakeSink, load_words
 from halfbeam_service.wire.requests import MAIN_TARGET
 
 
@@ -33,6 +35,7 @@ class Live:
     record_minutes: float | None = None
     record_channels: str | None = None
     state: Path | None = None
+    wake_word: Sequence[str] | None = None
 
 
 def serve(opened: Opened, settings: ServerSettings, live: Live) -> None:
@@ -45,6 +48,10 @@ def serve(opened: Opened, settings: ServerSettings, live: Live) -> None:
         setup = replace(setup, array=replace(setup.array, references=references))
     with log_in_background(), ExitStack() as stack:
         sinks: list[Sink] = []
+        if live.wake_word:
+            words = load_words(live.wake_word)
+            sinks.append(WakeSink(words, setup))
+            lines.append(f"Wake:    {', '.join(word.name for word in words)}")
         if live.state:
             state = StateFile(live.state, setup)
             stack.callback(state.sync)

@@ -18,6 +18,7 @@ from halfbeam_service.application.inputs import plan_outputs
 from halfbeam_service.arrays import load_microphones
 from halfbeam_service.errors import InputError
 from halfbeam_service.stream.options import Options
+from halfbeam_service.wake import load_words
 
 logger = logging.getLogger(__name__)
 
@@ -46,6 +47,8 @@ def extract_many(
     files.refuse_playback(options)
     if options.array is not None:
         load_microphones(options.array, options.channels, options.reference)
+    if options.wake_word:
+        load_words(options.wake_word)
     planned = plan_outputs(paths, output.path, "" if options.everyone else ".wav")
     try:
         output.path.mkdir(parents=True, exist_ok=True)

@@ -57,13 +57,19 @@ def steer(
 
 
 def lock(
-    url: UrlArgument = DEFAULT_URL, token: TokenOption = None, target: TargetOption = "main"
+    url: UrlArgument = DEFAULT_URL,
+    token: TokenOption = None,
+    target: TargetOption = "main",
+    number: Annotated[
+        int | None, typer.Option("--talker", metavar="ID", help="As `halfbeam status` lists them.")
+    ] = None,
 ) -> None:
-    """Have a target keep the talker who last began to speak."""
+    """Have a target keep a talker: by default, the one who last began to speak."""
     with _service(url, token) as client:
-        talker = client.lock(target)
+        talker = client.lock(target, talker=number)
     if talker is None:
-        typer.echo("Nobody has spoken yet, so nothing has changed.", err=True)
+        cause = "Nobody has spoken yet" if number is None else f"The aim keeps talker {number} out"
+        typer.echo(f"{cause}, so nothing has changed.", err=True)
         raise typer.Exit(1)
     typer.echo(f"{target}: talker {talker.id}, {_describe_direction(talker)}")
 
@@ -111,6 +117,10 @@ def _describe(status: "Status") -> Iterator[tuple[str, str]]:
         yield "Target", f"{name}: {_describe_aim(target)}; {_describe_speech(target)}"
     for talker in status.talkers:
         yield "Talker", f"{talker.id}: {_describe_direction(talker)}; {_describe_speech(talker)}"
+    if status.wake_words:
+        wake = status.wake
+        heard = wake and f"{wake.word}, from " + (f"talker {wake.id}" if wake.id else "someone")
+        yield "Wake", heard or f"waiting for {' or '.join(status.wake_words)}"
     if echo := status.echo:
         delay = "no delay found yet" if echo.delay_ms is None else f"{echo.delay_ms:.0f} ms late"
         yield "Echo", f"{delay}; {echo.reduction_db:.0f} dB removed"
@@ -122,6 +132,11 @@ def _describe(status: "Status") -> Iterator[tuple[str, str]]:
 
 
 def _describe_aim(target: "TargetStatus") -> str:
+    ignored = " and ".join(f"{round_azimuth(azimuth):g}" for azimuth in target.ignore)
+    return _describe_choice(target) + (ignored and f", ignoring azimuth {ignored}")
+
+
+def _describe_choice(target: "TargetStatus") -> str:
     if target.within is not None:
         return (
             f"whoever is speaking within {target.within:g} degrees of {_describe_direction(target)}"

@@ -46,6 +46,12 @@ def extract(
     jobs: Annotated[
         int, typer.Option(metavar="N", help="With --out-dir: recordings to work on at once.")
     ] = 1,
+    events: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Also write the events of talkers and wake words, as JSON lines."
+        ),
+    ] = None,
     gain: shared.GainOption = "0",
     force: shared.ForceOption = False,
 ) -> None:
@@ -68,10 +74,19 @@ def extract(
         raise InputError(f"--jobs must be from 1 to {MOST_JOBS}, not {jobs}")
     if jobs > 1 and out_dir is None:
         raise InputError("--jobs shares out recordings, so it needs --out-dir; one takes one core")
+    if events and out_dir:
+        raise InputError(
+            "--events is one file for one recording; give RECORDING OUT, not --out-dir"
+        )
+    if options.wake_word and (offline or options.everyone):
+        raise InputError(
+            "--wake-word steers one voice as it would live; "
+            f"leave out {'--offline' if offline else '--everyone'}"
+        )
     load_lean()
     from halfbeam_service.application import files, many
 
-    output = files.Output(out_dir or paths[1], shared.build_gain(gain), force, offline)
+    output = files.Output(out_dir or paths[1], shared.build_gain(gain), force, offline, events)
     progress = partial(progress_bar, "Extracting")
     if out_dir is None:
         files.extract(paths[0], options, output, progress)

@@ -37,7 +37,7 @@ EXAMPLES = {
     "listen": ["listen 127.0.0.1:8765 --output voice.wav"],
     "status": ["status robot.local:8765 --token TOKEN"],
     "steer": ["steer --azimuth -40", "steer --target guest --azimuth 90"],
-    "lock": ["lock --target main"],
+    "lock": ["lock", "lock --target guest --talker 3"],
     "mute": ["mute robot.local:8765 --token TOKEN"],
     "unmute": ["unmute robot.local:8765 --token TOKEN"],
     "check": ["check --device UMA16 --array uma-16 --azimuth 90"],

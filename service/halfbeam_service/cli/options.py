@@ -137,10 +137,26 @@ def read_aim(
     ] = False,
     anyone: AnyoneOption = False,
     within: WithinOption = None,
+    ignore: Annotated[
+        list[float] | None,
+        typer.Option(
+            metavar="AZIMUTH",
+            help="Never choose a talker there, such as a television. It may be repeated.",
+        ),
+    ] = None,
 ) -> dict[str, Any]:
     """Return those fields of an aim that were given."""
-    aim = {"azimuth": azimuth, "elevation": elevation, "distance": distance, "within": within}
-    aim |= {"track": False if no_track else None, "anyone": anyone or None}
+    aim: dict[str, Any] = {
+        "azimuth": azimuth,
+        "elevation": elevation,
+        "distance": distance,
+        "within": within,
+    }
+    aim |= {
+        "track": False if no_track else None,
+        "anyone": anyone or None,
+        "ignore": ignore or None,
+    }
     return {name: value for name, value in aim.items() if value is not None}
 
 
@@ -165,6 +181,14 @@ def read_options(
     channel_delay: ChannelDelayOption = None,
     variable: VariableOption = None,
     input_rate: InputRateOption = None,
+    wake_word: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME|FILE",
+            help="Keep whoever says this word: alexa, hey_jarvis, hey_mycroft, okay_nabu, or a "
+            "microWakeWord model's .json file. It may be given several times.",
+        ),
+    ] = None,
 ) -> Options:
     """Beside everyone's own targets, the main one is whoever speaks, unless it is aimed at one."""
     if "anyone" in aim and everyone:
@@ -188,6 +212,7 @@ def read_options(
         input_rate=input_rate,
         variable=variable,
         channel_delay=channel_delay,
+        wake_word=wake_word,
     )
 
 

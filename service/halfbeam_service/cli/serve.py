@@ -176,6 +176,7 @@ def serve(
             state=state,
             wait_for_client=wait_for_client,
             muted=muted,
+            wake_word=options.wake_word,
         )
         live.serve(opened, settings, extras)
 

@@ -9,7 +9,7 @@ from halfbeam_service.client.errors import BusyError, RefusedError, ServiceError
 from halfbeam_service.client.events import AsyncEvents
 from halfbeam_service.client.remote import AsyncRemoteExtractor
 from halfbeam_service.client.stream import AsyncStream, Gap
-from halfbeam_service.wire.events import Event, TalkerEvent
+from halfbeam_service.wire.events import Event, TalkerEvent, WakeEvent
 from halfbeam_service.wire.status import Status
 
 __all__ = [
@@ -29,4 +29,5 @@ __all__ = [
     "Stream",
     "TalkerEvent",
     "UnreachableError",
+    "WakeEvent",
 ]

@@ -42,8 +42,10 @@ class AsyncClient:
     ) -> AsyncStream:
         return AsyncStream(self._transport, options, on_gap, fill_gaps, reconnect_s)
 
-    def events(self, *, talkers: bool = False, reconnect_s: float = RECONNECT_S) -> AsyncEvents:
-        return AsyncEvents(self._transport, talkers, reconnect_s)
+    def events(
+        self, *, talkers: bool = False, reconnect_s: float = RECONNECT_S, wake: bool = False
+    ) -> AsyncEvents:
+        return AsyncEvents(self._transport, talkers, reconnect_s, wake)
 
     def extract(
         self,
@@ -73,8 +75,10 @@ class AsyncClient:
     async def steer(self, target: str = MAIN_TARGET, **aim: Unpack[AimFields]) -> None:
         await asyncio.to_thread(control.steer, self._transport, target, aim)
 
-    async def lock(self, target: str = MAIN_TARGET) -> TalkerStatus | None:
-        return await asyncio.to_thread(control.lock, self._transport, target)
+    async def lock(
+        self, target: str = MAIN_TARGET, *, talker: int | None = None
+    ) -> TalkerStatus | None:
+        return await asyncio.to_thread(control.lock, self._transport, target, talker)
 
     async def turn(self, degrees: float) -> None:
         await asyncio.to_thread(control.turn, self._transport, degrees)

@@ -18,7 +18,7 @@ from halfbeam_service.client.remote import AsyncRemoteExtractor
 from halfbeam_service.client.retry import RECONNECT_S
 from halfbeam_service.client.stream import AsyncStream, Gap, Samples, StreamOptions
 from halfbeam_service.client.transport import Transport
-from halfbeam_service.wire.events import Event, TalkerEvent
+from halfbeam_service.wire.events import AnyEvent
 from halfbeam_service.wire.messages import EndReason
 from halfbeam_service.wire.pcm import Encoding
 from halfbeam_service.wire.requests import MAIN_TARGET
@@ -76,10 +76,10 @@ class Client:
 
     @contextmanager
     def events(
-        self, *, talkers: bool = False, reconnect_s: float = RECONNECT_S
+        self, *, talkers: bool = False, reconnect_s: float = RECONNECT_S, wake: bool = False
     ) -> Iterator["Events"]:
-        """Open the targets' events, and with `talkers` the talkers' too, to be iterated over."""
-        events = AsyncEvents(self._transport, talkers, reconnect_s)
+        """Open the targets' events, to be iterated over. `talkers` and `wake` add those."""
+        events = AsyncEvents(self._transport, talkers, reconnect_s, wake)
         with start_blocking_portal() as portal, portal.wrap_async_context_manager(events):
             yield Events(portal, events)
 
@@ -122,9 +122,9 @@ class Client:
         """Add a target, or replace its aim."""
         control.steer(self._transport, target, aim)
 
-    def lock(self, target: str = MAIN_TARGET) -> TalkerStatus | None:
-        """Keep the talker who last began to speak, and return them. None if nobody has spoken."""
-        return control.lock(self._transport, target)
+    def lock(self, target: str = MAIN_TARGET, *, talker: int | None = None) -> TalkerStatus | None:
+        """Keep a talker, by id or else who last began to speak. None if nothing has changed."""
+        return control.lock(self._transport, target, talker)
 
     def turn(self, degrees: float) -> None:
         """Say how far the array has turned, from +x towards +y."""
@@ -196,7 +196,7 @@ class Events:
     def __iter__(self) -> Self:
         return self
 
-    def __next__(self) -> Event | TalkerEvent:
+    def __next__(self) -> AnyEvent:
         try:
             return _wait(self._portal, self._events.__anext__)
         except StopAsyncIteration:
@@ -235,9 +235,9 @@ class RemoteExtractor:
         """Replace the aim, from the next frame on."""
         _wait(self._portal, partial(self._remote.steer, **aim))
 
-    def lock(self) -> TalkerStatus | None:
-        """Keep the talker who last began to speak, and return them. None if nobody has spoken."""
-        return _wait(self._portal, self._remote.lock)
+    def lock(self, talker: int | None = None) -> TalkerStatus | None:
+        """Keep a talker, by id or else who last began to speak. None if nothing has changed."""
+        return _wait(self._portal, partial(self._remote.lock, talker))
 
     def turn(self, degrees: float) -> None:
         """Say how far the array has turned, from +x towards +y."""

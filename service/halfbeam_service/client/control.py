@@ -1,6 +1,6 @@
 """The HTTP routes. These calls block, and the async client runs them in a thread."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypedDict, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -8,7 +8,9 @@ from pydantic import BaseModel, ValidationError
 from halfbeam_service.client.transport import Transport, not_halfbeam
 from halfbeam_service.wire.requests import (
     AimRequest,
+    Body,
     EveryoneRequest,
+    LockRequest,
     MuteRequest,
     TurnRequest,
     check_target_name,
@@ -28,6 +30,7 @@ class AimFields(TypedDict, total=False):
     track: bool
     anyone: bool
     within: float | None
+    ignore: Sequence[float]
 
 
 class Sector(TypedDict, total=False):
@@ -36,6 +39,7 @@ class Sector(TypedDict, total=False):
     azimuth: float | None
     elevation: float
     within: float | None
+    ignore: Sequence[float]
 
 
 def build_request(kind: type[Model], fields: Mapping[str, object]) -> Model:
@@ -54,9 +58,10 @@ def sound_map(transport: Transport) -> SoundMap:
     return _ask(transport, "GET", "/v1/map", SoundMap)
 
 
-def lock(transport: Transport, target: str) -> TalkerStatus | None:
+def lock(transport: Transport, target: str, talker: int | None) -> TalkerStatus | None:
     route = f"/v1/targets/{check_target_name(target)}/lock"
-    return _ask(transport, "POST", route, LockStatus).talker
+    body = None if talker is None else build_request(LockRequest, {"talker": talker})
+    return _ask(transport, "POST", route, LockStatus, body).talker
 
 
 def turn(transport: Transport, degrees: float) -> None:
@@ -81,8 +86,10 @@ def mute(transport: Transport, muted: bool) -> None:
     transport.request("PUT", "/v1/mute", build_request(MuteRequest, {"muted": muted}))
 
 
-def _ask(transport: Transport, method: str, route: str, answer: type[Model]) -> Model:
+def _ask(
+    transport: Transport, method: str, route: str, answer: type[Model], body: Body | None = None
+) -> Model:
     try:
-        return answer.model_validate_json(transport.request(method, route))
+        return answer.model_validate_json(transport.request(method, route, body))
     except ValueError:
         raise not_halfbeam(transport.address) from None

@@ -7,7 +7,7 @@ from typing import Self
 from halfbeam_service.client.errors import UnreachableError
 from halfbeam_service.client.retry import Retry
 from halfbeam_service.client.transport import Channel, Transport
-from halfbeam_service.wire.events import Event, EventMessage, TalkerEvent, parse_event
+from halfbeam_service.wire.events import AnyEvent, EventMessage, parse_event
 from halfbeam_service.wire.messages import End, EndReason
 
 # A refusal comes at once, but a service with no targets has nothing to say.
@@ -19,9 +19,12 @@ MAX_UNREAD_EVENTS = 20_000
 class AsyncEvents:
     """An async iterator of events. It stops when the service sends `end`."""
 
-    def __init__(self, transport: Transport, talkers: bool, reconnect_s: float) -> None:
+    def __init__(
+        self, transport: Transport, talkers: bool, reconnect_s: float, wake: bool = False
+    ) -> None:
         self._transport = transport
-        self._route = "/v1/events?talkers=true" if talkers else "/v1/events"
+        asked = ["talkers=true"] * talkers + ["wake=true"] * wake
+        self._route = f"/v1/events?{'&'.join(asked)}".removesuffix("?")
         self._retry = Retry(reconnect_s)
         self._channel: Channel
         self._first: bytes | EventMessage | None = None
@@ -38,7 +41,7 @@ class AsyncEvents:
     def __aiter__(self) -> Self:
         return self
 
-    async def __anext__(self) -> Event | TalkerEvent:
+    async def __anext__(self) -> AnyEvent:
         while not (self._retry.stopped or self.end_reason):
             try:
                 message = await self._receive()
@@ -47,7 +50,7 @@ class AsyncEvents:
                 if not self._retry.stopped:
                     await self._retry.again(self._connect, loss)
                 continue
-            if isinstance(message, Event | TalkerEvent):
+            if isinstance(message, AnyEvent):
                 return message
             if isinstance(message, End):
                 self.end_reason = message.reason

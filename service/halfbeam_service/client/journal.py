@@ -60,11 +60,17 @@ class Journal:
 
     def locked(self, talker: TalkerStatus | None) -> None:
         """Keep what the oldest lock came to: another extractor might choose someone else."""
+        aim = self._aim
         for index, entry in enumerate(self._entries):
+            aim = _after(entry, aim)
             if isinstance(entry, ExtractLock):
                 del self._entries[index]
                 if talker is not None:
-                    steer = ExtractSteer(azimuth=talker.azimuth, elevation=talker.elevation)
+                    steer = ExtractSteer(
+                        azimuth=talker.azimuth,
+                        elevation=talker.elevation,
+                        ignore=aim.get("ignore", []),
+                    )
                     self._entries.insert(index, steer)
                 return
 
@@ -92,10 +98,7 @@ class Journal:
                     return
                 self._first_frame = end
                 self._follow_track()
-            elif isinstance(entry, ExtractSteer):
-                self._aim = entry.aim_fields()
-            elif isinstance(entry, ExtractTurn) and "azimuth" in self._aim:
-                self._aim["azimuth"] -= entry.degrees
+            self._aim = _after(entry, self._aim)
             self._entries.popleft()
 
     def _follow_track(self) -> None:
@@ -104,3 +107,13 @@ class Journal:
             # With no azimuth, or with `anyone`, the choice of talker stays with the extractor.
             if "azimuth" in self._aim and not self._aim.get("anyone"):
                 self._aim |= {"azimuth": azimuth, "elevation": elevation}
+
+
+def _after(entry: Entry, aim: dict[str, Any]) -> dict[str, Any]:
+    if isinstance(entry, ExtractSteer):
+        return entry.aim_fields()
+    if isinstance(entry, ExtractTurn):
+        aim = aim | {"ignore": [azimuth - entry.degrees for azimuth in aim.get("ignore", [])]}
+        if "azimuth" in aim:
+            aim["azimuth"] -= entry.degrees
+    return aim

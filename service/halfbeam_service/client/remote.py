@@ -94,11 +94,12 @@ class AsyncRemoteExtractor:
         """Say how far the array has turned, from +x towards +y."""
         await self._send(build_request(ExtractTurn, {"degrees": degrees}))
 
-    async def lock(self) -> TalkerStatus | None:
-        """Keep the talker who last began to speak, and return them. None if nobody has spoken."""
+    async def lock(self, talker: int | None = None) -> TalkerStatus | None:
+        """Keep a talker, by id or else who last began to speak. None if nothing has changed."""
+        request = build_request(ExtractLock, {"talker": talker})
         answer: asyncio.Future[TalkerStatus | None] = asyncio.Future()
         self._lock_answer = answer
-        await self._send(ExtractLock())
+        await self._send(request)
         while True:
             either: list[asyncio.Future[Any]] = [answer, self._receiver]
             await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 
 from halfbeam import Talker, TargetState
+from halfbeam_service.pipeline.status import Status
 from halfbeam_service.wire.events import Event, EventType, TalkerEvent, TalkerEventType
 
 # Less than this is the tracker's jitter, not a move.
@@ -20,6 +21,14 @@ def target_event(kind: EventType, name: str, state: TargetState, at: Moment) -> 
 
 def talker_event(kind: TalkerEventType, talker: Talker, at: Moment) -> TalkerEvent:
     return TalkerEvent(type=kind, position=at[0], time=at[1], **asdict(talker))
+
+
+def describe_present(status: Status, at: Moment) -> Iterator[Event | TalkerEvent]:
+    """What a new subscriber is told first."""
+    for name, state in status.targets.items():
+        yield target_event("present", name, state, at)
+    for talker in status.talkers:
+        yield talker_event("talker_present", talker, at)
 
 
 class Watcher:

@@ -11,7 +11,7 @@ from halfbeam_service.pipeline.status import Status
 from halfbeam_service.sources.replay import Reader, read_with_changes
 from halfbeam_service.stream.changes import Change, GapReason, Script
 from halfbeam_service.stream.items import Alert, Audio
-from halfbeam_service.wire.events import Event, TalkerEvent
+from halfbeam_service.wire.events import AnyEvent, Event
 from halfbeam_service.wire.requests import MAIN_TARGET
 
 # Short enough to notice a channel that fails for a moment.
@@ -54,7 +54,7 @@ class Summary(Sink):
     def gap(self, samples: int, reason: GapReason) -> None:
         self.lost_samples += samples
 
-    def event(self, event: Event | TalkerEvent) -> None:
+    def event(self, event: AnyEvent) -> None:
         if isinstance(event, Event) and event.target == MAIN_TARGET and event.azimuth is not None:
             self.first_found, self.last_seen = self.first_found or event, event
 

@@ -11,6 +11,7 @@ import numpy as np
 from halfbeam import MultiExtractor, Talker
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam_service.arrays.delays import Aligner
+from halfbeam_service.pipeline.attention import Attention
 from halfbeam_service.pipeline.events import Watcher
 from halfbeam_service.pipeline.mending import mender_for
 from halfbeam_service.pipeline.muting import MuteSwitch
@@ -18,10 +19,20 @@ from halfbeam_service.pipeline.queue import MAX_REQUESTS
 from halfbeam_service.pipeline.sink import Sink, Voices
 from halfbeam_service.pipeline.status import Status, initial_status
 from halfbeam_service.sources.base import frames_to_block_end
-from halfbeam_service.stream.changes import Change, Everyone, Gap, Lock, Mute, Remove, Steer, Turn
+from halfbeam_service.stream.changes import (
+    Change,
+    Everyone,
+    Gap,
+    Lock,
+    Mute,
+    Remove,
+    Steer,
+    Turn,
+    Wake,
+)
 from halfbeam_service.stream.items import Alert, Audio, EndReason, Samples
 from halfbeam_service.stream.setup import Setup
-from halfbeam_service.wire.events import Event, TalkerEvent
+from halfbeam_service.wire.events import AnyEvent, WakeEvent
 from halfbeam_service.wire.requests import MAIN_TARGET, MICROPHONE_TARGET
 
 logger = logging.getLogger(__name__)
@@ -45,6 +56,9 @@ class Processor:
             self._array.geometry, self._rate, len(self._array.references), setup.denoise
         )
         self.extractor.steer(MAIN_TARGET, **asdict(setup.aim))
+        if setup.talker_streams:
+            self.extractor.also_give_talkers()
+        self._attention = Attention(self.extractor, setup.aim)
         self._mend = mender_for(setup)
         self._aligner = Aligner(setup.delays)
         self._held_seconds = self._aligner.held_frames / self._rate
@@ -76,7 +90,10 @@ class Processor:
             self._set_silent(start < muted_frames or self._muted_by_source or self._switch.muted)
             self._extract(block[start:stop], audio.captured_at + start / self._rate)
             if stop - start == until_look:
-                self._look()
+                talkers = self.extractor.talkers
+                self._look(self._attention.look(talkers, self._position), talkers)
+                for sink in self.sinks:
+                    sink.look(talkers)
                 while self._submitted:
                     self.follow(self._submitted.popleft(), is_users=True)
             start = stop
@@ -86,15 +103,17 @@ class Processor:
 
         After an unmute, the `queued_frames` and all else that was captured before it stay silent.
         """
-        extractor, talker = self.extractor, None
+        extractor, talker, woke = self.extractor, None, None
         match change:
             case Steer(target, aim):
                 extractor.steer(target, **asdict(aim))
             case Remove(target):
                 extractor.remove(target)
-            case Lock(target):
-                if (talker := extractor.lock(target)) is None:
+            case Lock(target, number):
+                if (talker := extractor.lock(target, talker=number)) is None:
                     return None
+            case Wake():  # Even one that is refused has touched the target, and a replay must too.
+                woke = self._attention.wake_up(change, self._position)
             case Turn(degrees):
                 extractor.turn(degrees)
             case Everyone():
@@ -109,7 +128,8 @@ class Processor:
                 self._switch.unmute(time.time(), queued_frames)
         if not isinstance(change, Mute):  # which the sinks get when it takes effect
             self._pass_on(change)
-        self._look(always_report=True)
+        self._attention.note(change)
+        self._look(always_report=True, woke=woke)
         return talker
 
     def follow(self, change: Change, is_users: bool = False) -> None:
@@ -146,6 +166,7 @@ class Processor:
                 for each in extractor.warnings
             ),
             echo=extractor.echo,
+            wake=self._attention.wake,
         )
         for sink in self.sinks:
             status = sink.amend(status)
@@ -218,12 +239,18 @@ class Processor:
         for sink in self.sinks:
             sink.gap(samples, gap.reason)
 
-    def _look(self, always_report: bool = False) -> None:
+    def _look(
+        self,
+        always_report: bool,
+        talkers: Sequence[Talker] | None = None,
+        woke: WakeEvent | None = None,
+    ) -> None:
         """Tell of events. The status shows each by the time that a sink hears of it."""
         targets, now = self.extractor.targets, (self._position, self._captured_at)
-        events: list[Event | TalkerEvent] = [
+        events: list[AnyEvent] = [
             *self._watcher.targets(targets, now),
-            *self._watcher.talkers(self.extractor.talkers, now),
+            *self._watcher.talkers(talkers or self.extractor.talkers, now),
+            *([woke] if woke else []),
         ]
         are_others = targets.keys() != self.status.targets.keys()
         is_due = self._position - self.status.position >= STATUS_SECONDS * OUTPUT_RATE

@@ -1,14 +1,15 @@
 """What takes a pipeline's output. Positions count 16 kHz samples, lost ones included."""
 
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass
 
 import numpy as np
 
+from halfbeam import Talker
 from halfbeam_service.pipeline.status import Status
 from halfbeam_service.stream.changes import Change, GapReason
 from halfbeam_service.stream.items import Audio, EndReason, Samples
-from halfbeam_service.wire.events import Event, TalkerEvent
+from halfbeam_service.wire.events import AnyEvent
 
 
 @dataclass(slots=True)
@@ -44,7 +45,10 @@ class Sink:
     def gap(self, samples: int, reason: GapReason) -> None:
         """The position moves on by `samples` with no audio."""
 
-    def event(self, event: Event | TalkerEvent) -> None: ...
+    def event(self, event: AnyEvent) -> None: ...
+
+    def look(self, talkers: Sequence[Talker]) -> None:
+        """After every 60 ms of input, however it was cut. What is submitted now acts at once."""
 
     def requested(self, change: Change, status: Status) -> None:
         """A client's change has been made, which `status` shows."""

@@ -9,7 +9,7 @@ from halfbeam_service.stream.changes import Everyone, GapReason
 from halfbeam_service.stream.items import Alert
 from halfbeam_service.stream.setup import Setup
 from halfbeam_service.wire.requests import MAIN_TARGET
-from halfbeam_service.wire.status import RecordingStatus, State
+from halfbeam_service.wire.status import RecordingStatus, State, WakeStatus
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ class Status:
     recording: RecordingStatus | None = None
     echo: EchoState | None = None  # None without references
     everyone: Everyone | None = None  # None while it is off
+    wake_words: tuple[str, ...] = ()
+    wake: WakeStatus | None = None  # while it holds the main target
 
     def warn(self, alerts: Iterable[Alert]) -> "Status":
         return replace(self, warnings=(*self.warnings, *alerts)) if alerts else self

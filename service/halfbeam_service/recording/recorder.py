@@ -94,7 +94,8 @@ class Recorder(Sink):
             block, start = block[frames:], start + frames / self._sample_rate
 
     def amend(self, status: Status) -> Status:
-        self._targets = status.targets
+        if not status.wake:  # That lock passes, and is no part of the aim.
+            self._targets = status.targets
         self._standing.see(status.targets)
         return replace(status, recording=self.status).warn(self.warnings)
 

@@ -45,6 +45,8 @@ def opening(setup: Setup) -> bytes:
     }
     if setup.delays:
         head["channel_delays"] = setup.delays
+    if setup.talker_streams:
+        head["talker_streams"] = True
     lines = "".join(f'  "{name}": {json.dumps(value)},\n' for name, value in head.items())
     positions = ",\n".join(f"    {json.dumps(row)}" for row in setup.array.positions.tolist())
     text = f'{{\n{lines}  "positions": [\n{positions}\n  ],\n  "changes": ['
@@ -91,6 +93,7 @@ class _File(BaseModel):
     references: Annotated[tuple[PositiveInt, ...], Field(max_length=MAX_REFERENCES)] = ()
     denoise: bool = False
     channel_delays: dict[PositiveInt, int] = {}
+    talker_streams: bool = False
     positions: list[tuple[float, float, float]]  # none if they are unknown
     changes: list[_Entry]
 
@@ -118,4 +121,13 @@ class _File(BaseModel):
         if array.is_blind and aim != Aim(anyone=aim.anyone, track=aim.track):
             raise ValueError("its aim needs positions, and it has none")
         channels = max([*used, *delays])
-        return Setup(self.sample_rate, channels, array, aim, script, self.denoise, delays=delays)
+        return Setup(
+            self.sample_rate,
+            channels,
+            array,
+            aim,
+            script,
+            self.denoise,
+            delays=delays,
+            talker_streams=self.talker_streams,
+        )

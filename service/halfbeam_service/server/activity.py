@@ -73,7 +73,7 @@ def _tell(change: Change, talker: Talker | None) -> str:
         case Lock() if talker:
             return f"locked {change.target} on talker {talker.id}, azimuth={talker.azimuth:.0f}"
         case Lock():
-            return f"tried to lock {change.target}, but nobody has spoken"
+            return f"tried to lock {change.target}, but nobody whom its aim allows has spoken"
         case Turn(degrees):
             return f"turned the array by {degrees:g} degrees"
         case Everyone(enabled):

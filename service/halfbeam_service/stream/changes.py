@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from pydantic import Field, FiniteFloat
+from pydantic import Field, FiniteFloat, NonNegativeInt
 
 from halfbeam import Aim
 from halfbeam_service.wire.requests import MAIN_TARGET
@@ -40,9 +40,19 @@ class Mute:
 
 @dataclass(frozen=True)
 class Lock:
-    """The target keeps the talker who last began to speak."""
+    """The target keeps the talker with this id, or else the one who last began to speak."""
 
     target: str
+    talker: int | None = None
+
+
+@dataclass(frozen=True)
+class Wake:
+    """A wake word ended this long ago, at 16 kHz. The main target keeps its talker for a while."""
+
+    word: str
+    talker: int | None
+    samples_ago: NonNegativeInt
 
 
 @dataclass(frozen=True)
@@ -60,17 +70,18 @@ class Everyone:
     azimuth: FiniteFloat | None = None
     elevation: FiniteFloat = 0.0
     within: FiniteFloat | None = None
+    ignore: tuple[FiniteFloat, ...] = ()
 
 
 # In a file, each is tagged with its name in lower case.
-Change = Gap | Steer | Remove | Mute | Lock | Turn | Everyone
+Change = Gap | Steer | Remove | Mute | Lock | Turn | Everyone | Wake
 # Changes in order, each with the index of the frame that it comes before.
 Script = Sequence[tuple[int, Change]]
 
 
 def subject(change: Change) -> object:
     """What a change acts on: a target's name, or else its own kind."""
-    return getattr(change, "target", type(change))
+    return MAIN_TARGET if isinstance(change, Wake) else getattr(change, "target", type(change))
 
 
 def undo(changes: Sequence[Change], aim: Aim) -> list[Change]:

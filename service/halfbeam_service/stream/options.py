@@ -22,6 +22,7 @@ class Options:
     input_counter: str | None = None
     variable: str | None = None
     channel_delay: Sequence[str] | None = None
+    wake_word: Sequence[str] | None = None
 
     def reference_is(self, word: str) -> bool:
         return self.reference is not None and self.reference.strip().lower() == word

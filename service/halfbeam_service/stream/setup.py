@@ -14,6 +14,7 @@ from halfbeam_service.stream.changes import (
     Mute,
     Script,
     Turn,
+    Wake,
     subject,
     undo,
 )
@@ -30,6 +31,7 @@ class Setup:
     denoise: bool = False
     muted: bool = False  # by the user, which no script can lift
     delays: Delays = field(default_factory=dict)
+    talker_streams: bool = False  # Each talker has a filter then, from which a lock starts.
 
     def with_options(self, options: Options) -> "Setup":
         """Each option that is given wins. An aim replaces all the script's steering."""
@@ -50,7 +52,11 @@ class Setup:
         if options.everyone:
             aim = setup.aim
             sector = () if aim.within is None else (aim.azimuth, aim.elevation, aim.within)
-            setup = replace(setup, script=[(0, Everyone(True, *sector)), *setup.script])
+            everyone = replace(Everyone(True, *sector), ignore=tuple(aim.ignore))
+            setup = replace(setup, script=[(0, everyone), *setup.script])
+        if options.wake_word:
+            kept = [entry for entry in setup.script if not isinstance(entry[1], Wake)]
+            setup = replace(setup, talker_streams=True, script=kept)
         return setup
 
     @property

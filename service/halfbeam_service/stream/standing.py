@@ -76,6 +76,8 @@ class Standing:
 
 
 def _turned(directed: Directed, degrees: float) -> Directed:
-    if directed.azimuth is None:
-        return directed
-    return replace(directed, azimuth=(directed.azimuth - degrees + 180) % 360 - 180)
+    def turn(azimuth: float) -> float:
+        return (azimuth - degrees + 180) % 360 - 180
+
+    azimuth = None if directed.azimuth is None else turn(directed.azimuth)
+    return replace(directed, azimuth=azimuth, ignore=tuple(map(turn, directed.ignore)))

@@ -15,3 +15,6 @@ class AimFields(BaseModel, json_schema_serialization_defaults_required=True):
     within: float | None = Field(
         default=None, description="With `anyone`: only talkers this many degrees from `azimuth`."
     )
+    ignore: list[float] = Field(
+        default=[], description="Azimuths whose talkers are never chosen or locked on."
+    )

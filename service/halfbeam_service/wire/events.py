@@ -1,11 +1,11 @@
 """The text frames of /v1/events."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, TypeAdapter
+from pydantic import Field, SerializerFunctionWrapHandler, TypeAdapter, model_serializer
 
 from halfbeam_service.wire.messages import End, Error
-from halfbeam_service.wire.status import TalkerStatus, TargetStatus
+from halfbeam_service.wire.status import TalkerStatus, TargetStatus, WakeStatus
 
 EventType = Literal["present", "speaking", "silent", "moved", "removed"]
 TalkerEventType = Literal[
@@ -39,7 +39,19 @@ class TalkerEvent(TalkerStatus, frozen=True):
     time: float
 
 
-EventMessage = Event | TalkerEvent | End | Error
+class WakeEvent(WakeStatus, frozen=True):
+    """Somebody has said a wake word. Only for clients that ask."""
+
+    type: Literal["wake"] = "wake"
+
+    @model_serializer(mode="wrap")
+    def _without_unknown_azimuth(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        fields = {"type": self.type, **dump(self)}
+        return {key: each for key, each in fields.items() if key != "azimuth" or each is not None}
+
+
+AnyEvent = Event | TalkerEvent | WakeEvent
+EventMessage = AnyEvent | End | Error
 
 _EVENT: TypeAdapter[EventMessage] = TypeAdapter(
     Annotated[EventMessage, Field(discriminator="type")]

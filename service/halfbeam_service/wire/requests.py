@@ -46,6 +46,7 @@ class EventsRequest(_Query):
     """The query of /v1/events."""
 
     talkers: bool = False
+    wake: bool = False
 
 
 class ExtractQuery(_Query):
@@ -97,6 +98,10 @@ class AimRequest(AimFields, Body):
         return self.model_dump(include=set(AimRequest.model_fields), exclude_defaults=True)
 
 
+class LockRequest(Body):
+    talker: int | None = Field(default=None, description="An id. Null: who last began to speak.")
+
+
 class MuteRequest(Body):
     muted: bool
 
@@ -112,6 +117,7 @@ class EveryoneRequest(Body):
     azimuth: float | None = None
     elevation: float = 0.0
     within: float | None = None
+    ignore: list[float] = []
 
 
 class ExtractStart(AimRequest):
@@ -143,7 +149,7 @@ class ExtractSteer(AimRequest):
     type: Literal["steer"] = "steer"
 
 
-class ExtractLock(Body):
+class ExtractLock(LockRequest):
     type: Literal["lock"] = "lock"
 
 

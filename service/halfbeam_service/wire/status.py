@@ -27,7 +27,9 @@ class TalkerStatus(BaseModel, frozen=True):
 class LockStatus(TargetStatus):
     """The target after a lock."""
 
-    talker: TalkerStatus | None = Field(description="Null if nobody has spoken: nothing changed.")
+    talker: TalkerStatus | None = Field(
+        description="Null if nobody has spoken, or the aim keeps them out: nothing changed."
+    )
 
 
 class WarningStatus(BaseModel, frozen=True):
@@ -52,6 +54,14 @@ class EveryoneStatus(BaseModel, frozen=True):
     azimuth: float | None = None
     elevation: float = 0.0
     within: float | None = None
+    ignore: list[float] = []
+
+
+class WakeStatus(BaseModel, frozen=True):
+    word: str
+    position: int = Field(description="Where the word ended, at 16 kHz.")
+    id: int | None = Field(default=None, description="Its talker. Null if they are not known.")
+    azimuth: float | None = None
 
 
 class ChannelStatus(BaseModel, frozen=True):
@@ -87,6 +97,8 @@ class Status(BaseModel, frozen=True):
     input_rate: int | None = Field(default=None, description="The source's sample rate.")
     version: str | None = Field(default=None, description="Of halfbeam.")
     may_steer: bool = Field(default=True, description="False for the listening token.")
+    wake_words: list[str] = []
+    wake: WakeStatus | None = Field(default=None, description="The word that now holds `main`.")
 
 
 class SoundMap(BaseModel, frozen=True):

@@ -3,6 +3,7 @@
 import json
 import signal
 import socket
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
+import halfbeam
+from halfbeam_service.client import Client, RefusedError
 from halfbeam_service.wire import pcm
 from tests.support.command import refusal, run, succeed
 from tests.support.listener import Listener
@@ -99,3 +102,35 @@ def test_udp_is_a_source_like_a_device_and_its_recording_keeps_the_delays():
         assert (listener.end(), service.exit_code()) == ("shutdown", 0)
     assert_array_equal(soundfile.read("live.wav")[0], np.delete(LATE, slice(3200, 3520), axis=0))
     assert_allclose(voice("live.wav"), listener.audio(), atol=1e-6)
+
+
+@pytest.mark.slow
+def test_an_unknown_array_gives_the_blind_voice_by_every_way_and_refuses_directions():
+    blind = halfbeam.Extractor(4, 16_000)
+    expected = np.concatenate([blind.process(SOUND), blind.flush()])
+    source = ("-", "--input-rate", 16_000, "--input-channels", 4, "--input-encoding", "pcm_f32le")
+    with Service("serve", *source, "--array", "unknown", "--record", "live.wav") as service:
+        client, listener = Client(service.url), Listener(service)
+        status = client.status()
+        assert (status.positions, len(status.channels)) == ([], 4)
+        needing_directions = [client.lock, client.sound_map, client.keep_everyone]
+        for call in [*needing_directions, lambda: client.steer(azimuth=0)]:
+            with pytest.raises(RefusedError, match="positions"):
+                call()
+        with client.extract(4, 16_000) as remote:
+            assert_allclose(np.r_[remote.process(SOUND), remote.flush()], expected, atol=1e-6)
+        service.feed(SOUND)
+        service.end_input()
+        assert (listener.end(), service.exit_code()) == ("source_ended", 0)
+    for found in (listener.audio(), voice("live.wav"), voice("take.wav", "--array", "unknown")):
+        assert_allclose(found, expected, atol=1e-6)
+    assert voice("take.wav", "--array", "unknown", "--offline", "--denoise").any()
+
+
+def test_events_replace_only_events():
+    for _ in range(2):
+        voice("take.wav", *RING, "--events", "events.jsonl")
+    first = json.loads(Path("events.jsonl").read_text().splitlines()[0])
+    assert (first["type"], first["target"], first["time"]) == ("present", "main", 0)
+    for name, cause in [("take.wav", "input"), ("voice.wav", "output"), ("late.mat", "--force")]:
+        assert cause in refusal("extract", "take.wav", "voice.wav", *RING, "--events", name)

@@ -15,7 +15,7 @@ def test_status_before_any_audio(idle):
     assert (status["state"], status["clients"], status["muted"]) == ("starting", 0, False)
     aim = {"azimuth": 0, "elevation": 0, "distance": None, "track": True}
     assert status["targets"] == {
-        "main": {**aim, "speaking": False, "anyone": False, "within": None}
+        "main": {**aim, "speaking": False, "anyone": False, "within": None, "ignore": []}
     }
     assert (status["talkers"], status["warnings"]) == ([], [])
     assert (status["recording"], status["echo"], status["everyone"]) == (None, None, None)

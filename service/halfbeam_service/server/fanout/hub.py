@@ -11,7 +11,7 @@ from halfbeam_service.server.fanout.past import Lost, Past
 from halfbeam_service.server.refusal import Full
 from halfbeam_service.server.settings import ServerSettings
 from halfbeam_service.stream.items import Samples
-from halfbeam_service.wire.events import Event, TalkerEvent
+from halfbeam_service.wire.events import AnyEvent, Event
 from halfbeam_service.wire.messages import End, GapReason
 from halfbeam_service.wire.requests import MICROPHONE_TARGET, StreamRequest
 
@@ -75,9 +75,9 @@ class Hub:
             self._on_change()
 
     @contextmanager
-    def subscriber(self, talkers: bool) -> Iterator[EventOutbox]:
+    def subscriber(self, talkers: bool, wake: bool = False) -> Iterator[EventOutbox]:
         self._check_room(len(self.subscribers))
-        outbox = EventOutbox(talkers)
+        outbox = EventOutbox(talkers, wake)
         self.subscribers.add(outbox)
         if self._last is not None:
             outbox.put(self._last)
@@ -98,7 +98,7 @@ class Hub:
         for encoder in self.encoders.values():
             encoder.gap(position, reason)
 
-    def event(self, event: Event | TalkerEvent) -> None:
+    def event(self, event: AnyEvent) -> None:
         if isinstance(event, Event) and event.type == "removed":
             for format in [format for format in self.encoders if format.target == event.target]:
                 self.encoders.pop(format).close(End(reason="target_removed"))

@@ -5,7 +5,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable
 
-from halfbeam_service.wire.events import EventMessage, TalkerEvent
+from halfbeam_service.wire.events import EventMessage, TalkerEvent, WakeEvent
 from halfbeam_service.wire.messages import End, Error, Gap, GapReason
 from halfbeam_service.wire.pcm import sample_bytes
 from halfbeam_service.wire.requests import StreamRequest
@@ -121,12 +121,12 @@ class AudioOutbox:
 class EventOutbox:
     """Loses no event: a subscriber that falls too far behind is told so and closed."""
 
-    def __init__(self, talkers: bool = False) -> None:
-        self._wants_talkers = talkers
+    def __init__(self, talkers: bool = False, wake: bool = False) -> None:
+        self._wants: dict[type, bool] = {TalkerEvent: talkers, WakeEvent: wake}
         self._messages: asyncio.Queue[EventMessage] = asyncio.Queue()
 
     def put(self, message: EventMessage) -> None:
-        if isinstance(message, TalkerEvent) and not self._wants_talkers:
+        if not self._wants.get(type(message), True):
             return
         waiting = self._messages.qsize()
         if waiting < MAX_WAITING_EVENTS:

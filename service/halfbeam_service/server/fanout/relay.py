@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 
 from halfbeam.limits import OUTPUT_RATE
-from halfbeam_service.pipeline.events import talker_event, target_event
+from halfbeam_service.pipeline.events import describe_present
 from halfbeam_service.pipeline.sink import Sink, Voices
 from halfbeam_service.pipeline.threads import Pipeline
 from halfbeam_service.server.fanout.hub import Hub
@@ -16,7 +16,7 @@ from halfbeam_service.server.fanout.past import Lost
 from halfbeam_service.server.loop import SharedLoop
 from halfbeam_service.stream.changes import GapReason
 from halfbeam_service.stream.items import EndReason
-from halfbeam_service.wire.events import Event, TalkerEvent
+from halfbeam_service.wire.events import AnyEvent, Event, TalkerEvent
 
 CHECKPOINT_SAMPLES = OUTPUT_RATE // 2
 # With this much on its way to a loop that is held up, listeners get a gap.
@@ -73,7 +73,7 @@ class Relay(Sink):
         self._hub.position += samples
         self._post(self._hub.gap, self._hub.position, reason)
 
-    def event(self, event: Event | TalkerEvent) -> None:
+    def event(self, event: AnyEvent) -> None:
         if self._hub.subscribers or event.type == "removed":
             self._post(self._hub.event, event)
 
@@ -85,13 +85,9 @@ class Relay(Sink):
         self._post(self._on_failure, error)
 
     def describe_present(self) -> Iterator[Event | TalkerEvent]:
-        """What a new subscriber is told first."""
-        status, position = self._pipeline.status(), self._hub.position
+        position = self._hub.position
         now = position, self._stream_epoch + position / OUTPUT_RATE
-        for name, state in status.targets.items():
-            yield target_event("present", name, state, now)
-        for talker in status.talkers:
-            yield talker_event("talker_present", talker, now)
+        return describe_present(self._pipeline.status(), now)
 
     def _deliver(self, voices: Voices) -> None:
         self._delivered += voices.samples

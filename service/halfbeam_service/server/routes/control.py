@@ -23,6 +23,7 @@ from halfbeam_service.wire.requests import (
     AimRequest,
     Body,
     EveryoneRequest,
+    LockRequest,
     MuteRequest,
     TurnRequest,
     check_target_name,
@@ -61,7 +62,7 @@ router = APIRouter(
 
 def _takes(model: type[BaseModel], example: dict[str, Any]) -> dict[str, Any]:
     content = {"application/json": {"schema": model.model_json_schema(), "example": example}}
-    return {"requestBody": {"required": True, "content": content}}
+    return {"requestBody": {"required": model is not LockRequest, "content": content}}
 
 
 @router.get("/status")
@@ -109,15 +110,15 @@ async def delete_target(name: str, request: Request, service: TheService) -> Non
         await _submit(service, request, Remove(name))
 
 
-@router.post("/targets/{name}/lock")
+@router.post("/targets/{name}/lock", openapi_extra=_takes(LockRequest, {"talker": 3}))
 async def lock_target(name: str, request: Request, service: TheService) -> LockStatus:
-    """Have the target keep the talker who last began to speak."""
+    """Have the target keep a talker: by id, or else the one who last began to speak."""
     pipeline = service.source()
     _check_name(name)
     _require_positions(service, "a lock")
-    await _read_body(request, Body, service)
+    body = await _read_body(request, LockRequest, service)
     async with service.targets_lock:
-        talker = await _submit(service, request, Lock(name))
+        talker = await _submit(service, request, Lock(name, body.talker))
         target = pipeline.status().targets.get(name)
     if target is None:  # a talker's own, which has gone with them
         raise _no_target(name)
@@ -136,7 +137,8 @@ async def turn(request: Request, service: TheService) -> TurnRequest:
 async def put_everyone(request: Request, service: TheService) -> EveryoneRequest:
     """While enabled, each talker gets a target: talker-1, talker-2 and so on."""
     body = await _read_body(request, EveryoneRequest, service)
-    await _submit(service, request, Everyone(**body.model_dump()))
+    fields: dict[str, Any] = body.model_dump() | {"ignore": tuple(body.ignore)}
+    await _submit(service, request, Everyone(**fields))
     return body
 
 
@@ -156,6 +158,10 @@ async def _submit(service: Service, request: Request, change: Change) -> Talker 
         with refusing():
             talker = await _result(pipeline.submit(change))
     except KeyError:
+        if isinstance(change, Lock) and change.target in pipeline.status().targets:
+            raise Refusal(
+                f"there is no talker {change.talker}; /v1/status lists them", 404
+            ) from None
         raise _no_target(getattr(change, "target", "")) from None
     service.activity.note_change(request.scope, change, talker)
     with suppress(TimeoutError):  # The change is made, whatever the disk does.
@@ -188,7 +194,7 @@ async def _read_body(request: Request, model: type[SomeBody], service: Service) 
             body += part
             if len(body) > max_bytes:
                 raise Refusal(f"a body may have {max_bytes} bytes (--max-body-bytes)", 413)
-        return model.model_validate_json(body if body or model.model_fields else b"{}")
+        return model.model_validate_json(body or (b"{}" if model is LockRequest else b""))
     except ClientDisconnect:
         raise Refusal("the body was cut off", 400) from None
     except ValidationError as error:

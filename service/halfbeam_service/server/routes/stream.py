@@ -64,7 +64,7 @@ async def events(websocket: WebSocket, service: TheService) -> None:
         with refusing():
             request = parse_query(EventsRequest, dict(websocket.query_params))
         connection.limit_unsent(0, 0)
-        with service.hub.subscriber(request.talkers) as outbox:
+        with service.hub.subscriber(request.talkers, request.wake) as outbox:
             for event in service.relay.describe_present():
                 outbox.put(event)
             await first_of(_send_events(connection, outbox), _ignore_messages(connection))

@@ -62,7 +62,12 @@ class Extraction:
             case ExtractTurn():
                 self._extractor.turn(request.degrees)
             case ExtractLock():
-                talker = self._extractor.lock()
+                try:
+                    talker = self._extractor.lock(talker=request.talker)
+                except (
+                    KeyError
+                ):  # They may just have been forgotten, which must not end the stream.
+                    talker = None
                 return [Locked(talker=TalkerStatus(**asdict(talker)) if talker else None)]
         return []
 
