@@ -12,6 +12,7 @@ Matrices = NDArray[np.complex128]
 FRAME, OVERLAP = 1024, 4  # 64 ms, every 16 ms
 HOP = FRAME // OVERLAP
 LOADING = 1e-5  # of a covariance's mean diagonal: what single precision can still resolve
+PLENTY = 1024  # frames, from which every second one is enough for a covariance
 TINY = 1e-20
 
 
@@ -19,13 +20,13 @@ def analyse(signals: Floats, frames: int, size: int = FRAME) -> Spectra:
     """(samples, channels) -> (bins, frames, channels), with silence before and after."""
     hop, window = size // OVERLAP, _hann(size)
     spectra = np.empty((size // 2 + 1, frames, signals.shape[1]), np.complex64)
-    padded = np.zeros((signals.shape[1], (frames - 1) * hop + size), np.float32)
-    padded[:, size - hop :][:, : len(signals)] = signals.T
-    pieces = sliding_window_view(padded, size, axis=1)[:, ::hop]
-    for first in range(0, frames, 16):  # a few at a time stay in the cache
+    padded = np.zeros(((frames - 1) * hop + size, signals.shape[1]), np.float32)
+    padded[size - hop :][: len(signals)] = signals
+    pieces = sliding_window_view(padded, size, axis=0)[::hop].transpose(2, 0, 1)
+    for first in range(0, frames, 4):  # A few at a time stay in the cache.
+        some = pieces[:, first : first + 4] * window[:, None, None]
         # With this norm, NumPy keeps to single precision.
-        some = np.fft.rfft(pieces[:, first : first + 16] * window, norm="ortho")
-        spectra[:, first : first + 16] = some.T
+        spectra[:, first : first + 4] = np.fft.rfft(some, axis=0, norm="ortho")
     return spectra
 
 
@@ -51,9 +52,10 @@ def quietness(powers: Floats, floor: float) -> Floats:
 
 def gram(rows: Spectra, weights: Floats | None = None) -> Matrices:
     """AᴴWA for each A of (bins, frames, n). As a real symmetric product, it is half the work."""
-    parts = rows.view(np.float32)
+    step = 1 if rows.shape[1] < PLENTY else 2
+    parts = rows.view(np.float32)[:, ::step]
     if weights is not None:
-        parts = parts * np.sqrt(weights)[..., None]
+        parts = parts * np.sqrt(weights[:, ::step, None])
     sums = (parts.swapaxes(1, 2) @ parts).astype(np.float64)
     real, imaginary = sums[:, ::2], sums[:, 1::2]
     return real[..., ::2] + imaginary[..., 1::2] + 1j * (real[..., 1::2] - imaginary[..., ::2])

@@ -1,9 +1,10 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import resample_poly
 
 from halfbeam.offline import dereverberation
-from halfbeam.offline.spectra import analyse, synthesise
+from halfbeam.offline.spectra import analyse, gram, synthesise
 from halfbeam.offline.window import refine
 from tests.support.scenes import decibels
 
@@ -36,3 +37,11 @@ def test_a_full_band_guide_keeps_its_high_band_and_gets_the_same_low_one(rng):
     narrow, wide = refine(heard, low, low, False), refine(heard, full, full, False, ratio=3)
     assert decibels(resample_poly(wide, 1, 3) - narrow, narrow) < -20
     assert_allclose(2 * np.mean(wide * high), 0.1, rtol=0.05)
+
+
+@pytest.mark.parametrize(("frames", "share"), [(100, 1), (20_000, 0.5)])
+def test_gram_is_the_weighted_covariance_up_to_a_scale(frames, share, rng):
+    rows = (rng.standard_normal((2, frames, 4)).view(complex) @ [[1, 0.5j], [0.2, 1]]).astype("c8")
+    weights = rng.uniform(size=(2, frames)).astype("f4")
+    expected = np.einsum("kti,kt,ktj->kij", rows.conj(), weights, rows)
+    assert_allclose(gram(rows, weights), share * expected, rtol=0.05)
