@@ -212,6 +212,19 @@ def test_taking_a_channel_back_causes_no_dip(array, rng):
     assert min(decibels(voice[moment], usual[moment]) for moment in spoken) > -3
 
 
+@pytest.mark.parametrize("array", ["four", "sixteen"])
+@pytest.mark.parametrize("first", ["earliest", "latest"])
+def test_files_that_start_apart_give_one_whole_microphone(array, first, rng):
+    scene = SCENES[array]
+    recording = simulate(scene, SECONDS)
+    lags = rng.integers(500, RATE, len(scene.positions)) * (1 if first == "earliest" else -1)
+    lags[0] = 0
+    mix = np.column_stack([np.roll(x, lag) for x, lag in zip(recording.mix.T, lags, strict=True)])
+    (voice, warnings), direct = run(scene, mix), recording.direct[0]
+    assert all(now == {("geometry",)} for now in warnings[step_span(3.5)])
+    assert stoi(voice, direct, SETTLED) >= stoi(mix[:, 0], direct, SETTLED) - 1
+
+
 def test_a_mild_misfit_is_named_when_the_aim_finds_nobody():
     scene = Scene(preset("grid:4x4:0.042"), [Talker(15, 1.2)], t60=0.2)
     mix = simulate(scene, SECONDS).mix

@@ -136,13 +136,11 @@ def find_onsets(
     (LASTING_PERIODS, bands) keeps the weighed powers.
     """
     coherent = rising = 0
-    total_share = 0.0
-    for share in shares:
-        total_share += share
     for band in range(WIDTH):
-        now = excess = 0.0
+        now = weight = excess = 0.0
         for i in range(len(shares)):
             now += shares[i] * powers[i, 0, band]
+            weight += shares[i]
             excess += (shares[i] > 0) * (best[i, 0, band] - COHERENT)
         floor = now
         for n in range(LASTING_PERIODS - 1, 0, -1):
@@ -150,7 +148,7 @@ def find_onsets(
             floor = min(floor, recent[n, band])
         recent[0, band] = now
         # The period after a mute may hold only a few samples, and those are always coherent.
-        was_muted = recent[1, band] < 2 * SILENCE * total_share
+        was_muted = recent[1, band] < 2 * SILENCE * weight
         onsets[band] = excess > 0 and now > ONSET_RATIO * floor and not was_muted
         coherent += excess > 0
         rising += onsets[band]

@@ -39,9 +39,8 @@ def add_phases(frames: Floats, references: Indices, sums: Floats) -> None:
             for i in range(d):
                 summed = DECAY * load(sums, g, k * d + i)
                 for t in range(FRAMES):
-                    cross = load(frames, g, t * d + i) * conj(
-                        load(frames, g, t * d + references[k])
-                    )
+                    reference = load(frames, g, t * d + references[k])
+                    cross = load(frames, g, t * d + i) * conj(reference)
                     summed += cross / sqrt(power(cross) + SILENCE)
                 store(sums, g, k * d + i, summed)
 
@@ -62,18 +61,22 @@ class CrossCorrelation:
         self.is_related = True
         """False if most carry no one sound."""
 
+    @property
+    def is_active(self) -> Mask:
+        """Whose level has moved enough to judge. Far microphones share less, and get longer."""
+        needed = np.where(self.is_near, ENOUGH_PERIODS - 1, LASTING_PERIODS)
+        return np.asarray(self._activity > needed)
+
     def add(self, frames: Floats, is_active: Mask) -> None:
         add_phases(frames, self._references, self._sums)
         self._variance = float(DECAY) ** 2 * self._variance + FRAMES * BINS / 2
         self._activity = DECAY * self._activity + is_active
 
-    def judge(self, used: Mask, is_dead: Mask) -> None:
+    def judge(self, is_dead: Mask) -> None:
         """Find the largest group that carries one sound. A dead channel has no vote, since its
         crosstalk would second a broken neighbour. Nor has a steady one, which may hear nothing.
         """
-        # Microphones far apart share less, so they are given longer.
-        is_judged = self._activity > np.where(self.is_near, ENOUGH_PERIODS - 1, LASTING_PERIODS)
-        is_judged &= ~is_dead
+        is_judged = self.is_active & ~is_dead
         if not is_judged[self._references].any():
             self.outsiders = self.outsiders & is_judged
             return
@@ -86,7 +89,7 @@ class CrossCorrelation:
         agrees = (peaks > np.maximum(CLEAR, rivals)) & ~is_dead
         best = int((agrees.sum(axis=1) * is_judged[self._references]).argmax())
         group = agrees[best]
-        voters = group | is_judged & (used | self.outsiders)
+        voters = group | is_judged
         if voters.sum() > 1:
             self.is_related = bool(2 * group.sum() > voters.sum())
         is_heard = self.is_related and group.sum() >= max(2, (~is_dead).sum() / 2)

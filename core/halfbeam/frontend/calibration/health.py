@@ -50,9 +50,8 @@ def diagnose(features: Floats, is_faint: bool, is_near: Mask) -> tuple[Indices, 
     quieter, louder = order[(len(order) - 1) // 2], order[len(order) // 2]
     is_loud = levels > levels[quieter] + LOUD_DB
     roars = is_loud & ~is_related & is_near & (coherence[quieter] > COHERENT)
-    hisses = (
-        (flux < STEADY_DB) & (flux[quieter] > ACTIVE_DB) & (is_loud | (coherence < RELATED / 2))
-    )
+    is_odd = is_loud | (coherence < RELATED / 2)
+    hisses = is_odd & (flux < STEADY_DB) & (flux[quieter] > ACTIVE_DB)
     states[roars | hisses] = NOISY
     states[levels < levels[louder] - DEAD_DB] = DEAD
     if not is_sure and 2 * is_sound.sum() < has_signal.sum() + is_related.any():
@@ -95,7 +94,7 @@ class Health:
         found[outsiders & (found != DEAD)] = NOISY
         if may_clip or CLIPPING in self.states:
             is_urgent |= self._add_clipping(found, peaks, input_frames, bands.mean_squares)
-        self._forgive_zeros(bands.features[0] < ZEROS_DB)
+        self._forgive_zeros(features[0] < ZEROS_DB)
         return self._weigh(found, is_urgent)
 
     def _forgive_zeros(self, is_zero: Mask) -> None:

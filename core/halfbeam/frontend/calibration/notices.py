@@ -1,7 +1,5 @@
 """What to tell the user: each fault with its cause, what was done about it, and its cure."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from halfbeam.frontend.calibration.bands import Mask
@@ -81,31 +79,10 @@ MISFIT = Notice(
 )
 
 
-class OffsetNotice(Notice):
-    """Its text holds the channels too, as an option takes them."""
-
-    def describe(self, numbers: Sequence[int]) -> str:
-        mine, theirs = (
-            spans([names[row] for row in self.channels])
-            for names in (range(1, self.channels[-1] + 2), numbers)
-        )
-        text = self.text.replace(f" {mine}:", f" {theirs}:")
-        return f"channels {theirs} {text}"
-
-
-def spans(numbers: list[int]) -> str:
-    """Such as 1,3,9-16."""
-    ordered = np.sort(numbers)
-    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
-    return ",".join(f"{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in runs)
-
-
-def offset(delays: Doubles, sample_rate: float) -> Notice:
-    late, seconds = rows(delays > 0), delays.max() / OUTPUT_RATE
-    option = f"--channel-delay {spans([row + 1 for row in late])}:{seconds * sample_rate:.0f}"
-    return OffsetNotice(
+def offset(delays: Doubles) -> Notice:
+    return Notice(
         "geometry",
-        f"are {1000 * seconds:.2f} ms late, as when two converters start apart, and that has been "
-        f"made up for: start both together, or give {option}",
-        late,
+        f"are {1000 * delays.max() / OUTPUT_RATE:.2f} ms late, as when two converters start apart, "
+        "and that has been made up for: `halfbeam check` prints the --channel-delay that mends it",
+        rows(delays > 0),
     )

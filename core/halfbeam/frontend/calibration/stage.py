@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from halfbeam.framing import PERIOD_SECONDS
 from halfbeam.frontend.calibration import notices
 from halfbeam.frontend.calibration.alignment import Alignment
 from halfbeam.frontend.calibration.bands import (
@@ -17,7 +16,7 @@ from halfbeam.frontend.calibration.fit import RIGHT
 from halfbeam.frontend.calibration.health import ACTIVE_DB, DEAD, STATES, Health
 from halfbeam.frontend.calibration.offset import LEAST_SAMPLES
 from halfbeam.frontend.intake import Peaks
-from halfbeam.kernels.jit import Doubles, Floats
+from halfbeam.kernels.jit import Doubles, Floats, Indices
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.state import ChannelHealth, Notice
 
@@ -50,8 +49,7 @@ class Calibration:
         self._alignment = Alignment(np.zeros((mics, 3)) if known is None else known, is_near)
         self._has_positions, self._is_compact = known is not None, bool(is_near.all())
         self._correlating, self._aligning = Backoff(), Backoff()
-        self._mean_squares, self._sample_rate = np.zeros(mics, np.float32), 0.0
-        self._copies = np.zeros(mics, bool)
+        self._mean_squares, self._copies = np.zeros(mics, np.float32), np.zeros(mics, bool)
 
         self.in_use, self.gains = np.ones(mics, np.float32), np.ones(mics, np.float32)
         """1 or 0, and signed trims for the samples."""
@@ -67,13 +65,12 @@ class Calibration:
         """The period's mean square after `gains`, on those in use."""
         self.hears_sound = False
         """Whether they have anything in common. If not, all they carry is their own noise."""
-        self._is_single = False
-        self._shares = np.full(mics, 1 / mics, np.float32)
+        self._is_single, self._shares = False, np.full(mics, 1 / mics, np.float32)
 
     @property
     def is_related(self) -> bool:
         """False if no filter across the channels can help: they share no sound, or are all one."""
-        are_copies = np.count_nonzero(self._copies) == np.count_nonzero(self.in_use)
+        are_copies = np.count_nonzero(self._copies) == np.count_nonzero(self._shares)
         return self._correlation.is_related and not self._is_single and not are_copies
 
     @property
@@ -91,17 +88,15 @@ class Calibration:
         """Take in a period: its spectra before `gains`, lanes (4 * mics), `Intake.peaks`, its
         length at the source's rate, and the canceller's `residual_share`, (4, groups).
         """
-        bands, correlation, alignment = self._bands, self._correlation, self._alignment
+        bands, correlation = self._bands, self._correlation
+        health, alignment = self._health, self._alignment
         bands.update(frames)
-        self._sample_rate = input_frames / PERIOD_SECONDS
         self._mean_squares = (self._mean_squares + bands.mean_squares) / 2
-        if self._health.update(
-            bands, alignment.trims_db, correlation.outsiders, peaks, input_frames
-        ):
-            alignment.use(self._health.usable)
+        if health.update(bands, alignment.trims_db, correlation.outsiders, peaks, input_frames):
+            alignment.use(health.usable)
             self._aligning.wait(False)
             self._publish()
-        self._copies = (bands.copied >= LASTING_PERIODS) & self._health.usable
+        self._copies = (bands.copied >= LASTING_PERIODS) & health.usable
         self.power = float(self._shares @ bands.mean_squares)
         coherent, rising = bands.find_onsets(self._shares)
         self.hears_sound = coherent > 0 or not self._is_compact or not self.is_related
@@ -114,27 +109,26 @@ class Calibration:
         if np.count_nonzero(is_active := bands.features[1] > ACTIVE_DB):
             correlation.add(frames, is_active)
             if self._correlating.is_due():
-                correlation.judge(self._health.usable, self._health.states == DEAD)
+                correlation.judge(health.states == DEAD)
                 self._correlating.wait(correlation.is_related and not correlation.outsiders.any())
+                self._publish()
         if rising and self._has_positions and self.is_related:
             alignment.covariance.add(bands, self._shares)
             if self._aligning.is_due() and alignment.update(bands):
                 self._aligning.wait(alignment.is_settled)
+                alignment.response.publish(alignment.delays)
                 self._publish()
 
     def report(self) -> list[ChannelHealth]:
         levels = np.maximum(10 * np.log10(self._mean_squares + SILENCE), FLOOR_DBFS).tolist()
-        states = [STATES[state] for state in self._health.states]
-        return list(map(ChannelHealth, levels, states))
+        return list(map(ChannelHealth, levels, [STATES[state] for state in self._faults]))
 
     def notices(self) -> list[Notice]:
         """What is wrong now."""
         health, alignment, used = self._health, self._alignment, self._health.usable
-        found = (
-            notices.faults(health.states * health.is_proven, used) if health.states.any() else []
-        )
+        found = notices.faults(self._faults * health.is_proven, used) if health.states.any() else []
         if not self._correlation.is_related and not self._is_single:
-            return [*(notice for notice in found if notice.code != "noisy"), notices.UNRELATED]
+            return [*found, notices.UNRELATED]
         if (self.gains != 1).any():
             # Channels in the wrong order can look inverted. Then flipping them does not mend it.
             signs = alignment.signs if alignment.fits and self.fits_well else abs(alignment.signs)
@@ -144,18 +138,25 @@ class Calibration:
         elif not self.fits_geometry and not self._is_single:
             found.append(notices.MISFIT)
         elif self.delays.any():
-            found.append(notices.offset(self.delays, self._sample_rate))
+            found.append(notices.offset(self.delays))
         return found
 
+    @property
+    def _faults(self) -> Indices:
+        """Channels that are not in time cannot be compared, so then only still ones are faulty."""
+        is_related = self._correlation.is_related
+        return np.asarray(self._health.states * (is_related or ~self._correlation.is_active))
+
     def _publish(self) -> None:
-        alignment, used = self._alignment, self._health.usable
-        gains, delays = alignment.gains, alignment.delays
-        has_jumped = abs(delays - self.delays).max() > LEAST_SAMPLES / 2
-        if has_jumped or (gains != self.gains).any() or (used != self.in_use).any():
-            self.in_use, self.gains = used.astype(np.float32), gains
-            self._shares = gains**2 * self.in_use / self.in_use.sum()
-            self._is_single = bool(used.sum() < 2)
-            self.microphone = self.microphone if used[self.microphone] else int(used.argmax())
-            self.changes += 1
-        self.delays = delays
-        alignment.response.publish(delays)
+        """Follow the health and the alignment."""
+        used, gains, delays = self._health.usable, self._alignment.gains, self._alignment.delays
+        if abs(delays - self.delays).max() > LEAST_SAMPLES / 2 or (gains != self.gains).any():
+            self.gains, self.changes = gains, self.changes + 1
+        self.delays, self._shares = delays, gains**2 * used / np.float32(used.sum())
+        self._is_single = bool(used.sum() < 2)
+        if self._faults[self.microphone] and not used[self.microphone]:
+            self.microphone = int(used.argmax())
+        if not self._correlation.is_related:  # An early channel would cancel a late one as reverb.
+            used = np.arange(len(used)) == self.microphone
+        if (used != self.in_use).any():
+            self.in_use, self.changes = used.astype(np.float32), self.changes + 1

@@ -1,6 +1,7 @@
 """The stage on its own: spectra in, decisions out."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -55,13 +56,14 @@ def test_a_late_half_is_measured_and_never_called_inverted(samples, is_late):
     assert calibration.changes > 0
 
 
-def test_the_warning_of_an_offset_gives_the_option_in_the_sources_numbers():
+def test_the_warning_of_an_offset_gives_its_size_and_cure():
     mix = delayed(simulate(PAPER, 12).mix[span(0, 4)], [0] * 8 + [8] * 8)
     listen(calibration := Calibration(PAPER.positions), mix)
     (notice,) = calibration.notices()
-    message = notice.describe([*range(1, 9), *range(57, 65)])
-    assert message.startswith("channels 57-64 are 0.")
-    assert message.endswith("--channel-delay 57-64:8")
+    assert float(re.search(r"15, 16 are (\S+) ms late", notice.message)[1]) == pytest.approx(
+        0.5, abs=0.04
+    )
+    assert "--channel-delay" in notice.message
 
 
 def test_an_inverted_half_is_not_taken_for_a_late_one():
