@@ -11,9 +11,10 @@ from halfbeam.aim import Aim
 from halfbeam.engine import Engine
 from halfbeam.geometry import check_microphones
 from halfbeam.kernels.jit import Floats
-from halfbeam.limits import OUTPUT_RATE
+from halfbeam.limits import FULL_RATE, OUTPUT_RATE
 from halfbeam.outputs import MICROPHONE
 from halfbeam.pickling import Picklable
+from halfbeam.render.full_band import HIGH, RATIO, FullBand, FullBands, check_output_rate
 from halfbeam.spatial.map import Mapper
 from halfbeam.state import ChannelHealth, EchoState, Notice, SoundMap, Talker, TargetState
 
@@ -26,22 +27,33 @@ class MultiExtractor(Picklable):
     """Keeps several talkers from one array, each under a name. It is not thread-safe.
 
     All work is scheduled in samples, so the output does not depend on how the input is cut into
-    blocks. Output sample n is the voice at input time n / 16000.
+    blocks. Output sample n is the voice at input time n / output_rate.
     """
 
     def __init__(
-        self, positions: ArrayLike, sample_rate: int, references: int = 0, denoise: bool = False
+        self,
+        positions: ArrayLike,
+        sample_rate: int,
+        references: int = 0,
+        denoise: bool = False,
+        output_rate: int = OUTPUT_RATE,
     ) -> None:
         """positions (mics, 3), in metres, or just their count to keep the dominant voice blindly.
 
-        A block's last `references` columns are the playback.
+        A block's last `references` columns are the playback. At an output rate of 48000 the voices
+        go up to 20 kHz, if the input does.
         """
+        check_output_rate(output_rate)
         self._engine = Engine(check_microphones(positions), sample_rate, references, denoise)
         self._frontend, self._targets = self._engine.frontend, self._engine.targets
         self._outputs, array = self._engine.outputs, self._engine.array
         self._mapper = Mapper(array.space, array.grid, MAP_BLUR)
-        self._filtered = 0
+        self._filtered = self._full_length = 0
         self._final_length: int | None = None
+        self._only: str | None = None
+        self._full_bands = FullBands(sample_rate) if output_rate == FULL_RATE else None
+        if self._full_bands:
+            self._outputs.high_keys = None
 
     def steer(self, name: str, **aim: Any) -> None:
         """Add a target, or give it a new aim. The keywords are the fields of `Aim`."""
@@ -90,9 +102,21 @@ class MultiExtractor(Picklable):
         """These targets also give "NAME:denoised", which is `limits.DENOISE_DELAY` samples late."""
         self._outputs.also_denoised = frozenset(names)
 
+    def also_high_band(self, keys: Iterable[str]) -> None:
+        """At 16 kHz, these voices also give "KEY:high": what `FullBand` adds to them, if any.
+
+        A key is a target, "NAME:denoised" or "microphone".
+        """
+        self._outputs.high_keys = frozenset(keys)
+
     def also_give_talkers(self) -> None:
         """Also give "talker:ID" for each talker, whatever the aims, and ":safe" for anyone new."""
         self._targets.watch_talkers()
+
+    def _give_only(self, name: str) -> None:
+        """At 48 kHz, spend nothing on the other voices."""
+        self._only = name
+        self.also_high_band([name])
 
     def _also_give_heard(self) -> None:
         """For `halfbeam.offline`: also give ":heard", (samples, mics) at 16 kHz.
@@ -103,30 +127,43 @@ class MultiExtractor(Picklable):
         self._outputs.gives_heard = True
 
     def process(self, block: ArrayLike) -> dict[str, Floats]:
-        """(frames, channels) -> each target's voice at 16 kHz, and a healthy raw "microphone"."""
+        """(frames, channels) -> each target's voice, and a healthy raw "microphone"."""
         if self._final_length is not None:
             raise ValueError("the extractor has been flushed: make a new one for more input")
-        return self._run(self._frontend.intake.check(block))
+        voices = self._run(self._frontend.intake.check(block))
+        return self._full_bands.process(voices, self._only) if self._full_bands else voices
 
     def flush(self) -> dict[str, Floats]:
         """End the input and return the rest, so that the output lasts as long as the input."""
         intake = self._frontend.intake
         if self._final_length is None:
             self._final_length = intake.resampler.length(intake.frames)
-        missing, end = self._final_length - self.position, self._final_length + self._outputs.delay
+            self._full_length = -(-intake.frames * FULL_RATE // intake.sample_rate)
+        missing, end = self._final_length - self._given, self._final_length + self._outputs.delay
         frames = intake.resampler.frames_needed(end) - intake.frames
         voices = self._run(np.zeros((frames, intake.channels), np.float32))
         self._filtered = end
-        return {name: voice[:missing] for name, voice in voices.items()}
+        voices = _cut(voices, 0, missing)
+        return (
+            self._full_bands.flush(voices, self._only, self._full_length)
+            if self._full_bands
+            else voices
+        )
 
     def rewind(self) -> None:
         """Start the same input again, with all that has been learnt from it."""
         self._engine.rewind()
         self._filtered, self._final_length = 0, None
+        self._full_bands = self._full_bands and FullBands(self._frontend.intake.sample_rate)
 
     @property
     def position(self) -> int:
         """The number of output samples returned so far."""
+        return self._full_bands.position if self._full_bands else self._given
+
+    @property
+    def _given(self) -> int:
+        """The same at 16 kHz."""
         return max(0, self._filtered - self._outputs.delay)
 
     @property
@@ -134,6 +171,7 @@ class MultiExtractor(Picklable):
         """The algorithmic delay."""
         intake, canceller = self._frontend.intake, self._frontend.canceller
         samples = self._outputs.delay + (canceller.held if canceller else 0)
+        samples += FullBand.HELD if self._full_bands else 0
         return 1000 * samples / OUTPUT_RATE + 1000 * intake.resampler.reach / intake.sample_rate
 
     @property
@@ -188,7 +226,13 @@ class MultiExtractor(Picklable):
         voices = self._engine.run(block)
         early = max(0, self._outputs.delay - self._filtered)  # from before the input began
         self._filtered += len(voices[MICROPHONE])
-        return {name: voice[early:] for name, voice in voices.items()} if early else voices
+        return _cut(voices, early, len(voices[MICROPHONE])) if early else voices
+
+
+def _cut(voices: dict[str, Floats], start: int, stop: int) -> dict[str, Floats]:
+    """The bounds count samples at 16 kHz."""
+    steps = {name: RATIO if name.endswith(HIGH) else 1 for name in voices}
+    return {name: voices[name][step * start : step * stop] for name, step in steps.items()}
 
 
 class Extractor:
@@ -202,9 +246,12 @@ class Extractor:
         sample_rate: int,
         references: int = 0,
         denoise: bool = False,
+        output_rate: int = OUTPUT_RATE,
         **aim: Any,
     ) -> None:
-        self._engine = MultiExtractor(positions, sample_rate, references, denoise)
+        self._engine = MultiExtractor(positions, sample_rate, references, denoise, output_rate)
+        if output_rate == FULL_RATE:
+            self._engine._give_only(self._NAME)
         self.steer(**aim)
 
     def steer(self, **aim: Any) -> None:
@@ -220,7 +267,7 @@ class Extractor:
         self._engine.turn(degrees)
 
     def process(self, block: ArrayLike) -> Floats:
-        """(frames, channels), of any length -> the voice, float32 mono at 16 kHz."""
+        """(frames, channels), of any length -> the voice, float32 mono."""
         return self._engine.process(block)[self._NAME]
 
     def flush(self) -> Floats:

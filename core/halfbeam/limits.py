@@ -1,6 +1,7 @@
-"""The fixed output rate, and what the core accepts."""
+"""The output's rates, and what the core accepts."""
 
 OUTPUT_RATE = 16_000
+FULL_RATE = 48_000  # of a voice with its high band
 
 MIN_RATE, MAX_RATE = 8_000, 192_000
 MIN_MICROPHONES, MAX_MICROPHONES = 2, 64

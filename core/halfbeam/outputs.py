@@ -1,16 +1,18 @@
 """The voices that one call returns, filled in span by span."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 
 import numpy as np
 
 from halfbeam.framing import LOOK_AHEAD
 from halfbeam.frontend.chain import Frontend
 from halfbeam.frontend.echo.suppressor import Suppressor
+from halfbeam.high_band import HighBand
 from halfbeam.kernels.jit import Floats
-from halfbeam.limits import DENOISE_DELAY
+from halfbeam.limits import DENOISE_DELAY, OUTPUT_RATE
 from halfbeam.render.denoise import Denoiser
 from halfbeam.render.filtering import Span
+from halfbeam.render.full_band import HIGH, RATIO
 from halfbeam.targets import Targets
 
 MICROPHONE = "microphone"
@@ -28,11 +30,15 @@ class Outputs:
         self.gives_heard = False
         self.new_denoiser: Callable[[int], Denoiser] = Denoiser
         """Training puts a recorder here."""
-        self._count = self._done = 0
+        self.high_keys: Set[str] | None = frozenset()
+        """The voices that also give their high band. None stands for all."""
+        self._high_band: HighBand | None = None
+        self._count = self._done = self._position = 0
         self._denoisers: dict[str, Denoiser] = {}
         self._suppressors: dict[str, Suppressor] = {}
 
     def rewind(self) -> None:
+        self._high_band, self._position = None, 0
         self._suppressors.clear()
         for denoiser in self._denoisers.values():
             denoiser.rewind()
@@ -46,6 +52,20 @@ class Outputs:
         self._count, self._done = count, 0
         if self.also_denoised or self._denoisers or self._suppressors:
             self._follow_targets(set(names))
+        if self._high_band or self.high_keys is None or self.high_keys:
+            self._open_high_band()
+
+    def _open_high_band(self) -> None:
+        intake = self._frontend.intake
+        if self.high_keys == set() or intake.sample_rate <= OUTPUT_RATE:
+            self._high_band = intake.tape = None
+        elif not self._high_band:
+            self._high_band = HighBand(self._frontend, self._position)
+
+    def update(self) -> None:
+        """Once a period."""
+        if self._high_band:
+            self._high_band.update(self._targets.by_name.keys())
 
     def _follow_targets(self, names: set[str]) -> None:
         for name in names & self.also_denoised:
@@ -60,7 +80,7 @@ class Outputs:
         frontend, part = self._frontend, slice(self._done, self._done + span.length)
         for name, target in self._targets.by_name.items():
             voice = self._voice(name)[part]
-            target.mixer.run(span, voice)
+            target.mixer.run(span, voice, keeps_weights=bool(self._high_band))
             self._suppress(name, voice)
             if self._denoises_all:
                 self._denoise(name, span, voice, voice)
@@ -78,7 +98,27 @@ class Outputs:
         ]
         if self.gives_heard:
             self.voices[HEARD][part] = frontend.heard[late]
+        if self._high_band:
+            self._add_high_band(self._high_band, part)
         self._done += span.length
+        self._position += span.length
+
+    def _add_high_band(self, band: HighBand, part: slice) -> None:
+        band.advance(part.stop - part.start)
+        for name, target in self._targets.by_name.items():
+            for key, late in (name, self.delay), (name + DENOISED, LOOK_AHEAD + DENOISE_DELAY):
+                if (high := self._high(key, part)) is not None:
+                    band.voice(key, target.mixer, self.voices[key][part], late, high)
+        if (high := self._high(MICROPHONE, part)) is not None:
+            band.microphone(self.delay, high)
+
+    def _high(self, key: str, part: slice) -> Floats | None:
+        """Where a voice's high band goes, if that is wanted."""
+        if key not in self.voices or not (self.high_keys is None or key in self.high_keys):
+            return None
+        if key + HIGH not in self.voices:
+            self.voices[key + HIGH] = np.zeros(RATIO * self._count, np.float32)
+        return self.voices[key + HIGH][RATIO * part.start : RATIO * part.stop]
 
     def _voice(self, name: str) -> Floats:
         if name not in self.voices:  # a talker who has just been found

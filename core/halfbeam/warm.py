@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from halfbeam import high_band
 from halfbeam.analysis import votes
 from halfbeam.analysis.period import Period
 from halfbeam.beamformer.blind import SafeBeamformer
@@ -34,6 +35,7 @@ def warm_up(references: bool = True) -> None:
     engine.steer("one", azimuth=0)
     engine.steer("any", anyone=True)
     engine.also_denoise(["one"])
+    engine.also_high_band(["one"])
     engine.process(sound)
 
 
@@ -59,3 +61,4 @@ def warm_up_from_the_end(references: bool) -> None:
     Denoiser(2).process(voice, silence, np.ones(2, np.float32), 0.0, voice)
     if references:
         echo.warm_up()
+        high_band.watch(silence, 0, 0, np.zeros(3), np.zeros(4), voice[:0])

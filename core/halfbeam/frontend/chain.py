@@ -60,6 +60,7 @@ class Frontend:
         self.groups, self.calibration = Groups(positions), Calibration(positions)
         self.array = ArrayModel(self.groups.positions)
         self.array.fits_geometry = self.has_positions = not isinstance(positions, int)
+        self.positions = None if isinstance(positions, int) else positions
         mics = len(self.groups.group_of)
         self.intake = Intake(mics, sample_rate, references)
         self.heard, self.last_heard, self.dry, self.last_dry = (

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from halfbeam.framing import DFT, HOP, PERIOD, TAPS
+from halfbeam.frontend.tape import Tape
 from halfbeam.kernels import layout
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.limits import MAX_RATE, MAX_REFERENCES, MIN_RATE, OUTPUT_RATE
@@ -61,6 +62,8 @@ class Intake:
         self.samples = layout.aligned((PAST + PERIOD + OVERREAD, self.channels))
         """The end of the last period, then the current one as far as `filled`."""
         self.filled = 0
+        self.tape: Tape | None = None
+        """It gets the input too, while the high band is wanted."""
         self._tallies = np.zeros((3, TALLIES * self.channels), np.float32)
         self.frames = 0
         self._periods = 0
@@ -96,6 +99,8 @@ class Intake:
             piece, before = self._clean[:count], self.filled
             piece[:] = block[start : start + count]
             clean(piece, self._tallies)
+            if self.tape:
+                self.tape.add(piece)
             self.filled += self.resampler.process_into(piece, self.samples[PAST + before :])
             self.frames += count
             start += count

@@ -5,7 +5,7 @@ blocks ─→ align ─→ engine, rehearsed ─→ guides ─→ window by wind
 
 from halfbeam.offline.alignment import find_offsets
 from halfbeam.offline.extraction import extract
-from halfbeam.offline.refiner import Refiner
+from halfbeam.offline.refiner import Refiner, high_key
 from halfbeam.offline.rehearsal import rehearse
 
-__all__ = ["Refiner", "extract", "find_offsets", "rehearse"]
+__all__ = ["Refiner", "extract", "find_offsets", "high_key", "rehearse"]

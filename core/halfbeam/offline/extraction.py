@@ -12,8 +12,9 @@ from halfbeam.kernels.jit import Floats
 from halfbeam.limits import MAX_MICROPHONES, MAX_REFERENCES, OUTPUT_RATE
 from halfbeam.offline.alignment import find_offsets, shifted
 from halfbeam.offline.blocks import recut
-from halfbeam.offline.refiner import Refiner
+from halfbeam.offline.refiner import Refiner, high_key
 from halfbeam.offline.rehearsal import rehearse
+from halfbeam.render.full_band import HIGH, FullBand, check_output_rate
 
 NAME = "main"
 
@@ -40,8 +41,7 @@ def extract(
             f"audio must have the shape (frames, channels), not {samples.shape}"
             + "; pass its transpose" * (samples.ndim == 2 and len(samples) < samples.shape[1])
         )
-    if output_rate != OUTPUT_RATE:
-        raise ValueError(f"output_rate must be {OUTPUT_RATE}, not {output_rate}")
+    check_output_rate(output_rate)
     array = check_microphones(samples.shape[1] - references if positions is None else positions)
     engine = MultiExtractor(array, sample_rate, references)
     engine.steer(NAME, **aim)
@@ -49,7 +49,12 @@ def extract(
     samples = shifted(samples, find_offsets(lambda: [samples], sample_rate, array, Aim(**aim)))
     rehearse(engine, NAME, Aim(**aim), lambda: [samples], sample_rate, isinstance(array, int))
     engine.also_denoise([NAME])
-    refiner, blocks = Refiner(engine, denoise, output_rate), recut([samples], int(sample_rate))
+    engine.also_high_band([high_key(NAME, denoise)] if output_rate > OUTPUT_RATE else [])
+    refiner, blocks = Refiner(engine, denoise), recut([samples], int(sample_rate))
     done = [each for block in blocks for each in refiner.process(engine.process(block))]
     done += refiner.process(engine.flush()) + refiner.flush()
-    return np.concatenate([each[NAME] for each in done])
+    if output_rate == OUTPUT_RATE:
+        return np.concatenate([each[NAME] for each in done])
+    band = FullBand(sample_rate)
+    parts = [*(band.process(each[NAME], each.get(NAME + HIGH)) for each in done), band.flush()]
+    return np.concatenate(parts)[: -(-len(samples) * output_rate // int(sample_rate))]

@@ -16,9 +16,9 @@ PLENTY = 1024  # frames, from which every second one is enough for a covariance
 TINY = 1e-20
 
 
-def analyse(signals: Floats, frames: int, size: int = FRAME) -> Spectra:
+def analyse(signals: Floats, frames: int) -> Spectra:
     """(samples, channels) -> (bins, frames, channels), with silence before and after."""
-    hop, window = size // OVERLAP, _hann(size)
+    size, hop, window = FRAME, HOP, _hann(FRAME)
     spectra = np.empty((size // 2 + 1, frames, signals.shape[1]), np.complex64)
     padded = np.zeros(((frames - 1) * hop + size, signals.shape[1]), np.float32)
     padded[size - hop :][: len(signals)] = signals

@@ -4,11 +4,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from halfbeam.kernels.jit import Floats
-from halfbeam.limits import OUTPUT_RATE
 from halfbeam.offline.beamformer import STRETCH, beamform
 from halfbeam.offline.dereverberation import dereverberate
 from halfbeam.offline.spectra import (
-    FRAME,
     HOP,
     OVERLAP,
     TINY,
@@ -22,25 +20,23 @@ from halfbeam.offline.spectra import (
 COMPONENTS = 8  # Sixteen take longer, and gain nothing.
 FRAMES_A_COMPONENT = 12
 BINS_AT_ONCE = 9
-CROSSOVER = 7200 * FRAME // OUTPUT_RATE  # the bin from which a full-band voice stays the engine's
 LEAST_MASK = 0.05
 HEADROOM = 2.0  # in power, over the guide
 HOLD = 12  # frames, before and after the guide's speech
 
 
-def refine(heard: Floats, plain: Floats, denoised: Floats, denoise: bool, ratio: int = 1) -> Floats:
-    """heard (samples, mics) at 16 kHz; the guides and the result are (ratio · samples, voices)."""
+def refine(heard: Floats, plain: Floats, denoised: Floats, denoise: bool) -> Floats:
+    """heard (samples, mics); the guides and the result are (samples, voices)."""
     if not (scale := np.abs(heard).max(initial=0)):
         return denoised if denoise else plain
     frames = -(-(len(heard) // HOP + OVERLAP) // STRETCH) * STRETCH
     microphones = analyse(heard / scale, frames)
-    # Frames of one duration have the same bins at any rate, and a higher rate only adds more.
-    guides, cleaned = (analyse(each / scale, frames, ratio * FRAME) for each in (plain, denoised))
+    guides, cleaned = (analyse(each / scale, frames) for each in (plain, denoised))
     masks = np.sqrt(np.clip(power(cleaned) / (power(guides) + TINY), LEAST_MASK**2, 1))
-    voices, top = guides.copy(), len(guides) if ratio == 1 else CROSSOVER
+    voices = np.empty_like(guides)
     components = min(COMPONENTS, max(2, len(heard) // HOP // FRAMES_A_COMPONENT))
-    for first in range(0, top, BINS_AT_ONCE):
-        bins = slice(first, min(first + BINS_AT_ONCE, top))
+    for first in range(0, len(guides), BINS_AT_ONCE):
+        bins = slice(first, first + BINS_AT_ONCE)
         strongest = principal_components(microphones[bins], components)
         dry = dereverberate(strongest, power(cleaned[bins]).sum(axis=2), first)
         for k in range(voices.shape[2]):
@@ -49,7 +45,7 @@ def refine(heard: Floats, plain: Floats, denoised: Floats, denoise: bool, ratio:
     if denoise:
         voices *= masks
     result = np.stack([synthesise(voice, len(plain)) for voice in np.moveaxis(voices, 2, 0)], 1)
-    is_sound = np.repeat(heard.any(axis=1), ratio)  # Filters would ring on into a mute.
+    is_sound = np.asarray(heard.any(axis=1))  # Filters would ring on into a mute.
     return np.asarray(result * scale * is_sound[:, None])
 
 

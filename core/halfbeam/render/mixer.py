@@ -23,12 +23,13 @@ FLOOR, JOINT, APART = range(3)
 
 
 @kernel
-def mix(voices: Floats, state: Doubles, sums: Doubles, out: Floats) -> None:
+def mix(voices: Floats, state: Doubles, sums: Doubles, out: Floats, weights: Floats) -> None:
     """out = s · y₀ + (1 − s) · scale · Σₖ gₖyₖ, where y₀ is the safe path.
 
     voices (filters, samples); state (filters, COLUMNS), whose LEAST and MOST bound each gain.
     gₖ = (envelopeₖ / the loudest)², and s is the share of y₀ that neither the loudest nor the
     background explains. scale = Σ|gₖyₖ|² / |Σ gₖyₖ|² keeps a voice that is in two from doubling.
+    Each filter's whole factor goes to its row of `weights`, if that has any rows.
     """
     for n in range(len(out)):
         loudest = FAINTEST
@@ -53,8 +54,11 @@ def mix(voices: Floats, state: Doubles, sums: Doubles, out: Floats) -> None:
                 apart += (state[k, GAIN] * voices[k, n]) ** 2
         sums[JOINT] += RELEASE * (joint * joint + FAINTEST - sums[JOINT])
         sums[APART] += RELEASE * (apart + FAINTEST - sums[APART])
-        joint *= min(sums[APART] / sums[JOINT], 1)
+        scale = min(sums[APART] / sums[JOINT], 1)
+        joint *= scale
         out[n] = joint + state[0, GAIN] * (voices[0, n] - joint)
+        for k in range(min(len(weights), len(state))):
+            weights[k, n] = state[k, GAIN] * ((1 - state[0, GAIN]) * scale if k else 1)
 
 
 class Mixer:
@@ -63,6 +67,7 @@ class Mixer:
         """The safe path comes first."""
         self._state, self._sums = np.zeros((1, len(COLUMNS))), np.zeros(3)
         self._voices = np.zeros((1, SPAN), np.float32)
+        self._weights = np.zeros_like(self._voices)
         self._has_run = False
 
     def route(
@@ -85,14 +90,25 @@ class Mixer:
             self._state[:, GAIN] = self._state[:, LEAST]
         if len(self._voices) < len(self._filters):
             self._voices = np.zeros((len(self._filters), SPAN), np.float32)
+            self._weights = np.zeros_like(self._voices)
         self._voices[0] = 0
 
-    def run(self, span: Span, out: Floats) -> None:
+    def run(self, span: Span, out: Floats, keeps_weights: bool = False) -> None:
         for row, each in enumerate(self._filters):
             if each:
                 self._voices[row, : span.length] = each.output(span)
-        mix(self._voices, self._state, self._sums, out)
+        mix(
+            self._voices,
+            self._state,
+            self._sums,
+            out,
+            self._weights[: None if keeps_weights else 0],
+        )
         self._has_run = True
+
+    def weighted(self) -> list[tuple[Filter, Floats]]:
+        """Each filter, and its factor at each sample of the last run that kept those."""
+        return [(each, self._weights[row]) for row, each in enumerate(self._filters) if each]
 
     @property
     def taps(self) -> Floats:

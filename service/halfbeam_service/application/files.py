@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from halfbeam.limits import OUTPUT_RATE
+from halfbeam.offline import high_key
 from halfbeam_service.application import summary as say
 from halfbeam_service.application.event_file import Follow, event_file
 from halfbeam_service.application.offline import Refining, align_recorders, rehearse_main
-from halfbeam_service.audio.gain import Gain, GainSetting
+from halfbeam_service.audio.delivery import Delivery
+from halfbeam_service.audio.gain import GainSetting
 from halfbeam_service.audio.reader import AUDIO_SUFFIXES, Recording, open_recording
 from halfbeam_service.audio.writer import refuse_to_overwrite, voice_writer
 from halfbeam_service.errors import InputError
@@ -24,6 +26,7 @@ from halfbeam_service.pipeline.sink import Sink, Voices
 from halfbeam_service.recording.plan import plan_replay
 from halfbeam_service.recording.sidecar import sidecar_path
 from halfbeam_service.stream.changes import Everyone, Remove, undo
+from halfbeam_service.stream.items import Samples
 from halfbeam_service.stream.options import Options
 from halfbeam_service.stream.setup import Setup
 from halfbeam_service.wake import WakeSink, load_words
@@ -45,6 +48,7 @@ class Output:
     force: bool = False
     offline: bool = False
     events: Path | None = None
+    rate: int = OUTPUT_RATE
 
 
 def extract(
@@ -90,12 +94,15 @@ def _extract_one(
     log: Follow,
     sinks: Sequence[Sink],
 ) -> None:
-    gain, samples = Gain(output.gain), reader.frames * OUTPUT_RATE // reader.sample_rate
-    with voice_writer(output.path, samples, force=output.force) as write:
+    delivery = Delivery(output.gain, output.rate, setup.sample_rate)
+    samples = -(-reader.frames * output.rate // reader.sample_rate)
+    with voice_writer(output.path, samples, output.rate, force=output.force) as write_all:
+        write = _up_to(samples, write_all)
         compile_once(bool(setup.array.references))
 
         def keep(voices: Voices) -> None:
-            write(gain.process(voices.of(MAIN_TARGET), MAIN_TARGET in voices.speaking))
+            low, high = voices.of(MAIN_TARGET), voices.high(MAIN_TARGET)
+            write(delivery.process(low, high, MAIN_TARGET in voices.speaking))
 
         with progress((1 + output.offline) * reader.frames) as advance:
             if output.offline:
@@ -106,7 +113,9 @@ def _extract_one(
             else:
                 processor = Processor(setup, [_Each(keep), *sinks])
             log(processor)
+            _ask_for_high_band(processor, output, setup.denoise, only=MAIN_TARGET)
             summary = run_file(reader, processor, setup.later, advance)
+        write(delivery.flush())
     say.report_problems(summary)
     if not setup.array.is_blind:
         say.report_choice(summary, setup.aim)
@@ -130,7 +139,8 @@ def _extract_everyone(
             for change in undo([change for _, change in setup.script], setup.aim):
                 processor.follow(change)
             script = [entry for entry in setup.script if not isinstance(entry[1], Everyone)]
-            with MeetingWriter(folder, summary.samples, output.gain) as writer:
+            rates = output.rate, setup.sample_rate
+            with MeetingWriter(folder, summary.samples, output.gain, *rates) as writer:
 
                 def keep(voices: Voices) -> None:
                     writer.write(voices.blocks, voices.speaking)
@@ -138,10 +148,36 @@ def _extract_everyone(
                 sink = Refining(processor, keep, denoise) if output.offline else _Each(keep)
                 processor.sinks = [sink]
                 log(processor)
+                _ask_for_high_band(processor, output, denoise)
                 azimuths = run_file(reader, processor, script, advance).azimuths
                 turns = writer.finish(name, azimuths)
     say.report_problems(summary)
     say.report_talkers(turns, output.path)
+
+
+def _ask_for_high_band(
+    processor: Processor, output: Output, denoise: bool, only: str | None = None
+) -> None:
+    """If the output's rate carries it: of one target, or of all as they come and go."""
+
+    def ask(_: object = None) -> None:
+        names = [only] if only else processor.status.targets
+        processor.also_high_band({high_key(name, denoise and output.offline) for name in names})
+
+    if output.rate > OUTPUT_RATE:
+        ask()
+        processor.sinks = [*processor.sinks, _Each(ask)]
+
+
+def _up_to(samples: int, write: Callable[[Samples], None]) -> Callable[[Samples], None]:
+    """At 48 kHz, the last 16 kHz sample may reach past the input's end."""
+
+    def write_what_fits(block: Samples) -> None:
+        nonlocal samples
+        write(block := block[:samples])
+        samples -= len(block)
+
+    return write_what_fits
 
 
 class _Each(Sink):

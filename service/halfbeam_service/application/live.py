@@ -7,8 +7,10 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from halfbeam.limits import FULL_RATE
 from halfbeam_service.application.opening import Opened
-from halfbeam_service.audio.gain import Gain, GainSetting
+from halfbeam_service.audio.delivery import Delivery
+from halfbeam_service.audio.gain import GainSetting
 from halfbeam_service.logs import log_in_background
 from halfbeam_service.pipeline.sink import Sink, Voices
 from halfbeam_service.pipeline.status import Status
@@ -59,7 +61,8 @@ def serve(opened: Opened, settings: ServerSettings, live: Live) -> None:
             sinks.append(state)
             lines.append(state.introduction)
         if live.virtual_mic:
-            sinks.append(_ToMicrophone(stack.enter_context(VirtualMicrophone()), live.gain))
+            delivery = Delivery(live.gain, FULL_RATE, setup.sample_rate)
+            sinks.append(_ToMicrophone(stack.enter_context(VirtualMicrophone()), delivery))
             lines.append(VirtualMicrophone.introduction)
         recorder = None
         if live.record:
@@ -85,13 +88,15 @@ def serve(opened: Opened, settings: ServerSettings, live: Live) -> None:
 
 
 class _ToMicrophone(Sink):
-    def __init__(self, microphone: VirtualMicrophone, gain: GainSetting) -> None:
+    high_bands = frozenset([MAIN_TARGET])
+
+    def __init__(self, microphone: VirtualMicrophone, delivery: Delivery) -> None:
         self._microphone = microphone
-        self._gain = Gain(gain)
+        self._delivery = delivery
 
     def voices(self, voices: Voices) -> None:
-        speaking = MAIN_TARGET in voices.speaking
-        self._microphone.write(self._gain.process(voices.of(MAIN_TARGET), speaking))
+        low, high = voices.of(MAIN_TARGET), voices.high(MAIN_TARGET)
+        self._microphone.write(self._delivery.process(low, high, MAIN_TARGET in voices.speaking))
 
     def amend(self, status: Status) -> Status:
         return status.warn(self._microphone.warnings)

@@ -20,7 +20,7 @@ def extract(
         typer.Argument(
             metavar="RECORDING OUT",
             help="RECORDING is an audio, MATLAB, HDF5 or NumPy file, or a folder with one mono "
-            "file for each microphone. OUT is the .wav or .flac file to write: mono, 16 kHz, "
+            "file for each microphone. OUT is the .wav or .flac file to write: mono, "
             "24-bit. With --everyone, it is a folder: a file for each talker, and who spoke when.",
             # The reader says what is wrong with a path, in one line.
             readable=False,
@@ -53,6 +53,9 @@ def extract(
         ),
     ] = None,
     gain: shared.GainOption = "0",
+    output_rate: Annotated[
+        int, typer.Option(metavar="16000|48000", help="At 48000 the voice goes up to 20 kHz.")
+    ] = 16_000,
     force: shared.ForceOption = False,
 ) -> None:
     """Write one talker's voice from a recording to a file, or everyone's to a folder.
@@ -70,6 +73,8 @@ def extract(
             f"{'OUT is missing' if len(paths) == 1 else f'{len(paths)} paths were given'}: "
             "give RECORDING OUT, or any number of recordings and --out-dir DIR"
         )
+    if output_rate not in (16_000, 48_000):
+        raise InputError(f"--output-rate must be 16000 or 48000, not {output_rate}")
     if not 1 <= jobs <= MOST_JOBS:
         raise InputError(f"--jobs must be from 1 to {MOST_JOBS}, not {jobs}")
     if jobs > 1 and out_dir is None:
@@ -86,7 +91,9 @@ def extract(
     load_lean()
     from halfbeam_service.application import files, many
 
-    output = files.Output(out_dir or paths[1], shared.build_gain(gain), force, offline, events)
+    output = files.Output(
+        out_dir or paths[1], shared.build_gain(gain), force, offline, events, output_rate
+    )
     progress = partial(progress_bar, "Extracting")
     if out_dir is None:
         files.extract(paths[0], options, output, progress)

@@ -56,11 +56,13 @@ class AsyncClient:
         references: int = 0,
         denoise: bool = False,
         reconnect_s: float = RECONNECT_S,
+        output_rate: int = 16_000,
         **aim: Unpack[AimFields],
     ) -> AsyncRemoteExtractor:
         fields = dict(
             aim, sample_rate=sample_rate, encoding=encoding, references=references, denoise=denoise
         )
+        fields["output_rate"] = output_rate
         return AsyncRemoteExtractor(self._transport, positions, fields, reconnect_s)
 
     async def status(self) -> Status:

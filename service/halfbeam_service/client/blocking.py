@@ -93,15 +93,18 @@ class Client:
         references: int = 0,
         denoise: bool = False,
         reconnect_s: float = RECONNECT_S,
+        output_rate: int = 16_000,
         **aim: Unpack[AimFields],
     ) -> Iterator["RemoteExtractor"]:
         """Open an extractor in the service, for an array at `positions`, (mics, 3) in metres.
 
-        With a count of microphones in their place, it keeps the dominant voice.
+        With a count of microphones in their place, it keeps the dominant voice. With an
+        `output_rate` of 48000 the voice has its high band too.
         """
         fields = dict(
             aim, sample_rate=sample_rate, encoding=encoding, references=references, denoise=denoise
         )
+        fields["output_rate"] = output_rate
         remote = AsyncRemoteExtractor(self._transport, positions, fields, reconnect_s)
         with start_blocking_portal() as portal, portal.wrap_async_context_manager(remote):
             yield RemoteExtractor(portal, remote)

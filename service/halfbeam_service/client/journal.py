@@ -15,7 +15,8 @@ from halfbeam_service.wire.requests import (
 )
 from halfbeam_service.wire.status import TalkerStatus
 
-VOICE_RATE = 16_000
+# The engine's own. It divides every rate that the voice can have.
+LOW_RATE = 16_000
 # Input whose voice has come is sent again for this long, for the new extractor to learn from.
 LEAD_IN_SECONDS = 3.0
 
@@ -49,7 +50,7 @@ class Journal:
         repeated = min(self._samples_repeated, len(voice) // width)
         self._samples_repeated -= repeated
         self._samples_heard += len(voice) // width - repeated
-        seconds = self._samples_heard / VOICE_RATE - LEAD_IN_SECONDS
+        seconds = self._samples_heard / self._start.output_rate - LEAD_IN_SECONDS
         self._forget_until(seconds * self._start.sample_rate)
         return voice[repeated * width :]
 
@@ -83,9 +84,11 @@ class Journal:
     def replay(self) -> list[Entry]:
         # It begins with zeros, back to the last instant that both rates sample.
         rate = self._start.sample_rate
-        zeros = self._first_frame % (rate // math.gcd(rate, VOICE_RATE))
+        zeros = self._first_frame % (rate // math.gcd(rate, LOW_RATE))
         self._connected_at = self._first_frame - zeros
-        self._samples_repeated = self._samples_heard - self._connected_at * VOICE_RATE // rate
+        self._samples_repeated = (
+            self._samples_heard - self._connected_at * self._start.output_rate // rate
+        )
         self._track.clear()
         return [bytes(zeros * self._frame_bytes), *self._entries]
 

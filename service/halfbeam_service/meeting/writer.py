@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from halfbeam.limits import OUTPUT_RATE
-from halfbeam_service.audio.gain import Gain, GainSetting
+from halfbeam.render.full_band import HIGH
+from halfbeam_service.audio.delivery import Delivery
+from halfbeam_service.audio.gain import GainSetting
 from halfbeam_service.audio.writer import member_writer
 from halfbeam_service.meeting.folder import TABLE, TURNS
 from halfbeam_service.meeting.likeness import Likeness
@@ -21,10 +23,18 @@ LEAST_SECONDS = 0.6
 
 
 class MeetingWriter(ExitStack):
-    """Fills a folder from `filling` with voices of this many samples. Use it in a `with` block."""
+    """Fills a folder from `filling` with voices of this many 16 kHz samples. Use it in `with`."""
 
-    def __init__(self, folder: Path, samples: int, gain: GainSetting) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        samples: int,
+        gain: GainSetting,
+        rate: int = OUTPUT_RATE,
+        source_rate: int = OUTPUT_RATE,
+    ) -> None:
         super().__init__()
+        self._rates = rate, source_rate
         self._folder = folder
         self._samples = samples
         self._gain = gain
@@ -38,8 +48,9 @@ class MeetingWriter(ExitStack):
         for name in self._open.keys() - voices.keys():
             self._open.pop(name).complete()
         for name, samples in voices.items():
-            if name.startswith(PREFIX):
-                (self._open.get(name) or self._begin(name)).write(samples, name in speaking)
+            if name.startswith(PREFIX) and ":" not in name:
+                voice = self._open.get(name) or self._begin(name)
+                voice.write(samples, voices.get(name + HIGH), name in speaking)
         self._likeness.update(
             {voice.number: voices[name] for name, voice in self._open.items()},
             [voice.number for name, voice in self._open.items() if name in speaking],
@@ -80,7 +91,8 @@ class MeetingWriter(ExitStack):
         return kept
 
     def _begin(self, name: str) -> "_Voice":
-        voice = _Voice(name, self._folder, len(self._voices), self._samples, self._gain)
+        delivery = Delivery(self._gain, *self._rates)
+        voice = _Voice(name, self._folder, len(self._voices), self._samples, delivery)
         self._voices.append(self.enter_context(voice))
         self._open[name] = voice
         voice.pad(self._position)
@@ -91,21 +103,21 @@ class _Voice(ExitStack):
     """One talker's file, silent before the talker was found and after they were dropped."""
 
     def __init__(
-        self, target: str, folder: Path, number: int, samples: int, gain: GainSetting
+        self, target: str, folder: Path, number: int, samples: int, delivery: Delivery
     ) -> None:
         super().__init__()
         self.target, self.number = target, number
         self.path = folder / f"{number}.wav"
         self._samples = samples
+        self._delivery, self._ratio = delivery, delivery.rate // OUTPUT_RATE
         self._write = self.enter_context(
-            member_writer(self.path, samples, OUTPUT_RATE, folder.parent)
+            member_writer(self.path, samples * self._ratio, delivery.rate, folder.parent)
         )
-        self._gain = Gain(gain)
         self._position = 0
         self.speaking: list[tuple[int, int]] = []
 
-    def write(self, samples: Samples, speaking: bool) -> None:
-        self._write(self._gain.process(samples, speaking))
+    def write(self, samples: Samples, high: Samples | None, speaking: bool) -> None:
+        self._write(self._delivery.process(samples, high, speaking))
         start, self._position = self._position, self._position + len(samples)
         if speaking:
             if self.speaking and self.speaking[-1][1] == start:
@@ -114,10 +126,11 @@ class _Voice(ExitStack):
 
     def pad(self, position: int) -> None:
         for start in range(self._position, position, OUTPUT_RATE):
-            self._write(np.zeros(min(OUTPUT_RATE, position - start), np.float32))
+            self._write(np.zeros(min(OUTPUT_RATE, position - start) * self._ratio, np.float32))
         self._position = position
 
     def complete(self) -> None:
+        self._write(self._delivery.flush())
         self.pad(self._samples)
         self.close()
 

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -72,6 +72,7 @@ class Processor:
         # Kept apart so that a recording's own unmute cannot lift the user's mute.
         self._switch = MuteSwitch(self._rate, setup.muted)
         self._muted_by_source = self._silent = False
+        self.also_high_band(frozenset())
         for sink in sinks:
             sink.begin(self._submitted.append)
         self._set_silent(setup.muted)
@@ -148,6 +149,10 @@ class Processor:
         """Names that are no target now take effect when they become one."""
         self._denoised = targets
         self.extractor.also_denoise(sorted(targets & self.extractor.targets.keys()))
+
+    def also_high_band(self, keys: Set[str]) -> None:
+        """These voices, and those that the sinks need, give theirs if the source has one."""
+        self.extractor.also_high_band(set(keys).union(*(s.high_bands for s in self.sinks)))
 
     def report(self) -> Status:
         """Bring `status` up to date."""

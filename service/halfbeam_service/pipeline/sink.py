@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from halfbeam import Talker
+from halfbeam.render.full_band import HIGH
 from halfbeam_service.pipeline.status import Status
 from halfbeam_service.stream.changes import Change, GapReason
 from halfbeam_service.stream.items import Audio, EndReason, Samples
@@ -14,7 +15,10 @@ from halfbeam_service.wire.events import AnyEvent
 
 @dataclass(slots=True)
 class Voices:
-    """A block for each target, for "microphone" and for each "NAME:denoised". None may change."""
+    """A block for each target, for "microphone" and for each "NAME:denoised". None may change.
+
+    Those that were asked for also have their high band, as "KEY:high" at 48 kHz.
+    """
 
     blocks: Mapping[str, Samples]
     samples: int  # in each block, and never 0
@@ -27,12 +31,18 @@ class Voices:
         block = self.blocks.get(target)
         return np.zeros(self.samples, np.float32) if block is None else block
 
+    def high(self, key: str) -> Samples | None:
+        return self.blocks.get(key + HIGH)
+
 
 class Sink:
     """Override what you need. Calls come one at a time and in stream order, on any thread.
 
     While the source is paced, no call may wait for anything.
     """
+
+    high_bands: frozenset[str] = frozenset()
+    """The keys of the voices whose high band it needs from the start."""
 
     def begin(self, submit: Callable[[Change], None]) -> None:
         """The first call. What any thread submits takes effect within 60 ms of audio."""

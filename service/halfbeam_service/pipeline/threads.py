@@ -145,6 +145,11 @@ class Pipeline:
         names = frozenset(targets)
         return self._request(lambda processor: processor.also_denoise(names))
 
+    def also_high_band(self, keys: Iterable[str]) -> Future[None]:
+        """From now on, these voices also give "KEY:high", beside those that the sinks need."""
+        wanted = frozenset(keys)
+        return self._request(lambda processor: processor.also_high_band(wanted))
+
     def want_chunks(self, chunks_ms: Iterable[float]) -> None:
         """Take every listener's chunk length, and have the source make its blocks to suit."""
         short = {chunk for chunk in chunks_ms if chunk < LONG_CHUNK_MS}

@@ -42,7 +42,9 @@ class Service:
     def __init__(self, pipeline: Pipeline | None, settings: ServerSettings) -> None:
         self.pipeline = pipeline
         self.settings = settings
-        self.hub = Hub(settings, self._tell_pipeline)
+        has_high_band = bool(pipeline and pipeline.setup.has_high_band)
+        self.hub = Hub(settings, self._tell_pipeline, has_high_band)
+        self._high_bands: set[str] = set()
         self._denoised: set[str] = set()
         self.relay = Relay(pipeline, self.hub, self._end, self._fail) if pipeline else None
         self.totals = Totals()
@@ -124,6 +126,10 @@ class Service:
         if denoised != self._denoised:
             self._denoised = denoised
             pipeline.also_denoise(denoised)
+        high_bands = {format.key for format in self.hub.encoders if format.is_full_band}
+        if high_bands != self._high_bands:
+            self._high_bands = high_bands
+            pipeline.also_high_band(high_bands)
 
     def _compile(self, loop: asyncio.AbstractEventLoop) -> None:
         try:

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from halfbeam.limits import OUTPUT_RATE
+from halfbeam.limits import FULL_RATE, OUTPUT_RATE
 from halfbeam.resample import Resampler
 from halfbeam_service.errors import InputError
 from halfbeam_service.sound_server.connection import Connection, SoundServerError
@@ -20,7 +20,6 @@ from halfbeam_service.stream.items import Alert, Samples
 
 NAME = "halfbeam"
 MODULE = "module-pipe-source"
-RATE = 48_000
 # PipeWire 1 holds back 8192 samples of a pipe whatever its rate: 171 ms at 48 kHz.
 PIPEWIRE_RATE = 192_000
 # As the driver of its graph, the source can crash PipeWire 1's pipewire-pulse when it is removed.
@@ -64,7 +63,7 @@ class VirtualMicrophone:
         self._thread.join(CLOSE_SECONDS)
 
     def write(self, voice: Samples) -> None:
-        """Take the next samples, at 16 kHz. It never waits for the sound server."""
+        """Take the next samples, at 48 kHz. It never waits for the sound server."""
         with self._lock:
             self._last_voice = time.monotonic()
             if self._input is not None:
@@ -110,13 +109,13 @@ class _Input:
         with ExitStack() as stack:
             self._connection = stack.enter_context(closing(Connection()))
             self._is_pipewire = self._connection.server().is_pipewire
-            self._rate = PIPEWIRE_RATE if self._is_pipewire else RATE
+            self._rate = PIPEWIRE_RATE if self._is_pipewire else FULL_RATE
             self._feed = Feed(self._claim(stack), self._rate, follow=self._is_pipewire)
             if self._is_pipewire:
                 # Left idle, its own buffer would keep the end of one call for the next.
                 self._connection.wait_for_source(NAME)
                 self._connection.record(NAME, OUTPUT_RATE, 1, IDLE_FRAGMENT_SECONDS)
-            self._resampler = Resampler(OUTPUT_RATE, self._rate, 1)
+            self._resampler = Resampler(FULL_RATE, self._rate, 1)
             self.close = stack.pop_all().close
 
     def write(self, voice: Samples) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
 from halfbeam import Aim
+from halfbeam.limits import OUTPUT_RATE
 from halfbeam_service.arrays import Array
 from halfbeam_service.arrays.delays import Delays, parse_delays
 from halfbeam_service.errors import InputError
@@ -58,6 +59,10 @@ class Setup:
             kept = [entry for entry in setup.script if not isinstance(entry[1], Wake)]
             setup = replace(setup, talker_streams=True, script=kept)
         return setup
+
+    @property
+    def has_high_band(self) -> bool:
+        return self.sample_rate > OUTPUT_RATE
 
     @property
     def opening(self) -> list[Change]:

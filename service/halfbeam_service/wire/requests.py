@@ -133,6 +133,7 @@ class ExtractStart(AimRequest):
     references: int = 0
     denoise: bool = False
     microphones: PositiveInt | None = None
+    output_rate: int = Field(default=16_000, strict=False)
 
     @model_validator(mode="after")
     def _check_geometry(self) -> Self:

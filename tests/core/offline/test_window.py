@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.signal import resample_poly
 
 from halfbeam.offline import dereverberation
 from halfbeam.offline.spectra import analyse, gram, synthesise
-from halfbeam.offline.window import refine
 from tests.support.scenes import decibels
 
 
@@ -24,19 +22,6 @@ def test_dereverberation_finds_the_source_of_a_known_tail(rng):
     result = dereverberation.dereverberate(heard.astype("c8"), power, first_bin=0)
     assert decibels(abs(heard - dry), abs(dry)) > -5
     assert decibels(abs(result - dry), abs(dry)) < -20
-
-
-def test_a_full_band_guide_keeps_its_high_band_and_gets_the_same_low_one(rng):
-    level = np.repeat(rng.exponential(size=(20, 1)), 1600, axis=0)
-    heard = (level * rng.standard_normal((32_000, 1)) + rng.normal(0, 0.3, (32_000, 3))).astype(
-        "f4"
-    )
-    low = resample_poly(resample_poly(heard[:, :1], 3, 4), 4, 3).astype("f4")
-    high = np.sin(2 * np.pi * np.arange(96_000)[:, None] / 4)
-    full = (resample_poly(low, 3, 1) + 0.1 * high).astype("f4")
-    narrow, wide = refine(heard, low, low, False), refine(heard, full, full, False, ratio=3)
-    assert decibels(resample_poly(wide, 1, 3) - narrow, narrow) < -20
-    assert_allclose(2 * np.mean(wide * high), 0.1, rtol=0.05)
 
 
 @pytest.mark.parametrize(("frames", "share"), [(100, 1), (20_000, 0.5)])

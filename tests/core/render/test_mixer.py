@@ -13,7 +13,7 @@ def mix(voices, *gains):
     out, state, sums = np.zeros_like(voices[0]), np.zeros((len(voices), 5)), np.zeros(3)
     state[:, :2] = gains
     for part in slice(0, 700), slice(700, None):
-        mixer.mix(voices[:, part].copy(), state, sums, out[part])
+        mixer.mix(voices[:, part].copy(), state, sums, out[part], np.zeros((0, 1), np.float32))
     assert_near(out, audio.mix(voices, *np.array(gains).T))
     return out
 

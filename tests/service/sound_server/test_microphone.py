@@ -21,7 +21,7 @@ class Talker:
     level = 0.5
 
     def run(self, microphone, stop):
-        due, tone = time.monotonic(), np.sin(2 * np.pi * 500 / RATE * np.arange(BLOCK))
+        due, tone = time.monotonic(), np.sin(2 * np.pi * 500 / 48_000 * np.arange(3 * BLOCK))
         while not stop.wait((due := due + BLOCK / RATE) - time.monotonic()):
             if (level := self.level) is not None:
                 microphone.write((level * tone).astype(np.float32))

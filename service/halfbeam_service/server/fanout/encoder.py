@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halfbeam.limits import DENOISE_DELAY, OUTPUT_RATE
+from halfbeam.limits import DENOISE_DELAY, FULL_RATE, OUTPUT_RATE
+from halfbeam.render.full_band import HIGH
 from halfbeam.resample import Resampler
-from halfbeam_service.audio.gain import Gain, GainSetting
+from halfbeam_service.audio.delivery import Delivery
+from halfbeam_service.audio.gain import GainSetting
 from halfbeam_service.server.fanout.outbox import AudioOutbox
 from halfbeam_service.stream.items import Samples
 from halfbeam_service.wire import pcm
@@ -23,6 +25,12 @@ class Format(NamedTuple):
     encoding: pcm.Encoding
     denoised: bool = False  # beside the plain voice
     owner: AudioOutbox | None = None  # A listener who starts in the past shares with nobody.
+    is_full_band: bool = False
+
+    @property
+    def key(self) -> str:
+        """Of its voice among the pipeline's."""
+        return f"{self.target}:denoised" if self.denoised else self.target
 
 
 class Encoder:
@@ -31,11 +39,12 @@ class Encoder:
     def __init__(self, format: Format, position: int) -> None:
         self.format = format
         self.outboxes: set[AudioOutbox] = set()
-        self._gain = Gain(format.gain)
+        rate = FULL_RATE if format.is_full_band else OUTPUT_RATE
+        self._delivery = Delivery(format.gain, rate, source_rate=rate)
         self._resampler: Resampler | None = None
         self._lead_in = 0
-        self._key = f"{format.target}:denoised" if format.denoised else format.target
-        # That voice comes late, and is counted at its own time so that it lines up with the others.
+        self._key = format.key
+        # A denoised voice comes late, and is counted at its own time to line up with the others.
         self._lag = DENOISE_DELAY if format.denoised else 0
         self._input_position = max(0, position - self._lag)
         self._stream_position = position
@@ -48,20 +57,20 @@ class Encoder:
         if voice is None:  # The block is from before this voice was asked for.
             voice = np.zeros_like(voices[MICROPHONE_TARGET])
         self._stream_position = max(self._stream_position, position + len(voice))
-        self.audio(voice, position - lag, speaking)
+        self.audio(voice, position - lag, speaking, voices.get(self._key + HIGH))
 
-    def audio(self, voice: Samples, position: int, speaking: bool = True) -> None:
-        if position < self._input_position:  # It was on its way when this encoder was made.
-            voice, position = voice[self._input_position - position :], self._input_position
+    def audio(
+        self, voice: Samples, position: int, speaking: bool = True, high: Samples | None = None
+    ) -> None:
+        if (early := self._input_position - position) > 0:  # on its way when this encoder was made
+            voice, position = voice[early:], self._input_position
+            high = None if high is None else high[early * FULL_RATE // OUTPUT_RATE :]
         if not len(voice):
             return
         self._input_position = position + len(voice)
-        voice = self._gain.process(voice, speaking)
-        if self.format.sample_rate == OUTPUT_RATE:
-            self._send(voice)
-        else:
-            self._resampler = self._resampler or self._start_resampler(position)
-            self._send_resampled(self._resampler.process(voice[:, None]))
+        if self._resampler is None and self.format.sample_rate != self._delivery.rate:
+            self._resampler = self._start_resampler(position)
+        self._convert(self._delivery.process(voice, high, speaking))
 
     def gap(self, position: int, reason: GapReason) -> None:
         """The audio goes on at `position`."""
@@ -94,11 +103,20 @@ class Encoder:
         rate = self.format.sample_rate
         zeros = position % (OUTPUT_RATE // math.gcd(OUTPUT_RATE, rate))
         self._lead_in = self._to_output(zeros)
-        resampler = Resampler(OUTPUT_RATE, rate, 1)
-        self._send_resampled(resampler.process(np.zeros((zeros, 1), np.float32)))
+        resampler = Resampler(self._delivery.rate, rate, 1)
+        lead_in = np.zeros((zeros * self._delivery.rate // OUTPUT_RATE, 1), np.float32)
+        self._send_resampled(resampler.process(lead_in))
         return resampler
 
+    def _convert(self, voice: Samples) -> None:
+        if self._resampler is None:
+            self._send(voice)
+        else:
+            self._send_resampled(self._resampler.process(voice[:, None]))
+
     def _flush(self) -> None:
+        if len(rest := self._delivery.flush()):
+            self._convert(rest)
         if self._resampler is not None:
             self._send_resampled(self._resampler.flush())
             self._resampler = None

@@ -19,10 +19,13 @@ POLL_SECONDS = 0.002
 
 
 class Hub:
-    def __init__(self, settings: ServerSettings, on_change: Callable[[], None]) -> None:
+    def __init__(
+        self, settings: ServerSettings, on_change: Callable[[], None], has_high_band: bool = False
+    ) -> None:
         """`on_change` is called when a listener has come or gone."""
         self._settings = settings
         self._on_change = on_change
+        self._has_high_band = has_high_band
         self._last: End | None = None
         self.encoders: dict[Format, Encoder] = {}
         self.listeners: dict[AudioOutbox, StreamRequest] = {}
@@ -42,6 +45,7 @@ class Hub:
             request.encoding,
             bool(request.denoise),
             owner=None if request.since is None else outbox,
+            is_full_band=self._has_high_band and request.sample_rate > OUTPUT_RATE,
         )
         self._check_room(len(self.listeners))
         if format not in self.encoders and len(self.encoders) >= self._settings.max_formats:

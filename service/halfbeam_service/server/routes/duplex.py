@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from fastapi import APIRouter, WebSocket
 from pydantic import BaseModel
 
-from halfbeam.limits import OUTPUT_RATE
 from halfbeam_service.server.connections.websocket import WebSocketConnection
 from halfbeam_service.server.refusal import Full, Refusal, refusing
 from halfbeam_service.server.routes.common import TheService, conversation, first_of, send
@@ -94,7 +93,10 @@ class DuplexStream:
         await send(
             self._connection,
             Start(
-                sample_rate=OUTPUT_RATE, encoding=request.encoding, delay_ms=delay_ms, position=0
+                sample_rate=request.output_rate,
+                encoding=request.encoding,
+                delay_ms=delay_ms,
+                position=0,
             ),
         )
         return int(byte_rate)

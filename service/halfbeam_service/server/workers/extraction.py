@@ -32,7 +32,12 @@ class Extraction:
     def __init__(self, start: ExtractStart, with_status: bool) -> None:
         geometry = start.microphones or np.array(start.positions).reshape(-1, 3)
         self._extractor = halfbeam.Extractor(
-            geometry, start.sample_rate, start.references, start.denoise, **start.aim_fields()
+            geometry,
+            start.sample_rate,
+            start.references,
+            start.denoise,
+            output_rate=start.output_rate,
+            **start.aim_fields(),
         )
         channels = start.microphone_count + start.references
         self._header = HeaderSkipper(start.sample_rate, channels, start.encoding)
@@ -40,7 +45,7 @@ class Extraction:
         self._decoder = pcm.FrameDecoder(start.encoding, channels)
         self._sample_rate = start.sample_rate
         self._encoding = start.encoding
-        self._limiter = Gain()
+        self._limiter = Gain(rate=start.output_rate)
         self._with_status = with_status
         self._frames = 0
         self._next_look = self._next_status = 0.0
