@@ -54,7 +54,9 @@ def mix(voices: Array, least: Array, most: Array) -> Array:
     for envelope in envelopes[0]:
         moved = floors[-1] * mixer.FLOOR_STEP ** np.sign(envelope - floors[-1])
         floors.append(max(moved, mixer.LOWEST_FLOOR * envelope))
-    known = loudest / mixer.EXPLAINED + mixer.OVER_FLOOR * np.array(floors[1:])
+    shares = np.where(least, mixer.HEARD_EXPLAINS, mixer.OTHER_EXPLAINS)[:, None]
+    explained = (envelopes / shares)[1:][most[1:] > 0].max(axis=0)
+    known = explained + mixer.OVER_FLOOR * np.array(floors[1:])
     wanted = np.vstack([1 - known / envelopes[0], (envelopes[1:] / loudest) ** 2])
     safe, *gains = smooth(wanted.clip(least[:, None], most[:, None]), mixer.GLIDE)
     parts = np.array(gains) * voices[1:]

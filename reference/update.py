@@ -9,7 +9,7 @@ from halfbeam.beamformer import covariances as statistics
 from halfbeam.beamformer import postfilter
 from halfbeam.beamformer import step as descent
 from halfbeam.beamformer.covariances import FORGETTING
-from halfbeam.framing import BINS, DFT, PADDED_BINS, TAPS
+from halfbeam.framing import BINS, DFT, FRAMES, PADDED_BINS, TAPS
 from halfbeam.kernels.hermitian import TINY
 from halfbeam.kernels.lanes import WIDTH
 from reference.analysis import inner, normalise, pad_bins, power, times, whitener
@@ -70,7 +70,7 @@ class Update:
             (*w.shape, w.shape[1]), dtype=w.dtype
         )
         self.unwanted_trace = self.diagonal_loading = xp.zeros_like(w.real[:, 0])
-        self.periods = 0.0
+        self.periods = self.voiced = 0.0
 
     def add_unwanted(self, x: Tensor, weights: Tensor, diagonal_loading: Tensor) -> None:
         self.unwanted = FORGETTING * self.unwanted + covariance(x, weights)
@@ -80,10 +80,11 @@ class Update:
 
     def add_wanted(self, x: Tensor, weights: Tensor, forgetting: Tensor) -> None:
         self.wanted = forgetting[:, None, None] * self.wanted + covariance(x, weights)
+        self.voiced += 1
 
     def factorise(self) -> None:
         self.unwanted_trace = trace(self.unwanted)
-        loading = statistics.LOADING + statistics.EARLY_LOADING / self.periods**3
+        loading = statistics.LOADING + statistics.EARLY_LOADING / (1 + self.voiced / FRAMES) ** 2
         self.whitener = whitener(
             self.unwanted, loading * self.unwanted_trace + self.diagonal_loading
         )
@@ -123,6 +124,8 @@ class Update:
 
     def postfilter(self, goal: Tensor, unwanted_scale: float = 1.0) -> Tensor:
         """The goal times a mild Wiener gain over its mean in each bin's octave."""
+        if self.voiced < statistics.POSTFILTER_AFTER:
+            return pad_bins(goal[:BINS])
         xp = self._xp
         own, rest = (inner(goal, times(m, goal)).real[:BINS] for m in (self.wanted, self.unwanted))
         own, rest = (

@@ -72,6 +72,8 @@ def choose(aim: Aim, last: Choice, tracks: list[Track], space: Space) -> Choice:
     gains |= dict.fromkeys(tentative[:MAX_TENTATIVE], BY_LEVEL)
     if any(other.speaking for other in wanted):
         return Choice(talker, gains)
+    if tentative and tentative[0].unseen <= 1:
+        gains[tentative[0]] = ON
     if any(other.id and other.unheard < NEW_TURN for other in tracks if other not in wanted):
         return Choice(talker, gains, OFF if gains else Gain(BESIDE_RIVAL, BESIDE_RIVAL))
     return Choice(talker, gains, BY_LEVEL if gains else ON)

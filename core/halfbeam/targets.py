@@ -21,6 +21,7 @@ from halfbeam.tracking.track import NEW_TURN, Track
 from halfbeam.tracking.tracker import Tracker
 
 PATIENCE = 24  # periods of speech from elsewhere, after which an aim at nobody is reported
+DUCK_AFTER = 8  # periods of a talker's silence
 BACKGROUND_AFTER = 2  # periods in which nobody who is wanted was heard
 
 
@@ -46,6 +47,11 @@ class Beam:
         self.beamformer, self.filter = beamformer, Filter(beamformer)
         self.talker: Track | None = None
         self.aim: Doubles | None = None
+
+    @property
+    def silence(self) -> int:
+        """Periods since either the filter or the tracker heard them."""
+        return min(self.beamformer.unheard, self.talker.unheard if self.talker else DUCK_AFTER)
 
 
 class Key(NamedTuple):
@@ -83,7 +89,9 @@ class Targets:
             self._choose(target, self._tracker.tracks)
             if list(target.choice.gains) != [None] or target.direction is not None:
                 target.speech_elsewhere = 0
-            elif not target.choice.talker:
+            elif target.beams[0].beamformer.unheard == 0:
+                target.speech_elsewhere = max(target.speech_elsewhere - 1, 0)
+            else:
                 target.speech_elsewhere += is_anyone_heard
         needed = [beam for target in self._all for beam in target.beams]
         self._beams = {key: beam for key, beam in self._beams.items() if beam in needed}
@@ -117,7 +125,7 @@ class Targets:
     def step(self) -> None:
         for beam in self._beams.values():
             beam.filter.step()
-            beam.filter.is_open = beam.beamformer.is_open
+            beam.filter.is_open = beam.silence < DUCK_AFTER
         for target in self._all:
             if target.safe:
                 target.safe.step()
@@ -297,7 +305,7 @@ class Targets:
         for beam, gain in zip(target.beams, choice.gains.values(), strict=True):
             if (talker := beam.talker) and gain.most:
                 # Under a louder voice, their own filter hears them before the votes do.
-                is_filtered = beam.filter.is_open and talker.unheard < NEW_TURN
+                is_filtered = beam.beamformer.is_open and talker.unheard < NEW_TURN
                 is_likely = talker.id or (beam.aim is not None and talker.voice_odds > 0)
                 speaking |= bool((talker.id and talker.speaking) or (is_likely and is_filtered))
         return TargetState(

@@ -134,7 +134,7 @@ class SafeBeamformer(BlindBeamformer):
     def _step(self) -> None:
         array, learnt, wiener = self._array, self.covariances, self._wiener
         np.multiply(learnt.unwanted, self._background_scale, out=wiener.unwanted)
-        wiener.wanted[:], wiener.periods = learnt.wanted, 1.0
+        wiener.wanted[:], wiener.voiced = learnt.wanted, np.inf
         if array.fits_geometry:
             hermitian.trace(wiener.unwanted, array.mics, self._level)
             wiener.wanted[..., :WIDTH] += array.whitener.coherence * (self._level / array.mics)

@@ -30,7 +30,8 @@ FORGETTING = math.exp(-PERIOD_SECONDS / 10.0)  # of the statistics, from period 
 LOADING = 3e-6  # of V's trace; the mask estimator adds to it
 MOST_LOADING = 3e-3  # of a frame's power
 BACKGROUND_LOADING = 0.02  # of the most, for a frame that is known to be without the talker
-EARLY_LOADING = 1e-3  # more at first, when there are too few frames for V to have full rank
+EARLY_LOADING = 4e-3  # more until the talker is known, since any error in P would cancel them
+POSTFILTER_AFTER = 12  # periods of speech; sooner, it would fit one word's harmonics
 PRIOR = 1e-4  # how much of the aim's own steering vector P holds before anyone has spoken
 LEAST_RESPONSE, LOW_GROUPS = 0.6, 8  # towards the aim, up to 2 kHz
 ASTRAY_RESPONSE = 0.2  # a goal that keeps less of the aim has gone to another talker
@@ -133,13 +134,13 @@ class Covariances:
             layout.zeros(PADDED_BINS, 1, real=True) for _ in range(4)
         )
         self._weights = layout.zeros(PADDED_BINS, FRAMES, real=True)
-        self.periods = 0.0
-        """How many periods V remembers."""
+        self.periods = self.voiced = 0.0
+        """How many periods V remembers, and how many P has taken in."""
 
     def reset(self) -> None:
         for array in (self.unwanted, self.wanted, self.factor, self.mixing):
             array[:] = 0
-        self.unwanted_trace[:] = self._diagonal_loading[:] = self.periods = 0.0
+        self.unwanted_trace[:] = self._diagonal_loading[:] = self.periods = self.voiced = 0.0
 
     def forget(self, share: float) -> None:
         """Keep only this share of all that has been learnt."""
@@ -165,6 +166,7 @@ class Covariances:
         """P ← forgetting · P + Σₜ weightₜ · xₜxₜᴴ"""
         self._weights[:], self._work[:] = weights, forgetting
         hermitian.accumulate(self.wanted, self._work, frames, self._weights)
+        self.voiced += 1
 
     def change_microphones(self, before: Floats, now: Floats, delay_and_sum: Floats) -> None:
         """before and now are (mics,): 1 for those in use.
@@ -201,7 +203,7 @@ class Covariances:
         hermitian.trace(self.unwanted, d, trace)
         hermitian.trace(self.wanted, d, level)
         level += trace
-        early = EARLY_LOADING / max(self.periods, 1) ** 3
+        early = EARLY_LOADING / (1 + self.voiced / FRAMES) ** 2
         np.multiply(trace, np.float32(LOADING + early), out=self._work)
         self._work += self._diagonal_loading
         hermitian.cholesky(self.unwanted, self._work, d, self.factor)
@@ -223,6 +225,8 @@ class Covariances:
         hold_aim(self._quietest, delay_and_sum, goal)
 
     def postfilter(self, unwanted_scale: float = 1.0) -> None:
+        if self.voiced < POSTFILTER_AFTER:
+            return
         for matrix, out in zip((self.wanted, self.unwanted), self._powers, strict=True):
             postfilter.output_power(matrix, self.goal, self._product, out)
         self._powers[1][:] *= unwanted_scale

@@ -16,7 +16,7 @@ from halfbeam.framing import GROUPS, HERTZ
 from halfbeam.kernels.jit import Doubles, Floats
 from halfbeam.spatial.array import ArrayModel
 from halfbeam.spatial.space import SPEED_OF_SOUND
-from halfbeam.tracking.track import HANGOVER, Track
+from halfbeam.tracking.track import HANGOVER, NEW_TURN, Track
 
 JUMP = 0.2  # radians in one period, beyond which nothing that was learnt still holds
 JITTER = 0.03  # radians of drift that are only the tracker's error
@@ -47,14 +47,14 @@ class SteeredBeamformer(Beamformer):
     @property
     def is_open(self) -> bool:
         """Whether its output has lately held speech."""
-        return self._unheard < HANGOVER
+        return self.unheard < HANGOVER
 
     def restart(self) -> None:
         self.steering.point(self.steering.direction)
         super().restart()
         self.features.reset()
         self.masks.memory[:] = self._unsure = self._denials = 0
-        self._unheard, self._usual_direction = HANGOVER, self.steering.direction
+        self.unheard, self._usual_direction = HANGOVER, self.steering.direction
 
     def change_microphones(self, were_in_use: Floats) -> None:
         self.steering.point(self.steering.direction)
@@ -81,7 +81,7 @@ class SteeredBeamformer(Beamformer):
 
     def learn(self, period: Period | None, history: History, talker: Track | None) -> None:
         """talker is who the beam is for, if they have been found."""
-        self._unheard += 1
+        self.unheard += 1
         if period is None:
             return
         covariances, masks, steering = self.covariances, self.masks, self.steering
@@ -103,22 +103,22 @@ class SteeredBeamformer(Beamformer):
         if speech > 0 and self._unsure < PATIENCE:
             forgetting = FORGETTING * np.exp(np.float32(-drift) * self._wavelengths)
             covariances.add_wanted(period.frames, masks.wanted, forgetting)
-            self._unheard, self._denials = 0, max(self._denials - 1, 0)
+            self.unheard, self._denials = 0, max(self._denials - 1, 0)
         elif talker and is_tracked and talker.evidence > PLAIN_VOTES:
             # V has learnt them as unwanted, and the masks, which find nothing new, add more.
-            self._unheard, self._denials = 0, self._denials + 1
+            self.unheard, self._denials = 0, self._denials + 1
             if self._denials == DENIALS:
                 self.restart()
 
     def fall_silent(self) -> None:
-        self._unheard = HANGOVER
+        self.unheard = NEW_TURN
 
     def can_idle(self, talker: Track) -> bool:
         return bool(self.periods and talker.unseen >= IDLE_AFTER and not self.is_open)
 
     def idle(self, period: Period | None) -> None:
         """In place of `learn` while the talker is known to be silent: all sound is unwanted."""
-        self._unheard += 1
+        self.unheard += 1
         if period:
             self.periods += 1
             self._is_due = self.periods % IDLE_STRIDE == 0

@@ -13,7 +13,9 @@ from halfbeam.render.filtering import Filter, Span
 
 RELEASE = 1 / 1600  # of the envelopes, a sample
 GLIDE = 1 / 48  # of the gains, a sample
-EXPLAINED = 0.15  # share of the safe path's power that a talker's filter must have to shut it
+# Shares of the safe path's power that a filter must have to shut it: that of someone who is being
+# heard, and any other.
+HEARD_EXPLAINS, OTHER_EXPLAINS = 0.1, 0.5
 OVER_FLOOR = 3.0  # times its background's power, above which the safe path opens
 FLOOR_STEP = 1.0002  # by which that running median moves, a sample: 14 dB a second
 LOWEST_FLOOR = 0.01  # of the safe path's power
@@ -27,17 +29,19 @@ def mix(voices: Floats, state: Doubles, sums: Doubles, out: Floats, weights: Flo
     """out = s · y₀ + (1 − s) · scale · Σₖ gₖyₖ, where y₀ is the safe path.
 
     voices (filters, samples); state (filters, COLUMNS), whose LEAST and MOST bound each gain.
-    gₖ = (envelopeₖ / the loudest)², and s is the share of y₀ that neither the loudest nor the
+    gₖ = (envelopeₖ / the loudest)², and s is the share of y₀ that neither a filter nor the
     background explains. scale = Σ|gₖyₖ|² / |Σ gₖyₖ|² keeps a voice that is in two from doubling.
     Each filter's whole factor goes to its row of `weights`, if that has any rows.
     """
     for n in range(len(out)):
-        loudest = FAINTEST
+        loudest = explained = FAINTEST
         for k in range(len(state)):
             state[k, POWER] += ATTACK * (voices[k, n] ** 2 + FAINTEST - state[k, POWER])
             state[k, ENVELOPE] = max(state[k, POWER], (1 - RELEASE) * state[k, ENVELOPE])
             if k and state[k, MOST]:
                 loudest = max(loudest, state[k, ENVELOPE])
+                share = HEARD_EXPLAINS if state[k, LEAST] else OTHER_EXPLAINS
+                explained = max(explained, state[k, ENVELOPE] / share)
         if state[0, MOST]:
             step = FLOOR_STEP if state[0, ENVELOPE] > sums[FLOOR] else 1 / FLOOR_STEP
             sums[FLOOR] = max(step * sums[FLOOR], LOWEST_FLOOR * state[0, ENVELOPE])
@@ -46,7 +50,7 @@ def mix(voices: Floats, state: Doubles, sums: Doubles, out: Floats, weights: Flo
             if k:
                 wanted = (state[k, ENVELOPE] / loudest) ** 2
             else:
-                wanted = 1 - (loudest / EXPLAINED + OVER_FLOOR * sums[FLOOR]) / state[0, ENVELOPE]
+                wanted = 1 - (explained + OVER_FLOOR * sums[FLOOR]) / state[0, ENVELOPE]
             wanted = max(min(wanted, state[k, MOST]), state[k, LEAST], FAINTEST)
             state[k, GAIN] += GLIDE * (wanted - state[k, GAIN])
             if k:

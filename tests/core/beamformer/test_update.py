@@ -17,7 +17,7 @@ pytestmark = pytest.mark.parametrize("mics", MICS)
 def test_goal_and_metric(rng, mics):
     delay_and_sum = analysis.steer(rng.uniform(0, 1e-3, (1, mics))) / mics
     statistics, twin = Covariances(mics), update.Update(delay_and_sum[0])
-    twin.wanted = covariances(rng, mics)
+    twin.wanted, twin.voiced, statistics.voiced = covariances(rng, mics), 20, 20
     statistics.wanted[:] = pack_matrices(twin.wanted)
     for _ in range(mics):
         x, (weights, diagonal_loading) = spectra(rng, 4, mics), rng.random((2, 4, PADDED_BINS))
