@@ -123,11 +123,8 @@ def volume_steps(error: Array, predicted: Array, trust: Array, expected: Array) 
     along = cross.real.sum(axis=1)
     steps = along / (abs(predicted) ** 2 @ trust)
     is_sure = abs(along) > drift.SURE * np.sqrt((abs(cross) ** 2).sum(axis=1) / 2)
-    least = np.maximum(
-        drift.LEAST_STEP**2, MARGIN * expected @ trust / (abs(predicted) ** 2 @ trust)
-    )
     is_sure &= (abs(steps) < 1) | (2 * steps * along > abs(error) ** 2 @ trust)
-    return np.where(is_sure & (steps**2 > least), steps, 0)
+    return np.where(is_sure & (steps * along > MARGIN * expected @ trust), steps, 0)
 
 
 def lateness(error: Array, predicted: Array, weights: Array, trust: Array) -> tuple[float, float]:
@@ -182,8 +179,8 @@ def residual_share(
     is_telling = (MARGIN * noise < error) & (error < most * envelopes)
     steps = np.select([leaks * envelopes > error, is_telling], [residual.LEAK_STEP**-2, rise], 1)
     leaks = np.maximum(leaks * steps, residual.MOST_LEAK**3)
-    leaks[0] = np.maximum(leaks[0], changed**2 * np.minimum(error / envelopes[0], 1))
     left = MARGIN * (sums[EXPECTED] / 2 + (leaks * envelopes).sum(axis=0))
+    left += MARGIN * changed**2 * np.minimum(error, envelopes[0])
     return np.minimum(left / error, 1), np.log(error / (left + MARGIN * noise)).clip(0).mean()
 
 

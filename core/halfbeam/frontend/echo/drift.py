@@ -14,7 +14,6 @@ from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, conj, imag, load, power, real, store, total, zero_real
 from halfbeam.kernels.vectors import pair, read
 
-LEAST_STEP = 0.2  # of the echo's amplitude; the filter follows a smaller change
 SURE = 6.0  # standard deviations that a step must have
 DELAY_PRIOR = 0.1  # samples: a standard deviation, as are the next two
 RATE_PRIOR, RATE_NOISE = 100e-6 * BLOCK, 0.1e-6 * BLOCK  # samples a block; what each block adds
@@ -51,8 +50,8 @@ def regress(
         is_sure = abs(total(along)) > SURE * np.sqrt(total(scatter) / 2)
         if abs(step) > 1:  # Sidetone fits a large step by chance; a true one is most of the error.
             is_sure &= 2 * step * total(along) > total(error)
-        least = max(LEAST_STEP**2, MARGIN * total(doubt) / (total(size) + 1e-9))
-        steps[m] = step if is_sure and step**2 > least else 0
+        # It must also exceed the error that the Kalman filter expects of itself.
+        steps[m] = step if is_sure and step * total(along) > MARGIN * total(doubt) else 0
         score += weights[m] * total(late)
         information += weights[m] * total(slope)
         unsettled += weights[m] * total(loose)

@@ -71,9 +71,10 @@ def estimate(
                 leak /= LEAK_STEP**2
             elif MARGIN * noise < error < MOST_LEAK / MARGIN**kind * envelope:  # or it says nothing
                 leak *= rise
-            leak = max(leak, MOST_LEAK**3, 0 if kind else changed**2 * min(error / envelope, 1.0))
+            leak = max(leak, MOST_LEAK**3)
             bands[ENVELOPE + kind, b], bands[LEAK + kind, b] = envelope, leak
             residual += MARGIN * leak * envelope
+        residual += MARGIN * changed**2 * min(error, bands[ENVELOPE, b])
         share[b] = min(residual / (error + 1e-40), 1.0)
         evidence += max(np.log(error / (residual + MARGIN * noise)), 0.0) / BANDS
         if all_echo > SPREAD * all_error:
