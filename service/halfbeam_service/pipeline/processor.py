@@ -78,6 +78,7 @@ class Processor:
         self._set_silent(setup.muted)
         for change in setup.opening:
             self.follow(change)
+        self.report()  # The first listener is told the delay before any audio has come.
 
     def process(self, audio: Audio) -> None:
         block = self._mend(audio.block) if self._mend else audio.block
