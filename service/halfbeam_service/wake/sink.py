@@ -30,6 +30,7 @@ LAG = OUTPUT_RATE * 17 // 100  # from a word's end to the look that finds it, as
 WORD = OUTPUT_RATE * 6 // 10  # the part before its end that shows who said it
 WAIT = OUTPUT_RATE * 12 // 100  # for the tracker to find its speaker
 MEMORY = OUTPUT_RATE * 12 // 10  # of each stream
+SILENCE = 2 * OUTPUT_RATE  # longer than a pause within speech
 APART = OUTPUT_RATE * 7 // 10  # Detections closer than this are of one word.
 ECHO = OUTPUT_RATE // 2  # how much later than the playback its echo may come
 # A word in the playback counts on less evidence, so that its echo is never heard first.
@@ -42,6 +43,7 @@ class _Stream:
     ear: Ear | None
     past: Samples
     spoke_at: float = -math.inf
+    began_at: float = -math.inf  # after a silence
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,8 @@ class WakeSink(Sink):
                 (ear := Ear(self._words)).hear(self._safe.past)
                 stream = _Stream(key, ear, self._safe.past)
             if talker.speaking:
+                if self._now - stream.spoke_at > SILENCE:
+                    stream.began_at = self._now
                 stream.spoke_at = self._now
             self._talkers[talker.id] = stream
 
@@ -137,7 +141,12 @@ class WakeSink(Sink):
 
     def _report(self, heard: _Heard) -> None:
         suspects = [
-            Suspect(number, self._word_in(stream, heard.end), stream.spoke_at == self._now)
+            Suspect(
+                number,
+                self._word_in(stream, heard.end),
+                speaking=stream.spoke_at == self._now,
+                broke_silence=stream.began_at > heard.end - MEMORY,
+            )
             for number, stream in self._talkers.items()
             if stream.spoke_at > heard.end - WORD // 2
         ]

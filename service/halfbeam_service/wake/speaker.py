@@ -16,7 +16,7 @@ from halfbeam_service.stream.items import Samples
 FRAME = 256
 BAND = slice(4, 64)  # 250 Hz to 4 kHz
 # Of the word's energy at a microphone. A stream with less lowers whoever said it, who may be new.
-MIN_SHARE = 0.4
+MIN_SHARE, MIN_SHARE_AFTER_SILENCE = 0.4, 0.1
 STOPPED_WEIGHT = 0.5  # A new talker is at first taken for their neighbour, who then stops.
 
 
@@ -26,6 +26,7 @@ class Suspect(NamedTuple):
     id: int
     sound: Samples
     speaking: bool
+    broke_silence: bool  # with this word, as a television seldom does
 
 
 def find_speaker(word: Samples, microphone: Samples, suspects: Sequence[Suspect]) -> int | None:
@@ -40,7 +41,8 @@ def find_speaker(word: Samples, microphone: Samples, suspects: Sequence[Suspect]
     if not suspects:
         return None
     best = max(suspects, key=lambda s: energy(s.sound) * (1 if s.speaking else STOPPED_WEIGHT))
-    return best.id if energy(best.sound) > MIN_SHARE * energy(microphone) else None
+    share = MIN_SHARE_AFTER_SILENCE if best.broke_silence else MIN_SHARE
+    return best.id if energy(best.sound) > share * energy(microphone) else None
 
 
 def _spectra(sound: Samples) -> NDArray[np.complex128]:
