@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from halfbeam import Talker
-from halfbeam.limits import OUTPUT_RATE
+from halfbeam.limits import DENOISE_DELAY, OUTPUT_RATE
 from halfbeam.resample import Resampler
 from halfbeam_service.pipeline.sink import Sink, Voices
 from halfbeam_service.pipeline.status import Status
@@ -59,6 +59,7 @@ class WakeSink(Sink):
     def __init__(self, words: Sequence[Word], setup: Setup) -> None:
         self._words = words
         self._wait = 0 if setup.array.is_blind else WAIT
+        self._microphone_lag = DENOISE_DELAY * setup.denoise  # It keeps time with the targets.
         self._references = [channel - 1 for channel in setup.array.references]
         self._resampler = Resampler(setup.sample_rate, OUTPUT_RATE, 1)
         self._playback_ear = Ear(words, PLAYBACK_STRICTNESS) if self._references else None
@@ -150,7 +151,8 @@ class WakeSink(Sink):
             for number, stream in self._talkers.items()
             if stream.spoke_at > heard.end - WORD // 2
         ]
-        speaker = find_speaker(heard.sound, self._word_in(self._microphone, heard.end), suspects)
+        microphone = self._word_in(self._microphone, heard.end + self._microphone_lag)
+        speaker = find_speaker(heard.sound, microphone, suspects)
         if speaker is not None or self._now >= heard.end + LAG + self._wait:
             self._heard = None
             self._submit(Wake(heard.word, speaker, self._now - heard.end))
