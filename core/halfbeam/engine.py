@@ -51,8 +51,7 @@ class Engine:
         period = self.period = self.analyser.analyse(self.frontend.sound, self.frontend.echo_share)
         self.tracker.update(period)
         if period and not self.array.fits_geometry:
-            loudest = self.array.grid[self.analyser.recent_votes.argmax()]
-            self.tracker.listen_anywhere(period, self.array.space.heard(loudest))
+            self.tracker.listen_anywhere(period)
         if any(talker.is_moving and talker.unheard == 0 for talker in self.tracker.talkers):
             self.frontend.dereverberator.forget(WALKING_FORGETS)
         self.targets.select()

@@ -113,6 +113,8 @@ def _at_the_aim(direction: Doubles, last: Choice, tracks: list[Track], space: Sp
 
     talker, fit = None, math.inf
     if last.talker in tracks and last.talker and last.talker.id:
+        if last.misfit < NEARER:
+            return Choice(last.talker, {None: ON}, misfit=last.misfit)
         talker, fit = last.talker, min(last.misfit, misfit(last.talker))
     elif last.talker in tracks and last.talker and last.talker.voice_odds > UNLIKELY:
         talker, fit = last.talker, misfit(last.talker)

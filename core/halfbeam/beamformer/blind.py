@@ -85,9 +85,7 @@ class BlindBeamformer(Beamformer):
                 self.restart()
         elif period:
             frame_powers(self.descent.w, period.frames, self._powers)
-            output, heard = self._powers
-            if has_speech and output.sum() * self._array.in_use.sum() < REJECTED * heard.sum():
-                self._forget(KEPT)  # It has settled on another sound.
+            output = self._source_powers(has_speech)
             self._frames = FORGETTING * self._frames + FRAMES
             self._total_power = FORGETTING * self._total_power + output.sum()
             r = output * self._frames / self._total_power * period.audible * (not is_background)
@@ -99,10 +97,14 @@ class BlindBeamformer(Beamformer):
             self._count_period()
             self._is_due &= self.periods > 1
 
-    def _forget(self, share: float) -> None:
-        self.covariances.forget(share)
-        self._frames, self._quiet_frames = share * self._frames, share * self._quiet_frames
-        self._total_power, self.periods = share * self._total_power, 1
+    def _source_powers(self, has_speech: bool) -> Doubles:
+        """Of the output. If speech has not come through, it has settled on another sound."""
+        output, heard = self._powers
+        if has_speech and output.sum() * self._array.in_use.sum() < REJECTED * heard.sum():
+            self.covariances.forget(KEPT)
+            self._frames, self._quiet_frames = KEPT * self._frames, KEPT * self._quiet_frames
+            self._total_power, self.periods = KEPT * self._total_power, 1
+        return np.asarray(output)
 
     @property
     def _background_scale(self) -> float:
@@ -130,6 +132,10 @@ class SafeBeamformer(BlindBeamformer):
         super().__init__(array)
         self._wiener = Covariances(array.mics)
         self._level = layout.zeros(PADDED_BINS, 1, real=True)
+
+    def _source_powers(self, has_speech: bool) -> Doubles:
+        """Of the microphones, so that a voice that it has lowered is not taken for background."""
+        return np.asarray(self._powers[1])
 
     def _step(self) -> None:
         array, learnt, wiener = self._array, self.covariances, self._wiener

@@ -43,10 +43,6 @@ def distance_between(a: Doubles, b: Doubles) -> float:
     return math.dist(a.tolist(), b.tolist())
 
 
-def rows_norm(vectors: Doubles) -> Doubles:
-    return np.asarray(np.sqrt((vectors * vectors).sum(axis=-1, keepdims=True)))
-
-
 class Space:
     """Directions are unit vectors, (3,) or (count, 3), seen from the microphones' centroid."""
 
@@ -64,7 +60,7 @@ class Space:
         # A line lying flat keeps its directions level.
         order = (FRONT, LEFT, UP) if self._rank == 1 else (FRONT, UP, LEFT)
         sides = [side - side @ self._heard for side in order]
-        self._usual_side = next((s / rows_norm(s) for s in sides if s @ s > 0.3), np.zeros(3))
+        self._usual_side = next((s / length_of(s) for s in sides if s @ s > 0.3), np.zeros(3))
 
     def heard(self, vectors: Doubles) -> Doubles:
         """Their parts within the array's line or plane."""
@@ -73,17 +69,16 @@ class Space:
     def side_of(self, direction: Doubles) -> Doubles:
         """The way in which a direction leaves the array's line or plane."""
         unheard = direction - direction @ self._heard
-        return unheard / rows_norm(unheard) if unheard @ unheard > 1e-4 else self._usual_side
+        return unheard / length_of(unheard) if unheard @ unheard > 1e-4 else self._usual_side
 
     def settle(self, vectors: Doubles, side: Doubles | None = None) -> Doubles:
         """The directions on one side of the array that sound most like these vectors."""
+        if vectors.ndim == 2:
+            return np.array([self.settle(vector, side) for vector in vectors])
         heard = vectors @ self._heard
-        length = rows_norm(heard)
-        if self._rank == 3:
-            return np.asarray(heard / length)
-        heard /= np.maximum(length, 1)
-        rest = np.sqrt(np.maximum(1 - length * length, 0))
-        return np.asarray(heard + rest * (self._usual_side if side is None else side))
+        if (length := length_of(heard)) > 1 or self._rank == 3:
+            return heard / (length or 1)
+        return heard + math.sqrt(1 - length * length) * (self._usual_side if side is None else side)
 
     def apart(self, a: Doubles, b: Doubles) -> Doubles:
         """How different directions sound: about their angle in radians, seen broadside."""

@@ -58,7 +58,7 @@ class Track:
         """The votes for them as a voice so far, and the running mean of those as any sound."""
         self.plainness = 0.0
         """The recent peak of their evidence as a voice."""
-        self._unowned = self._detections = 0
+        self._unowned = self._detections = self._turned_after = 0
         self.heard_periods, self.unheard = 0, NEW_TURN + 1
         self.unseen = 1
         """Periods since the last detection, however faint."""
@@ -66,14 +66,14 @@ class Track:
         self.power = detection.power
         self.heard_beside: Counter[int] = Counter()
         """For each other talker's id, the periods in which both were heard."""
-        self._azimuths: deque[float] = deque(maxlen=LATE_TURN)
+        self._path: deque[Doubles] = deque(maxlen=LATE_TURN)
         self._other_point: Doubles | None = None
         """Where they are if what was taken for the array's turn was a walk of their own."""
 
     def predict(self, is_masked: bool) -> None:
         """A walker who is masked by someone near is taken to walk on."""
         place, both, speed = self._covariance
-        self._azimuths.append(to_angles(self.direction)[0] if self.id else math.nan)
+        self._path.append(self.point)
         if self.unseen and is_masked:
             self.velocity = self.trend
         elif self.unseen or self.unheard:
@@ -98,10 +98,10 @@ class Track:
 
     def misfit(self, detection: Peak) -> float:
         """The distance to a detection over the reach: under 1 if it may be theirs."""
-        walked = distance_between(self.point, self.home) * self.is_moving
+        walked = distance_between(self.point, self.home) if self.is_moving else 0
         # The faint detections of someone under a fan scatter widely, and must still add up.
         is_candidate = not self.id and self.voice_odds > 0
-        scatter = min(math.sqrt(_variance(detection.evidence)), REACH) * is_candidate
+        scatter = min(math.sqrt(_variance(detection.evidence)), REACH) if is_candidate else 0
         reach = REACH + max(min(walked / 2, REACH / 2), scatter)
         return distance_between(detection.point, self.point) / reach
 
@@ -166,21 +166,22 @@ class Track:
         heard, only the rest is added.
         """
         whole, now = turned(self.direction, degrees), to_angles(self.direction)[0]
-        swept = (now - next(iter(self._azimuths), now) + 180) % 360 - 180
-        if is_late := 0.5 < swept / degrees < 1.5:
+        before = self._space.settle(next(iter(self._path), self.place), self._side)
+        swept = (now - to_angles(before)[0] + 180) % 360 - 180
+        if is_late := bool(self.id) and 0.5 < swept / degrees < 1.5:
             degrees -= min(swept / degrees, 1) * degrees
         direction = turned(self.direction, degrees)
         self._side = self._space.side_of(direction)
         self.stand_at(self._space.heard(direction))
         self._other_point = self._space.heard(whole) if is_late else None
+        self._turned_after = self.heard_periods
         return degrees
 
     def settle_turn(self, detection: Peak) -> None:
-        """The first plain sound from either place says whether the turn was reported late."""
-        if self._other_point is not None and detection.evidence > PLAIN_EVIDENCE:
-            if self.misfit(detection) < 1:
-                self._other_point = None
-            elif distance_between(detection.point, self._other_point) < REACH:
+        """Plain sound from the other place, before they have said much here, shows the error."""
+        if self._other_point is not None and self.heard_periods < self._turned_after + LATE_TURN:
+            is_there = distance_between(detection.point, self._other_point) < REACH
+            if is_there and detection.evidence > PLAIN_EVIDENCE and self.misfit(detection) > 1:
                 self.stand_at(self._other_point)
                 self._other_point = None
 
@@ -188,7 +189,7 @@ class Track:
         self.point = self.home = point
         self.velocity = self.trend = np.zeros(3)
         self.is_moving = False
-        self._azimuths.clear()
+        self._path.clear()
 
     @property
     def place(self) -> Doubles:

@@ -7,10 +7,11 @@ the moments in which they sound like a voice.
 import itertools
 from collections import deque
 
+import numpy as np
+
 from halfbeam.analysis.peaks import Peak
 from halfbeam.analysis.period import Period
 from halfbeam.framing import PERIOD_SECONDS
-from halfbeam.kernels.jit import Doubles
 from halfbeam.spatial.space import Space, distance_between
 from halfbeam.tracking.activity import ANYWHERE, THERE, VoiceActivity
 from halfbeam.tracking.track import CLEAR, HANGOVER, LEAST_WALK, NEW_TURN, PLAIN_EVIDENCE, Track
@@ -74,9 +75,9 @@ class Tracker:
             track.heard_beside[other.id] += 1
         self._forget()
 
-    def listen_anywhere(self, period: Period, loudest: Doubles) -> None:
+    def listen_anywhere(self, period: Period) -> None:
         """With no geometry that fits, all that can be told is whether someone speaks."""
-        chance = self._activity.judge([loudest], [self._any_voice])[0, ANYWHERE]
+        chance = self._activity.judge([np.zeros(3)], [self._any_voice])[0, ANYWHERE]
         if period.audible.max() * chance > CLEAR:
             self.any_voice_at = self.now
 
@@ -112,9 +113,9 @@ class Tracker:
         for detection in detections:
             for talker in self.talkers:
                 talker.settle_turn(detection)
-            near = [track for track in self.tracks if track.misfit(detection) < 1]
-            if free := [track for track in near if track not in seen]:
-                seen[min(free, key=lambda track: _cost(track, detection))] = detection
+            near = {t: misfit for t in self.tracks if (misfit := t.misfit(detection)) < 1}
+            if costs := {t: misfit + _penalty(t) for t, misfit in near.items() if t not in seen}:
+                seen[min(costs, key=costs.__getitem__)] = detection
             elif not near and detection.evidence > FEW_VOTES * detections[0].evidence:
                 self.tracks.append(Track(self._space, detection, self._activity.new_state()))
                 seen[self.tracks[-1]] = detection
@@ -176,8 +177,8 @@ def may_be_a_talker(track: Track) -> bool:
     return not track.id and is_heard and track.voice_odds > UNLIKELY
 
 
-def _cost(track: Track, detection: Peak) -> float:
-    return track.misfit(detection) + SILENCE_PENALTY * ((not track.speaking) + (not track.id))
+def _penalty(track: Track) -> float:
+    return SILENCE_PENALTY * ((not track.speaking) + (not track.id))
 
 
 def _is_double(track: Track, other: Track) -> bool:

@@ -170,3 +170,63 @@ def test_a_turn_that_was_followed_by_ear_does_not_count_twice():
     extractor.process(simulate(scene, 3.2).mix)
     extractor.turn(50)
     assert degrees_apart(extractor.target.azimuth, -10) <= 12
+
+
+def test_a_walk_is_not_taken_for_a_turn():
+    scene = Scene(SMALL, [Talker(60, waypoints=((1, 60), (3, 0)), turns=((0, 3.1),))])
+    extractor = halfbeam.Extractor(SMALL, RATE, azimuth=60)
+    extractor.process(simulate(scene, 4.5).mix)
+    before = extractor.target.azimuth
+    extractor.turn(60)
+    assert degrees_apart(extractor.target.azimuth, before - 60) <= 1
+
+
+def test_a_turn_that_a_walk_just_mimicked_is_made_good_when_the_talker_is_heard():
+    scene = Scene(SMALL, [Talker(40, waypoints=((1, 40), (2, -10)))])
+    extractor = halfbeam.Extractor(SMALL, RATE, azimuth=40)
+    extractor.process(simulate(scene, 2.2).mix)
+    extractor.turn(50)
+    assert degrees_apart(extractor.target.azimuth, -10) <= 15
+    extractor.process(simulate(Scene(SMALL, [Talker(-60)]), 1.5).mix)
+    assert degrees_apart(extractor.target.azimuth, -60) <= 10
+
+
+def test_a_seat_keeps_its_name_through_a_long_silence_and_a_rewind(monkeypatch):
+    monkeypatch.setattr("halfbeam.tracking.tracker.LONGEST_MEMORY", 20)
+    mix, extractor = simulate(TABLE, SECONDS).mix, halfbeam.MultiExtractor(SMALL, RATE)
+    extractor.keep_everyone()
+    for _ in range(2):
+        names = set().union(*map(extractor.process, np.array_split(mix, 28)))
+        assert names == {"microphone", "talker-1", "talker-2", "talker-3"}
+        assert len(extractor.talkers) < 3
+        extractor.rewind()
+
+
+def test_narrowing_the_sector_removes_those_outside_it():
+    extractor = halfbeam.MultiExtractor(SMALL, RATE)
+    extractor.keep_everyone()
+    extractor.process(simulate(TABLE, SECONDS).mix[span(0, 9)])
+    extractor.keep_everyone(azimuth=140, within=30)
+    assert list(extractor.targets) == ["talker-2"]
+
+
+@pytest.mark.parametrize("aim", [{}, {"anyone": True}], ids=str)
+def test_an_ignored_television_is_never_chosen_or_locked_on(aim):
+    recording = simulate(TELEVISION, 11)
+    extractor = halfbeam.Extractor(SMALL, RATE, ignore=[130], **aim)
+    alone = extractor.process(recording.mix[span(0, 4)])
+    assert decibels(alone[span(2, 3.9)], recording.mix[span(2, 3.9), 0]) < -12
+    assert (extractor.target.azimuth, extractor.lock(), extractor.lock(talker=1)) == (None,) * 3
+    extractor.process(recording.mix[span(4)])
+    assert degrees_apart(extractor.target.azimuth, 20) <= 10
+    extractor.turn(30)
+    assert extractor.target.ignore == (100,)
+
+
+def test_lock_takes_a_talker_s_id():
+    extractor = halfbeam.Extractor(SMALL, RATE)
+    extractor.process(simulate(TABLE, SECONDS).mix[span(0, 9)])
+    assert extractor.lock(talker=2).id == 2
+    assert degrees_apart(extractor.target.azimuth, 140) <= 6
+    with pytest.raises(KeyError, match="9"):
+        extractor.lock(talker=9)

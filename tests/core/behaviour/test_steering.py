@@ -4,12 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.signal import butter, sosfilt
+from scipy.signal import butter, fftconvolve, sosfilt
 
 import halfbeam
+from halfbeam.framing import PERIOD
+from halfbeam.frontend.dereverberation import Dereverberator
+from simulator.scene import Scene, Talker
 from simulator.scores import stoi
 from simulator.signals import RATE
-from tests.support.scenes import PAPER, RING, TABLE, simulate, span, steps, usual_voice
+from tests.support.scenes import (
+    PAPER,
+    RING,
+    TABLE,
+    decibels,
+    preset,
+    simulate,
+    span,
+    steps,
+    usual_voice,
+)
 
 
 @pytest.fixture(scope="module")
@@ -58,3 +71,18 @@ def test_a_new_aim_replaces_the_old_one_whole():
     assert extractor.target == replace(aimed, azimuth=200, elevation=0, distance=None, track=True)
     extractor.steer()
     assert extractor.target.azimuth is None
+
+
+@pytest.mark.parametrize("array", ["ring:6:0.05", "grid-8x8"])
+def test_the_filters_are_those_that_make_the_voice(monkeypatch, array):
+    monkeypatch.setattr(Dereverberator, "process", lambda *_: None)
+    scene = Scene(preset(array), [Talker(35), Talker(-40)], t60=0.2)
+    mix, extractor = simulate(scene, 3).mix, halfbeam.Extractor(scene.positions, RATE)
+    assert extractor.filters is None
+    extractor.steer(azimuth=35)
+    start, stop = 20 * PERIOD + PERIOD // 4, 21 * PERIOD  # between two updates
+    extractor.process(mix[:start])
+    taps, voice = extractor.filters, extractor.process(mix[start:stop])
+    assert (taps.shape, taps.dtype) == ((512, len(scene.positions)), np.float32)
+    expected = fftconvolve(mix, taps, axes=0).sum(axis=1)[start:stop]
+    assert decibels(voice - expected, expected) < -20

@@ -50,7 +50,7 @@ def test_without_tracking_the_aim_stays_and_a_walking_talker_is_less_clear():
     left_behind, azimuths = follow(scene, recording.mix, azimuth=0, track=False)
     assert (azimuths == 0).all()
     direct = recording.direct[0]
-    assert stoi(followed, direct, end) >= stoi(left_behind, direct, end) + 1.5
+    assert stoi(followed, direct, end) >= stoi(left_behind, direct, end) + 5
 
 
 def test_a_poor_aim_is_corrected():
