@@ -44,7 +44,7 @@ class Engine:
         self.frontend.end_period()
         if change := self.frontend.follow_calibration():
             self.analyser.scan.make_beams()
-            self.tracker.follow_microphones()
+            self.tracker.follow_microphones(change.has_moved)
             self.targets.change_microphones(*change)
 
     def track(self) -> None:

@@ -238,8 +238,10 @@ class Targets:
                 target.direction = turned(target.direction, by)
         self._everyone = self._everyone and self._everyone.turned(degrees)
 
-    def change_microphones(self, were_in_use: Floats, is_stale: bool) -> None:
+    def change_microphones(self, were_in_use: Floats, is_stale: bool, has_moved: bool) -> None:
         self._history.clear()
+        for target in self._all if has_moved else ():
+            target.direction = None  # It goes back to its aim.
         safe = [target.safe for target in self._all if target.safe]
         for each in (*(beam.filter for beam in self._beams.values()), *safe):
             if is_stale:

@@ -11,6 +11,7 @@ import numpy as np
 from halfbeam.analysis.spectra import Spectra
 from halfbeam.framing import PERIOD, PERIOD_SECONDS, SILENCE
 from halfbeam.frontend.calibration import Calibration
+from halfbeam.frontend.calibration.offset import LEAST_SAMPLES
 from halfbeam.frontend.dereverberation import Dereverberator
 from halfbeam.frontend.echo import EchoCanceller
 from halfbeam.frontend.grouping import Groups, add_up
@@ -47,6 +48,8 @@ class Change(NamedTuple):
     were_in_use: Floats
     is_stale: bool
     """Whether those that stay in use sound different too, so that nothing learnt still holds."""
+    has_moved: bool
+    """Whether a group's delay has changed, and every direction with it."""
 
 
 class Frontend:
@@ -122,7 +125,8 @@ class Frontend:
             return None
         gains = calibration.gains
         is_stale = (gains != self._gains).any() or (calibration.delays != self._delays).any()
-        change = Change(array.in_use, bool(is_stale) or groups.is_reduced)
+        has_moved = bool(abs(calibration.delays - self._delays).max() > LEAST_SAMPLES)
+        change = Change(array.in_use, bool(is_stale) or groups.is_reduced, has_moved)
         self.trims = groups.shares(calibration.in_use) * gains
         array.use(groups.in_use(calibration.in_use))
         array.microphone = int(groups.group_of[calibration.microphone])

@@ -137,9 +137,9 @@ class Tracker:
         is_double = track.speaking and any(_is_double(track, other) for other in self.talkers)
         return not is_double and not _has_left(track)
 
-    def follow_microphones(self) -> None:
+    def follow_microphones(self, has_moved: bool) -> None:
         """They have changed. Whoever was heard only briefly may have been a faulty one's doing."""
-        self.tracks = [track for track in self.talkers if track.heard_periods >= PROVEN]
+        self.tracks = [t for t in self.talkers if t.heard_periods >= PROVEN and not has_moved]
         for track in self.tracks:
             track.stand_at(self._space.heard(track.place))
         self._forget()

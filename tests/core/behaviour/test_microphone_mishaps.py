@@ -16,7 +16,7 @@ from simulator import microphones
 from simulator.scene import Scene, Talker, preset
 from simulator.scores import stoi
 from simulator.signals import RATE
-from tests.support.scenes import decibels, simulate, span, step_span, watch
+from tests.support.scenes import PAPER, decibels, simulate, span, step_span, watch
 
 SECONDS, SETTLED = 7, span(3.5)
 SCENES = {
@@ -223,6 +223,18 @@ def test_files_that_start_apart_give_one_whole_microphone(array, first, rng):
     (voice, warnings), direct = run(scene, mix), recording.direct[0]
     assert all(now == {("geometry",)} for now in warnings[step_span(3.5)])
     assert stoi(voice, direct, SETTLED) >= stoi(mix[:, 0], direct, SETTLED) - 1
+
+
+def test_talkers_are_found_anew_once_an_offset_is_made_up_for():
+    mix = simulate(PAPER, 12).mix.copy()
+    mix[span(3), 8:] = np.roll(mix[:, 8:], 4, axis=0)[span(3)]
+    extractor = halfbeam.Extractor(PAPER.positions, RATE, **PAPER.aim)
+    extractor.process(mix[span(0, 3)])
+    before = {talker.id for talker in extractor.talkers}
+    extractor.process(mix[span(3)])
+    assert before
+    assert not before & {talker.id for talker in extractor.talkers}
+    assert sorted(t.azimuth for t in extractor.talkers) == pytest.approx([-40, 40], abs=8)
 
 
 def test_a_mild_misfit_is_named_when_the_aim_finds_nobody():
