@@ -55,6 +55,7 @@ class Engine:
         if any(talker.is_moving and talker.unheard == 0 for talker in self.tracker.talkers):
             self.frontend.dereverberator.forget(WALKING_FORGETS)
         self.targets.select()
+        self.frontend.dereverberator.caution = self.targets.care_for_tones()
         self.outputs.update()
 
     def learn(self) -> None:

@@ -23,6 +23,7 @@ FIRST_IMPRESSION = 5  # periods for which somebody is heard before the loudest i
 SETTLED = 20  # periods of speech, after which only a much louder voice takes over
 LOUDER, MUCH_LOUDER = 10 ** (1 / 10), 10 ** (8 / 10)  # ratios of power
 BESIDE_RIVAL = 0.25  # the safe path's gain while only someone unwanted is heard
+UNFOUND_CARE = 2.5  # times the usual; enough for a note with vibrato
 TILTS = 0, 15, 30, 40, 50  # degrees above the aim at which an unplaced talker may be
 
 
@@ -79,6 +80,27 @@ def choose(aim: Aim, last: Choice, tracks: list[Track], space: Space) -> Choice:
     return Choice(talker, gains, BY_LEVEL if gains else ON)
 
 
+def care_for_tones(aims: list[Aim], tracks: list[Track], space: Space) -> float:
+    """Dereverberation also takes out held notes, which is good for music and bad for a singer.
+
+    0 if they are known to be unwanted, 1 if a talker may have them, and more if anyone may.
+    """
+    is_found = any(track.id for track in tracks)
+    aimed = [
+        to_vector(a.azimuth, a.elevation) for a in aims if a.azimuth is not None and not a.anyone
+    ]
+    if not is_found and len(aimed) < len(aims):
+        return UNFOUND_CARE
+    plainest = _plainest(tracks)
+    if plainest is None or plainest.id or plainest.voice_odds > UNLIKELY:
+        return 1.0
+    return float(any(space.apart(plainest.place, aim) < AROUND_THE_AIM for aim in aimed))
+
+
+def _plainest(tracks: list[Track]) -> Track | None:
+    return max(tracks, key=lambda track: track.strength, default=None)
+
+
 def within(aim: Aim, tracks: list[Track], space: Space) -> list[Track]:
     """Those in the aim's sector, and at none of the azimuths that it ignores."""
 
@@ -124,7 +146,7 @@ def _at_the_aim(direction: Doubles, last: Choice, tracks: list[Track], space: Sp
             if misfit(track) < fit - margin and misfit(track) < NEAR_THE_AIM:
                 talker, fit = track, misfit(track)
     # Until someone is found, sound from near the aim may be a talker whom the beam is missing.
-    plainest = max(tracks, key=lambda track: track.strength, default=None)
+    plainest = _plainest(tracks)
     is_near = plainest is not None and space.apart(plainest.place, direction) < AROUND_THE_AIM
     safe = BY_LEVEL if is_near and not any(track.id for track in tracks) else OFF
     if fit < NEAR_THE_AIM:

@@ -96,6 +96,12 @@ class Targets:
         needed = [beam for target in self._all for beam in target.beams]
         self._beams = {key: beam for key, beam in self._beams.items() if beam in needed}
 
+    def care_for_tones(self) -> float:
+        aims = [target.aim for target in self.by_name.values()]
+        if not self._array.fits_geometry:
+            return 1.0
+        return selection.care_for_tones(aims, self._tracker.tracks, self._array.space)
+
     def learn(self, period: Period | None) -> None:
         if period and self._array.fits_geometry:
             self._history.add(period)

@@ -12,7 +12,7 @@ SOLVE_EVERY = 32  # hops, or 0.5 s, in which the bands take turns; more often do
 
 
 @kernel
-def run(block: Floats, out: Floats, arrays: tuple[np.ndarray, ...]) -> None:
+def run(block: Floats, out: Floats, caution: float, arrays: tuple[np.ndarray, ...]) -> None:
     """arrays: a Signal, a Model and a Scratch in one plain tuple, which is quicker to pass."""
     (
         clock, samples, late, frames, past, levels, expected, weights, tones,
@@ -34,7 +34,7 @@ def run(block: Floats, out: Floats, arrays: tuple[np.ndarray, ...]) -> None:
         prediction.remember(spectrum, sources, expected, t, frames, past, pairs)
         hermitian.whiten(whitener, pairs, count, pairs)
         prediction.weigh(pairs, t, levels, fit, variance, weights)
-        coherence = prediction.periodicity(past, count, tones)
+        coherence = caution * prediction.periodicity(past, count, tones)
         prediction.predict(filters, past, sources, t, fit, coherence, expected, spectrum)
         prediction.synthesise(spectrum, gains, signals, late)
         for g in range(t % BATCH, bands, BATCH):
@@ -60,6 +60,8 @@ class Dereverberator:
     """
 
     def __init__(self, mics: int) -> None:
+        self.caution = 1.0
+        """Scales the periodicity at which it stands aside. With 0 it takes out held notes too."""
         self._signal, self._model, scratch = state.new_state(mics)
         self._arrays = (*self._signal, *self._model, *scratch)
         self._in_use = np.ones(mics, bool)
@@ -69,7 +71,7 @@ class Dereverberator:
 
     def process(self, block: Floats, out: Floats) -> None:
         """Both are (samples, mics), C-contiguous and at 16 kHz. They may be the same array."""
-        run(block, out, self._arrays)
+        run(block, out, self.caution, self._arrays)
 
     def use(self, in_use: Floats) -> None:
         """in_use (mics,): one or zero. An unused channel is passed on as it is."""
