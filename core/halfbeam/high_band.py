@@ -17,7 +17,7 @@ from halfbeam.frontend.tape import Tape
 from halfbeam.kernels.jit import Doubles, Floats, Indices, kernel
 from halfbeam.limits import FULL_RATE, OUTPUT_RATE
 from halfbeam.render.filtering import Filter
-from halfbeam.render.full_band import CROSSOVER, RATIO, FullBand
+from halfbeam.render.full_band import CROSSOVER, RATIO, FullBand, correlate
 from halfbeam.render.mixer import Mixer
 from halfbeam.resample import design
 from halfbeam.spatial.space import Space
@@ -56,18 +56,6 @@ def _crossover() -> tuple[Floats, Floats]:
 
 LOW_PASS, BAND_PASS = _crossover()
 FRACTIONS = design(PHASES, PHASES, DELAY_REACH)
-
-
-@kernel
-def correlate(signal: Floats, taps: Floats, out: Floats) -> None:
-    """out[n] += Σⱼ taps[j] · signal[n + j], for a multiple of 8 taps."""
-    for j in range(0, len(taps), 8):
-        ahead, t = signal[j:], taps[j : j + 8]
-        a, b, c, d, e, f, g, h = t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7]
-        for n in range(len(out)):
-            first = a * ahead[n] + b * ahead[n + 1] + c * ahead[n + 2] + d * ahead[n + 3]
-            second = e * ahead[n + 4] + f * ahead[n + 5] + g * ahead[n + 6] + h * ahead[n + 7]
-            out[n] += first + second
 
 
 @kernel

@@ -58,13 +58,13 @@ def convert(history: Floats, phases: Floats, time: int, up: int, down: int, out:
 class Resampler:
     """Output sample n is the input at time n / to_rate, however the input is cut into blocks."""
 
-    def __init__(self, from_rate: int, to_rate: int, channels: int, cutoff: float = CUTOFF) -> None:
+    def __init__(self, from_rate: int, to_rate: int, channels: int) -> None:
         self._up, self._down = Fraction(to_rate, from_rate).as_integer_ratio()
         lower = min(from_rate, to_rate)
         reach = 2 * math.floor(from_rate * max(REACH_SECONDS, REACH_SAMPLES / lower) / 2)
         self.reach = 0 if from_rate == to_rate else reach
         """Input frames held back."""
-        self._phases = design(self._up, self._down, reach, cutoff)
+        self._phases = design(self._up, self._down, reach)
         self._lanes = layout.aligned((2 * reach + CHUNK_FRAMES + 1, layout.groups(channels), WIDTH))
         self._history = self._lanes.reshape(len(self._lanes), -1)[:-1, :channels]
         self._first = 1 - reach  # the index in the input of the history's first frame

@@ -14,6 +14,7 @@ from halfbeam.frontend import calibration, echo
 from halfbeam.kernels import layout
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam.render.denoise import Denoiser
+from halfbeam.render.full_band import FullBand
 from halfbeam.spatial.array import ArrayModel
 from halfbeam.spatial.space import FRONT
 
@@ -59,6 +60,7 @@ def warm_up_from_the_end(references: bool) -> None:
     silence = np.zeros((1, 2), np.float32)
     voice = silence[:, 0].copy()
     Denoiser(2).process(voice, silence, np.ones(2, np.float32), 0.0, voice)
+    FullBand(OUTPUT_RATE).process(voice)
     if references:
         echo.warm_up()
         high_band.watch(silence, 0, 0, np.zeros(3), np.zeros(4), voice[:0])

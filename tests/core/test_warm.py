@@ -13,7 +13,7 @@ sound[30_000:, 2] = 0
 sound.flags.writeable = False
 positions = np.random.default_rng(0).uniform(0, 0.1, (5, 3))
 with event.install_recorder("numba:compiler_lock") as compilations:
-    engine = halfbeam.MultiExtractor(positions, 44_100)
+    engine = halfbeam.MultiExtractor(positions, 44_100, output_rate=48_000)
     engine.steer("aimed", azimuth=10, distance=1)
     engine.steer("found")
     for block in np.array_split(np.asfortranarray(sound), 50):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from halfbeam.kernels.jit import Floats
+from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.limits import FULL_RATE, OUTPUT_RATE
-from halfbeam.resample import CUTOFF, Resampler
+from halfbeam.resample import CUTOFF, design
 
 RATIO = FULL_RATE // OUTPUT_RATE
 HIGH = ":high"  # after a voice's key
@@ -13,24 +13,48 @@ HIGH = ":high"  # after a voice's key
 CROSSOVER = 0.825
 
 
+@kernel
+def correlate(signal: Floats, taps: Floats, out: Floats) -> None:
+    """out[n] += Σⱼ taps[j] · signal[n + j], for a multiple of 8 taps."""
+    for j in range(0, len(taps), 8):
+        ahead, t = signal[j:], taps[j : j + 8]
+        a, b, c, d, e, f, g, h = t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7]
+        for n in range(len(out)):
+            first = a * ahead[n] + b * ahead[n + 1] + c * ahead[n + 2] + d * ahead[n + 3]
+            second = e * ahead[n + 4] + f * ahead[n + 5] + g * ahead[n + 6] + h * ahead[n + 7]
+            out[n] += first + second
+
+
+@kernel
+def add_upsampled(low: Floats, phases: Floats, scratch: Floats, out: Floats) -> None:
+    """out[3n + p] += Σⱼ phases[p, j] · low[n + j], faster than `Resampler` on one channel."""
+    for p in range(RATIO):
+        scratch[:] = 0
+        correlate(low, phases[p], scratch)
+        for n in range(len(scratch)):
+            out[RATIO * n + p] += scratch[n]
+
+
 class FullBand:
     """The low band resampled to 48 kHz, plus the high band. It holds back `HELD` samples."""
 
-    HELD = 24  # at 16 kHz: the resampler's reach
+    HELD = 24  # at 16 kHz: the filter's reach
 
     def __init__(self, sample_rate: int) -> None:
         """The source's rate. With no high band to come, the low one is kept whole."""
         cutoff = CROSSOVER if sample_rate > OUTPUT_RATE else CUTOFF
-        self._resampler = Resampler(OUTPUT_RATE, FULL_RATE, 1, cutoff)
+        self._phases = design(RATIO, 1, self.HELD, cutoff)
+        self._low = np.zeros(self.HELD - 1, np.float32)
         self._high = np.zeros(0, np.float32)
 
     def process(self, low: Floats, high: Floats | None = None) -> Floats:
         """low (n,) at 16 kHz, and high (3n,) at 48 kHz unless there is nothing up there."""
         high = np.zeros(RATIO * len(low), np.float32) if high is None else high
-        self._high = np.concatenate([self._high, high])
-        resampled = self._resampler.process(low[:, None])[:, 0]
-        high, self._high = self._high[: len(resampled)], self._high[len(resampled) :]
-        return resampled + high
+        low, high = np.concatenate([self._low, low]), np.concatenate([self._high, high])
+        count = max(0, len(low) + 1 - 2 * self.HELD)
+        add_upsampled(low, self._phases, np.empty(count, np.float32), high)
+        self._low, self._high = low[count:], high[RATIO * count :]
+        return high[: RATIO * count]
 
     def flush(self) -> Floats:
         return self.process(np.zeros(self.HELD, np.float32))

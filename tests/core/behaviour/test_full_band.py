@@ -92,7 +92,7 @@ def test_from_16_khz_it_is_plain_resampling():
     sound, resampler = resample(mix()[:48_000], 16_000), Resampler(16_000, 48_000, 1)
     low = extract(sound, 16_000, output_rate=16_000, azimuth=30)
     expected = np.concatenate([resampler.process(low[:, None]), resampler.flush()])[:, 0]
-    assert_array_equal(extract(sound, 16_000, azimuth=30), expected)
+    assert_allclose(extract(sound, 16_000, azimuth=30), expected, atol=1e-7)  # sums' order differs
 
 
 def test_the_loudspeakers_high_band_does_not_come_back_even_under_the_talker(rng):
