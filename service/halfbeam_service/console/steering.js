@@ -167,9 +167,8 @@ export class Steering {
 
   #lock(name, wanted, ifNobody) {
     this.#changes.make(async () => {
-      if (wanted) await putTarget(name, directionOf(wanted));
-      else if (!this.targets.has(name)) await putTarget(name, {});
-      const talker = wanted ?? (await postLock(name)).talker;
+      if (!this.targets.has(name)) await putTarget(name, {});
+      const { talker } = await postLock(name, wanted?.id);
       if (!talker) return ifNobody();
       this.#noteLock(name, talker.id);
       notify(`Locked: ${describe(talker)}.`);

@@ -83,3 +83,45 @@ def test_the_talker_who_woke_it_is_marked(console, service):
     console.unroute("**/v1/status")
     expect(console.locator("#wake")).to_be_hidden()
     expect(console.locator("#map .woke")).to_have_count(0)
+
+
+def test_without_positions_it_plays_and_offers_no_aiming(page, tmp_path):
+    soundfile.write(tmp_path / "short.wav", noise(1), 16_000)
+    urls = []
+    page.on("request", lambda request: urls.append(request.url))
+    with Service("serve", tmp_path / "short.wav", "--array", "unknown", "--loop") as service:
+        page.goto(service.url)
+        page.get_by_role("button", name="Listen").click()
+        expect(page.locator(".voice .playing")).to_be_visible()
+        expect(page.locator(".target .where")).to_have_text("The dominant voice")
+        expect(page.locator("#microphones text")).to_have_text(["1", "2", "3", "4"])
+        for absent in ("#map", "#lock", "#modes", "#numbers", "#timeline"):
+            expect(page.locator(absent)).to_be_hidden()
+    assert not any(url.endswith("/map") for url in urls)
+
+
+def test_what_is_ignored_is_drawn_and_outlasts_steering_elsewhere(console, service):
+    def ignored():
+        return service.status()["targets"]["main"]["ignore"]
+
+    console.get_by_text("Aim by numbers").click()
+    console.get_by_label("Ignore talkers").fill("-40, 85")
+    console.get_by_role("button", name="Aim", exact=True).click()
+    expect(console.locator(".target .where")).to_contain_text("ignores 40° right, 85° left")
+    expect(console.locator("#map .ignored")).to_be_visible()
+    console.get_by_label("Anyone").click()
+    wait_for(console, lambda: service.status()["targets"]["main"]["anyone"])
+    assert ignored() == [-40, 85]
+    console.locator(".talker-row", has_text="right").click()
+    wait_for(console, lambda: ignored() == [85])
+
+
+def test_an_aim_at_nobody_keeps_its_warning_and_never_speaks(console, service):
+    service.http.put("/v1/targets/main", json={"azimuth": -80}).raise_for_status()
+    expect(console.locator(".target .where")).to_contain_text("nobody there")
+    end = service.status()["position"] + 8 * 16_000
+    while (status := service.status())["position"] < end:
+        assert "nobody_at_aim" in [warning["code"] for warning in status["warnings"]]
+        assert not console.locator(".target.is-speaking").count()
+        console.wait_for_timeout(200)
+    expect(console.locator("#warning-count")).to_have_text("1 warning")
