@@ -14,6 +14,7 @@ LEAD = FRAME - HOP
 HELD_OUT_EVERY = 20  # scenes
 REPORT_EVERY = 200  # steps
 RATE_OF_LEARNING, WARM_UP = 3e-3, 40
+KEPT = 0.25  # share of the first weights in fine-tuned ones, which alone leave more steady noise
 SMALL = ("local", "gain")  # layers that Adam trains
 
 
@@ -98,4 +99,8 @@ def train(job):
     held_out = read_pool(job, range(1, job.scenes, HELD_OUT_EVERY))
     checkpoint = job.work / f"denoiser-{job.start}-{job.scenes}-{job.steps}.pt"
     fit(layers, pool, held_out, job.steps, checkpoint)
-    job.export("denoiser", {name: x.detach().numpy().astype("f2") for name, x in layers.items()})
+    kept = KEPT if job.start else 0
+    mean = {
+        name: kept * first[name] + (1 - kept) * x.detach().numpy() for name, x in layers.items()
+    }
+    job.export("denoiser", {name: layer.astype("f2") for name, layer in mean.items()})
