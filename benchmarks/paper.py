@@ -13,7 +13,8 @@ PARTS = {
     "convergence": experiments.convergence,
     "table": experiments.table,
     "choices": experiments.choices,
-    "online": experiments.online,
+    "blind": experiments.blind,
+    "aimed": experiments.aimed,
     "cost": experiments.cost,
 }
 
@@ -34,15 +35,17 @@ def main():
         parser.error(f"no part is called {unknown.pop()}; choose from {', '.join(PARTS)}")
     if arguments.pairs < 1:
         parser.error("--pairs must be 1 or more")
+    parts = arguments.parts or PARTS
+    lengths = {part: experiments.LONG if part == "blind" else rooms.EXCERPT for part in parts}
     try:
-        pairs = rooms.choose_pairs(rooms.read_voices(arguments.speech), arguments.pairs)
+        voices = rooms.read_voices(arguments.speech, max(lengths.values()))
     except ValueError as error:
         parser.error(str(error))
     if arguments.plots:
         arguments.plots.mkdir(parents=True, exist_ok=True)
 
-    for part in arguments.parts or PARTS:
-        PARTS[part](pairs, arguments.plots)
+    for part, samples in lengths.items():
+        PARTS[part](rooms.choose_pairs(voices, arguments.pairs, samples), arguments.plots)
 
 
 if __name__ == "__main__":

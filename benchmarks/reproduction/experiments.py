@@ -1,16 +1,24 @@
 """The parts of the reproduction. Each prints a table of means over the pairs of talkers."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
 import halfbeam
+from halfbeam.framing import DFT, PERIOD, PERIOD_SECONDS
 from reproduction import plots
+from reproduction.blind import FILTERS, listen
 from reproduction.rooms import RATE, dense_array, two_microphones
 from reproduction.trial import METHODS, PAPERS_METHODS, Trial
 
 T60S = (0.1, 0.2, 0.3)
 PLOTTED_ITERATIONS = range(0, 201, 5)
+# The blind update is judged after so many periods, always on the second half of its mixture.
+MARKS = (4, 8, 16, 32, 64)
+LONG = MARKS[-1] * PERIOD
+JUDGED = slice(LONG // 2, None)
+WHOLE_RUNS = ["Microphone", "Extractor", "Batch, half", "Batch, whitened"]
 
 # Table I of the paper, in the order of PAPERS_METHODS.
 PAPERS_TABLE = {
@@ -87,7 +95,29 @@ def choices(pairs, folder):
     _print_table(f"Open choices: SIR in dB of {' / '.join(PAPERS_METHODS)}", header, rows)
 
 
-def online(pairs, folder):
+def blind(pairs, folder):
+    """The online blind update against time, beside the batch methods from the same start."""
+    rooms = {
+        "2 microphones, 100 ms": lambda: two_microphones(0.1),
+        "8+8": dense_array,
+        "64": lambda: dense_array(columns=8),
+    }
+    title = "Blind extraction: BSS Eval SIR / SDR in dB"
+    _print_table(title, ["Array", "Rival", *WHOLE_RUNS, *FILTERS], [])
+    results = {}
+    for name, make_room in rooms.items():
+        room = replace(make_room(), samples=LONG)
+        for rival in ("talker", "noise"):
+            runs, curves = zip(*(_try_blind(room, pair, rival) for pair in pairs), strict=True)
+            runs, curves = results[name, rival] = np.mean(runs, axis=0), np.mean(curves, axis=0)
+            cells = (f"{sir:.1f} / {sdr:.1f}" for sir, sdr in (*runs, *curves[:, -1]))
+            _print_row([name, rival, *cells])
+    if folder:
+        seconds = PERIOD_SECONDS * np.array(MARKS)
+        plots.blind(seconds, results, WHOLE_RUNS, folder / "paper-blind.png")
+
+
+def aimed(pairs, folder):
     """The online extractor, given the target's place and one pass, beside the batch methods."""
     rooms = {f"Two microphones, {1000 * t60:.0f} ms": two_microphones(t60) for t60 in T60S}
     rows = []
@@ -97,11 +127,11 @@ def online(pairs, folder):
             for pair in pairs:
                 trial = Trial(room, pair, dominant=dominant)
                 voices = [trial.voice(trial.run(method)) for method in PAPERS_METHODS[:2]]
-                outputs = [trial.audio[:, 0], *voices, _extract_online(trial)]
-                sirs.append([_bss_eval_sir(trial, output) for output in outputs])
+                outputs = [trial.audio[:, 0], *voices, _extract(trial, trial.aim())]
+                sirs.append([_bss_eval(trial.images[:, :, 0], output)[0, 0] for output in outputs])
             rows.append([name, _target(dominant), *np.mean(sirs, axis=0)])
-    header = ["Room", "Target", "Microphone", *PAPERS_METHODS[:2], "Online"]
-    _print_table("The online extractor: BSS Eval SIR in dB", header, rows)
+    header = ["Room", "Target", "Microphone", *PAPERS_METHODS[:2], "Aimed"]
+    _print_table("The aimed extractor: BSS Eval SIR in dB", header, rows)
 
 
 def cost(pairs, folder):
@@ -139,24 +169,46 @@ def _try_choice(room, pairs, padded=False, restore=True, **options):
     return " / ".join(f"{sir:.1f}" for sir in np.mean(sirs, axis=0))
 
 
-def _extract_online(trial):
-    extractor = halfbeam.Extractor(trial.room.microphones, RATE, **trial.aim())
+def _try_blind(room, pair, rival):
+    """SIR and SDR: of WHOLE_RUNS, (runs, 2), and of FILTERS, (filters, marks, 2)."""
+    if rival == "noise":  # With the other talker's spectrum, and from their place.
+        phases = np.exp(2j * np.pi * np.random.default_rng(0).random(LONG // 2 + 1))
+        pair = np.array([pair[0], np.fft.irfft(np.fft.rfft(pair[1]) * phases)])
+    trial = Trial(room, pair, dft=DFT)
+
+    def score(outputs):
+        """Between two talkers as loud, a blind method may keep either: its last output decides."""
+        scores = np.array([_bss_eval(pair[:, JUDGED], output[JUDGED]) for output in outputs])
+        return scores[:, scores[-1, :, 0].argmax() if rival == "talker" else 0]
+
+    voices = (trial.voice(trial.run(method, "microphone")) for method in PAPERS_METHODS[:2])
+    runs = [score([output])[0] for output in (trial.audio[:, 0], _extract(trial), *voices)]
+    return runs, [score(outputs) for outputs in zip(*listen(trial.audio, MARKS), strict=True)]
+
+
+def _extract(trial, aim=None):
+    """With no aim it is blind."""
+    microphones = trial.room.microphones
+    extractor = halfbeam.Extractor(microphones if aim else len(microphones), RATE, **aim or {})
     # The mixture has unit variance, which would count as clipping.
     audio = 0.5 * trial.audio / np.abs(trial.audio).max()
     return np.concatenate([extractor.process(audio), extractor.flush()])
 
 
-def _bss_eval_sir(trial, output):
-    """A filter that adapts cannot be applied to each talker alone, so split its output instead."""
-    import fast_bss_eval  # Slow to import, and only this part needs it.
+def _bss_eval(sources, output):
+    """SIR and SDR, if the output is taken for each of the two sources: (2, 2).
+
+    A filter that adapts cannot be applied to each talker alone, so its output is split instead.
+    """
+    import fast_bss_eval  # Slow to import, and not every part needs it.
 
     # The 512 taps that may explain the output are causal. This lets 128 of them look ahead.
     lead = 128
-    references = np.pad(trial.images[:, :, 0].astype(float), [(0, 0), (0, lead)])
+    references = np.pad(sources.astype(float), [(0, 0), (0, lead)])
     estimates = np.pad([output, output], [(0, 0), (lead, 0)]).astype(float)
     with np.errstate(divide="ignore"):  # The ratio to artefacts is infinite for a microphone.
-        _, sir, _, _ = fast_bss_eval.bss_eval_sources(references, estimates)
-    return sir[0]
+        sdr, sir, _, _ = fast_bss_eval.bss_eval_sources(references, estimates)
+    return np.column_stack([sir, sdr])
 
 
 def _seconds(trial, method):
@@ -176,5 +228,9 @@ def _spread(values):
 def _print_table(title, header, rows):
     print(f"\n{title}\n")
     for row in [header, ["---"] * len(header), *rows]:
-        cells = [cell if isinstance(cell, str) else f"{cell:.1f}" for cell in row]
-        print(f"| {' | '.join(cells)} |", flush=True)
+        _print_row(row)
+
+
+def _print_row(row):
+    cells = [cell if isinstance(cell, str) else f"{cell:.1f}" for cell in row]
+    print(f"| {' | '.join(cells)} |", flush=True)

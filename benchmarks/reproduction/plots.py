@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from reproduction.blind import FILTERS
 from reproduction.trial import METHODS, PAPERS_METHODS
 
 COLOURS = ["#0b5cad", "#d95f02", "#555555", "#1b9e77", "#7570b3", "#c51b8a"]
@@ -32,6 +33,23 @@ def table(ours, papers, path):
             panel.plot([str(dft) for dft in sirs], values, marker="o", **_style(method))
         panel.set(title=title, xlabel="DFT length", ylabel="SIR (dB)")
         panel.label_outer()
+    _save(figure, path)
+
+
+def blind(seconds, results, names, path):
+    """`results` maps (array, rival) to SIR and SDR: of `names`, and of FILTERS at each time."""
+    figure = Figure(figsize=(12, 5.2), layout="constrained")
+    panels = figure.subplots(2, len(results), sharex=True, sharey="row")
+    for column, ((array, rival), (runs, curves)) in zip(panels.T, results.items(), strict=True):
+        column[0].set_title(f"{array}\nagainst a {rival}", fontsize=10)
+        for measure, (panel, label) in enumerate(zip(column, ("SIR", "SDR"), strict=True)):
+            colours = iter([*COLOURS, "#000000"])
+            for name, curve in zip(FILTERS, curves, strict=True):
+                panel.plot(seconds, curve[:, measure], ".-", label=name, color=next(colours))
+            for name, run in zip(names, runs, strict=True):
+                panel.axhline(run[measure], label=name, color=next(colours), ls="--", lw=1.2)
+            panel.set(xlabel="Seconds heard", ylabel=f"{label} (dB)", xticks=range(0, 9, 2))
+            panel.label_outer()
     _save(figure, path)
 
 

@@ -42,11 +42,11 @@ def two_microphones(t60):
 
 
 @functools.cache
-def dense_array():
-    """The second experiment: the outer columns of the 8x8 grid, 0.7 m from the talkers."""
+def dense_array(columns=2):
+    """The second experiment: the 8x8 grid's outer columns, or all 8, 0.7 m from the talkers."""
     centre = np.array([3.1, 5.6, 1.2])
-    heights = np.linspace(0.07, -0.07, 8)
-    microphones = centre + np.array([[0, y, z] for y in (0.07, -0.07) for z in heights])
+    sides, heights = np.linspace(0.07, -0.07, columns), np.linspace(0.07, -0.07, 8)
+    microphones = centre + np.array([[0, y, z] for y in sides for z in heights])
     angles = np.radians([40, -40])
     talkers = centre + 0.7 * np.column_stack([np.cos(angles), np.sin(angles), [0, 0]])
     # Sabine's formula would give a T60 of over 1 s in so low a room. This measures about 0.5 s.
@@ -59,30 +59,30 @@ def _simulate(shoebox, microphones, talkers):
     return np.array([response[: min(map(len, responses))].T for response in responses])
 
 
-def read_voices(folder):
+def read_voices(folder, samples):
     """A list of (samples,) at 16 kHz: the folder's files, or the demo's voices."""
     if folder is None:
         return list(demo.speech().values())
     paths = speech.audio_files(folder)
     if len(paths) < 2:
         raise ValueError(f"{folder} must hold at least 2 WAV or FLAC files, not {len(paths)}")
-    return [_read_voice(path) for path in paths]
+    return [_read_voice(path, samples) for path in paths]
 
 
-def _read_voice(path):
+def _read_voice(path, samples):
     voice = speech.read_audio(path)[:, 0]
-    if len(voice) < SKIPPED + EXCERPT:
-        raise ValueError(f"{path} must last at least {(SKIPPED + EXCERPT) / RATE} s")
+    if len(voice) < SKIPPED + samples:
+        raise ValueError(f"{path} must last at least {(SKIPPED + samples) / RATE} s")
     return voice
 
 
-def choose_pairs(voices, count):
+def choose_pairs(voices, count, samples):
     """`count` excerpts, each (2, samples). Voices that are used again go on where they stopped."""
-    excerpts = [itertools.cycle(_excerpts(voice[SKIPPED:])) for voice in voices]
+    excerpts = [itertools.cycle(_excerpts(voice[SKIPPED:], samples)) for voice in voices]
     pairs = list(itertools.combinations(excerpts, 2))
     order = itertools.cycle(np.random.default_rng(0).permutation(len(pairs)))
     return [np.array([next(voice) for voice in pairs[next(order)]]) for _ in range(count)]
 
 
-def _excerpts(voice):
-    return voice[: len(voice) - len(voice) % EXCERPT].reshape(-1, EXCERPT)
+def _excerpts(voice, samples):
+    return voice[: len(voice) - len(voice) % samples].reshape(-1, samples)
