@@ -1,4 +1,5 @@
 # From the project's root: docker build -f docker/Dockerfile -t halfbeam .
+# Any Debian or Ubuntu image with Python 3.11 or later and its venv module will do.
 ARG BASE_IMAGE=python:3.11-slim-bookworm
 
 FROM ${BASE_IMAGE} AS build

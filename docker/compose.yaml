@@ -1,5 +1,13 @@
 # Start one of these; each prints its token. See docs/deployment.md.
 #   docker compose -f docker/compose.yaml up demo
+#   RECORDINGS="$PWD/scene" HALFBEAM_AZIMUTH=40 docker compose -f docker/compose.yaml up replay
+#   HALFBEAM_DEVICE=UMA16 HALFBEAM_ARRAY=uma-16 docker compose -f docker/compose.yaml up live
+#
+# PUBLISH                Where the host listens. 0.0.0.0:8765 lets other machines in.
+# RECORDINGS, RECORDING  The folder that `replay` mounts, and the file in it. `halfbeam demo --save
+#                        scene` makes the defaults.
+# HALFBEAM_DEVICE        See `docker compose -f docker/compose.yaml run --rm live halfbeam devices`.
+# AUDIO_GID              The group that owns /dev/snd on the host: `getent group audio`.
 x-halfbeam: &halfbeam
   image: halfbeam
   build:

@@ -106,7 +106,12 @@ spec:
   metrics:
     # The one that asks for more replicas wins. Both are low, as a stream stays on its pod: a new
     # pod relieves the others only of new streams.
-    # Small arrays fill a pod's 16 places with little CPU. This needs a custom metrics adapter.
+    # Small arrays fill a pod's 16 places with little CPU. This needs a custom metrics adapter,
+    # and Prometheus needs the token. With prometheus-adapter, the rule is:
+    #   - seriesQuery: halfbeam_duplex_streams{namespace!="",pod!=""}
+    #     resources:
+    #       overrides: {namespace: {resource: namespace}, pod: {resource: pod}}
+    #     metricsQuery: sum(<<.Series>>{<<.LabelMatchers>>}) by (<<.GroupBy>>)
     - type: Pods
       pods:
         metric:

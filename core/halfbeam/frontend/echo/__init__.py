@@ -1,4 +1,4 @@
-"""Acoustic echo cancellation, with no added delay. docs/echo.md explains the method."""
+"""Acoustic echo cancellation, with no added delay. README.md explains the method."""
 
 import numpy as np
 
