@@ -11,6 +11,7 @@ from halfbeam.beamformer.covariances import BACKGROUND_LOADING, FORGETTING
 from halfbeam.beamformer.mask_estimator import Layers
 from halfbeam.beamformer.step import STEPS
 from halfbeam.framing import BANDS, BINS, FRAMES, GROUPS, LOOK_AHEAD, PADDED_BINS
+from halfbeam.kernels.hermitian import TINY
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.kernels.layout import from_lanes
 from halfbeam.limits import OUTPUT_RATE
@@ -93,19 +94,20 @@ class Blind:
     def __init__(self, mics: int) -> None:
         self._microphone = steer(np.full((1, mics), LATE))[0] * (np.arange(mics) == 0)
         self.update = Update(self._microphone)
-        self._frames = self._quiet_frames = self._total_power = 0.0
+        self._frames, self._totals, self._quiet_frames = 0.0, np.zeros(GROUPS), np.zeros(BINS)
         self._periods = 0
 
     def learn(self, period: Period) -> None:
         update, x = self.update, frames_of(period)
 
-        # 1. The source model weighs each frame.
-        powers = power(inner(update.w, x))[:, : BANDS * WIDTH].sum(axis=1)
+        # 1. The source model weighs each band of each frame.
+        powers = power(inner(update.w, x)).reshape(FRAMES, GROUPS, WIDTH).sum(axis=2) + TINY
         self._frames = FORGETTING * self._frames + FRAMES
-        self._total_power = FORGETTING * self._total_power + powers.sum()
-        r = powers * self._frames / self._total_power
-        score = np.outer(1 / (1 + (r / blind.QUIET) ** 2), EVERY_BIN)
-        self._quiet_frames = FORGETTING * self._quiet_frames + score[:, 0].sum()
+        self._totals = FORGETTING * self._totals + powers.sum(axis=0)
+        of_frame = powers.sum(axis=1, keepdims=True) / self._totals.sum()
+        r = self._frames * np.sqrt(of_frame * powers / self._totals).repeat(WIDTH, axis=1)
+        score = 1 / (1 + (r / blind.QUIET) ** 2)
+        self._quiet_frames = FORGETTING * self._quiet_frames + score.sum(axis=0)[:BINS]
 
         # 2. As for the steered filter, with one microphone in place of delay-and-sum.
         update.add_unwanted(x, score, blind.LOADING * BACKGROUND_LOADING * score)

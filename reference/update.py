@@ -122,16 +122,17 @@ class Update:
         goal = goal + (missing / (inner(delay_and_sum, quietest).real + TINY))[:, None] * quietest
         return self.postfilter(goal)
 
-    def postfilter(self, goal: Tensor, unwanted_scale: float = 1.0) -> Tensor:
+    def postfilter(self, goal: Tensor, unwanted_scale: Tensor = 1.0) -> Tensor:
         """The goal times a mild Wiener gain over its mean in each bin's octave."""
         if self.voiced < statistics.POSTFILTER_AFTER:
             return pad_bins(goal[:BINS])
         xp = self._xp
         own, rest = (inner(goal, times(m, goal)).real[:BINS] for m in (self.wanted, self.unwanted))
         own, rest = (
-            p + xp.concat([p[:1], p[:-1]]) + xp.concat([p[1:], p[-1:]]) for p in (own, rest)
+            p + xp.concat([p[:1], p[:-1]]) + xp.concat([p[1:], p[-1:]])
+            for p in (own, unwanted_scale * rest)
         )
-        own, rest = relu(own), (unwanted_scale * rest).clip(TINY)
+        own, rest = relu(own), rest.clip(TINY)
         gains = ((own + postfilter.LEAST_SHARE * rest) / (own + rest)) ** postfilter.EXPONENT
         sums = xp.cumulative_sum(gains, include_initial=True)
         means = (sums[postfilter.STOP] - sums[postfilter.FIRST]) / xp.asarray(

@@ -1,8 +1,9 @@
 """The paper's filter, which needs no geometry. A source model gives its weights.
 
-The bins of one voice rise and fall together. With r the power of a frame of the output over its
-mean, the score function is φ = 1 / (1 + (r / QUIET)²). V takes each frame with the weight φ and P
-takes the rest, so V + P is the paper's C.
+The bins of one voice rise and fall together, and those of one band more so. Take the output's power
+over its mean, in a frame and in one band of it, and let r be their geometric mean. The score
+function is φ = 1 / (1 + (r / QUIET)²). V takes the band with the weight φ and P takes the rest, so
+V + P is the paper's C.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from halfbeam.analysis.period import Period
 from halfbeam.beamformer.base import Beamformer
 from halfbeam.beamformer.covariances import FORGETTING, Covariances
-from halfbeam.framing import BANDS, FRAMES, LOOK_AHEAD, PADDED_BINS
+from halfbeam.framing import FRAMES, GROUPS, LOOK_AHEAD, PADDED_BINS
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.hermitian import TINY, inner
 from halfbeam.kernels.jit import Doubles, Floats, kernel
@@ -19,7 +20,7 @@ from halfbeam.limits import OUTPUT_RATE
 from halfbeam.spatial import beams
 from halfbeam.spatial.array import ArrayModel
 
-QUIET = 0.03  # of a frame's mean power
+QUIET = 0.03  # of the mean power
 LOADING = 4.0  # times that of a frame known to be background, since these may hold the talker
 # The iteration starts from this share of the last filter, and the rest from one microphone. Left
 # to itself, it would fit the few frames that it has heard, and lose the voice in many bins.
@@ -32,13 +33,12 @@ MOST_EQUALISING = 3.0  # ratio of amplitudes
 
 @kernel
 def frame_powers(w: Floats, frames: Floats, out: Doubles) -> None:
-    """out (2, 4) gets Σ |wᴴxₜ|² and Σ xₜᴴxₜ, over the bins up to 6 kHz."""
+    """out (2, groups, 4) gets Σ |wᴴxₜ|² and Σ xₜᴴxₜ, over each band's bins."""
     d = w.shape[1]
-    for t in range(FRAMES):
-        out[0, t] = out[1, t] = TINY
-        for g in range(BANDS):
-            out[0, t] += total(power(inner(w, 0, frames, t * d, d, g)))
-            out[1, t] += total(real(inner(frames, t * d, frames, t * d, d, g)))
+    for g in range(len(frames)):
+        for t in range(FRAMES):
+            out[0, g, t] = total(power(inner(w, 0, frames, t * d, d, g))) + TINY
+            out[1, g, t] = total(real(inner(frames, t * d, frames, t * d, d, g))) + TINY
 
 
 @kernel
@@ -59,7 +59,7 @@ class BlindBeamformer(Beamformer):
     def __init__(self, array: ArrayModel) -> None:
         super().__init__(array)
         self._microphone = layout.zeros(PADDED_BINS, array.mics)
-        self._powers = np.zeros((2, FRAMES))
+        self._powers = np.zeros((2, GROUPS, FRAMES))
         self.restart()
 
     @property
@@ -70,7 +70,8 @@ class BlindBeamformer(Beamformer):
         array = self._array
         one = (np.arange(array.mics) == array.microphone).astype(np.float32)
         beams.steer(np.full((1, array.mics), -LOOK_AHEAD / OUTPUT_RATE), one, self._microphone)
-        self._frames = self._quiet_frames = self._total_power = 0.0
+        self._frames, self._totals = 0.0, np.zeros((GROUPS, 1))
+        self._quiet_frames = np.zeros((GROUPS, 1, 1))
         super().restart()
 
     def change_microphones(self, were_in_use: Floats) -> None:
@@ -87,10 +88,11 @@ class BlindBeamformer(Beamformer):
             frame_powers(self.descent.w, period.frames, self._powers)
             output = self._source_powers(has_speech)
             self._frames = FORGETTING * self._frames + FRAMES
-            self._total_power = FORGETTING * self._total_power + output.sum()
-            r = output * self._frames / self._total_power * period.audible * (not is_background)
-            score = 1 / (1 + (r[:, None] / QUIET) ** 2)
-            self._quiet_frames = FORGETTING * self._quiet_frames + float(score.sum())
+            self._totals = FORGETTING * self._totals + output.sum(axis=1, keepdims=True)
+            of_frame, of_band = output.sum(axis=0) / self._totals.sum(), output / self._totals
+            r = self._frames * np.sqrt(of_frame * of_band) * period.audible * (not is_background)
+            score = 1 / (1 + (r[..., None] / QUIET) ** 2)  # (groups, 4, 1)
+            self._quiet_frames = FORGETTING * self._quiet_frames + score.sum(axis=1, keepdims=True)
             self.covariances.add_background(period.frames, LOADING * period.powers, score)
             self.covariances.periods = self._frames / FRAMES
             self.covariances.add_wanted(period.frames, 1 - score, FORGETTING)
@@ -103,13 +105,13 @@ class BlindBeamformer(Beamformer):
         if has_speech and output.sum() * self._array.in_use.sum() < REJECTED * heard.sum():
             self.covariances.forget(KEPT)
             self._frames, self._quiet_frames = KEPT * self._frames, KEPT * self._quiet_frames
-            self._total_power, self.periods = KEPT * self._total_power, 1
+            self._totals, self.periods = KEPT * self._totals, 1
         return np.asarray(output)
 
     @property
-    def _background_scale(self) -> float:
+    def _background_scale(self) -> Floats:
         """What V would be multiplied by, had it heard the background in every frame."""
-        return BACKGROUND_WEIGHT * self._frames / self._quiet_frames
+        return np.asarray(BACKGROUND_WEIGHT * self._frames / self._quiet_frames, np.float32)
 
     def _step(self) -> None:
         array, covariances = self._array, self.covariances

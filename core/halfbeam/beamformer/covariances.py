@@ -157,7 +157,7 @@ class Covariances:
         self.periods = FORGETTING * self.periods + 1
 
     def add_background(self, frames: Floats, powers: Floats, weights: ArrayLike) -> None:
-        """`add_unwanted`, with one weight for each whole frame, (4, 1). powers are their xᴴx."""
+        """`add_unwanted`, with one weight for each frame or band. powers are their xᴴx."""
         self._weights[:] = weights
         self.add_unwanted(frames, self._weights, BACKGROUND_LOADING * self._weights * powers)
         self.periods -= 1 - float(np.mean(self._weights[0]))
@@ -224,7 +224,7 @@ class Covariances:
         hermitian.normalise(self._quietest, self._mics, self._work)
         hold_aim(self._quietest, delay_and_sum, goal)
 
-    def postfilter(self, unwanted_scale: float = 1.0) -> None:
+    def postfilter(self, unwanted_scale: Floats | float = 1.0) -> None:
         if self.voiced < POSTFILTER_AFTER:
             return
         for matrix, out in zip((self.wanted, self.unwanted), self._powers, strict=True):
