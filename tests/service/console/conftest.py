@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -31,7 +33,8 @@ def page(browser):
         page = context.new_page()
         page.on("pageerror", lambda error: errors.append(error))
         yield page
-    assert not errors
+    # Firefox also reports each socket to a service that has gone, which no script can prevent.
+    assert not [error for error in errors if not re.search(r"connection to .*ws://", str(error))]
 
 
 @pytest.fixture(scope="module")

@@ -37,11 +37,23 @@ CONTRASTS = """() => {
 }"""
 
 
+# Firefox does not tell its driver a request's body.
+KEEP_BODIES = """() => {
+  const send = (window.plainFetch ??= fetch);
+  window.bodies = [];
+  window.fetch = (url, options) => {
+    if (options.method === "PUT") bodies.push(JSON.parse(options.body));
+    return send(url, options);
+  };
+}"""
+
+
 def aim_sent_by(page, action):
+    page.evaluate(KEEP_BODIES)
     with page.expect_response(lambda response: response.request.method == "PUT") as answer:
         action()
     assert answer.value.ok
-    return answer.value.request.post_data_json
+    return page.evaluate("bodies[0]")
 
 
 def centre(locator):
