@@ -15,6 +15,7 @@ from halfbeam.limits import FULL_RATE, OUTPUT_RATE
 from halfbeam.outputs import MICROPHONE
 from halfbeam.pickling import Picklable
 from halfbeam.render.full_band import HIGH, RATIO, FullBand, FullBands, check_output_rate
+from halfbeam.reports import aim_notices, target_state
 from halfbeam.spatial.map import Mapper
 from halfbeam.state import ChannelHealth, EchoState, Notice, SoundMap, Talker, TargetState
 
@@ -176,7 +177,7 @@ class MultiExtractor(Picklable):
 
     @property
     def targets(self) -> dict[str, TargetState]:
-        return {name: self._targets.state(target) for name, target in self._targets.by_name.items()}
+        return {name: target_state(self._engine, t) for name, t in self._targets.by_name.items()}
 
     @property
     def filters(self) -> dict[str, Floats | None]:
@@ -211,7 +212,7 @@ class MultiExtractor(Picklable):
         """What is wrong now."""
         calibration, canceller = self._frontend.calibration, self._frontend.canceller
         of_echo = canceller.notices() if canceller else []
-        return [*calibration.notices(), *of_echo, *self._targets.notices(calibration.fits_well)]
+        return [*calibration.notices(), *of_echo, *aim_notices(self._engine)]
 
     def sound_map(self) -> SoundMap:
         """Where sound came from in about the last second."""

@@ -10,17 +10,15 @@ from halfbeam.beamformer.blind import BlindBeamformer, SafeBeamformer
 from halfbeam.beamformer.history import History
 from halfbeam.beamformer.steered import SteeredBeamformer
 from halfbeam.kernels.jit import Doubles, Floats
-from halfbeam.limits import MAX_TALKERS, MAX_TARGETS
+from halfbeam.limits import MAX_TARGETS
 from halfbeam.render.filtering import Filter
 from halfbeam.render.mixer import Mixer
 from halfbeam.selection import ON, Choice
 from halfbeam.spatial.array import ArrayModel
 from halfbeam.spatial.space import to_angles, to_vector, turned
-from halfbeam.state import Notice, TargetState
 from halfbeam.tracking.track import NEW_TURN, Track
 from halfbeam.tracking.tracker import Tracker
 
-PATIENCE = 24  # periods of speech from elsewhere, after which an aim at nobody is reported
 DUCK_AFTER = 8  # periods of a talker's silence
 BACKGROUND_AFTER = 2  # periods in which nobody who is wanted was heard
 
@@ -68,7 +66,7 @@ class Targets:
         self.by_name: dict[str, Target] = {}
         self._beams: dict[Key, Beam] = {}
         self._history = History(array.mics)
-        self._everyone: Aim | None = None
+        self.everyone: Aim | None = None
         self._names: dict[int, str | None] = {}
         """Of everyone, by id. None if the user has removed that target or taken it over."""
         self._named = 0
@@ -89,9 +87,7 @@ class Targets:
             self._choose(target, self._tracker.tracks)
             if list(target.choice.gains) != [None] or target.direction is not None:
                 target.speech_elsewhere = 0
-            elif target.beams[0].beamformer.unheard == 0:
-                target.speech_elsewhere = max(target.speech_elsewhere - 1, 0)
-            else:
+            elif not (target.choice.talker and target.choice.talker.voice_odds > 0):
                 target.speech_elsewhere += is_anyone_heard
         needed = [beam for target in self._all for beam in target.beams]
         self._beams = {key: beam for key, beam in self._beams.items() if beam in needed}
@@ -224,7 +220,7 @@ class Targets:
         self._route(target)
 
     def keep_everyone(self, sector: Aim | None) -> None:
-        self._everyone = sector
+        self.everyone = sector
         if sector is None:
             self._names = {number: name for number, name in self._names.items() if name}
         self._drop_those_left_out()
@@ -242,7 +238,7 @@ class Targets:
             if target.direction is not None:
                 by = by_talker.get(target.choice.talker, degrees)
                 target.direction = turned(target.direction, by)
-        self._everyone = self._everyone and self._everyone.turned(degrees)
+        self.everyone = self.everyone and self.everyone.turned(degrees)
 
     def change_microphones(self, were_in_use: Floats, is_stale: bool, has_moved: bool) -> None:
         self._history.clear()
@@ -268,9 +264,9 @@ class Targets:
     # Everyone
 
     def _everyone_kept(self) -> list[Track]:
-        if self._everyone is None:
+        if self.everyone is None:
             return []
-        wanted = selection.within(self._everyone, self._tracker.talkers, self._array.space)
+        wanted = selection.within(self.everyone, self._tracker.talkers, self._array.space)
         return selection.most_recent(wanted)
 
     def _drop_those_left_out(self) -> None:
@@ -281,6 +277,7 @@ class Targets:
 
     def _name_everyone(self) -> None:
         self._drop_those_left_out()
+        self._names = {n: name for n, name in self._names.items() if self._tracker.remembers(n)}
         for talker in self._everyone_kept():
             while talker.id not in self._names:
                 self._named += 1
@@ -298,57 +295,3 @@ class Targets:
         if target.is_automatic and target.choice.talker:
             self._names[target.choice.talker.id], target.is_automatic = None, False
         return target
-
-    # Reports
-
-    def state(self, target: Target) -> TargetState:
-        aim, choice = target.aim, target.choice
-        azimuth, elevation = aim.azimuth, aim.elevation
-        is_fixed = aim.within or (aim.azimuth is not None and not aim.track)
-        if target.direction is not None and not is_fixed:
-            azimuth, elevation = to_angles(target.direction)
-            if aim.azimuth is not None and aim.azimuth > 180:  # keep to the caller's convention
-                azimuth %= 360
-        speaking = not self._array.fits_geometry and self._tracker.is_anyone_speaking
-        for beam, gain in zip(target.beams, choice.gains.values(), strict=True):
-            if (talker := beam.talker) and gain.most:
-                # Under a louder voice, their own filter hears them before the votes do.
-                is_filtered = beam.beamformer.is_open and talker.unheard < NEW_TURN
-                is_likely = talker.id or (beam.aim is not None and talker.voice_odds > 0)
-                speaking |= bool((talker.id and talker.speaking) or (is_likely and is_filtered))
-        return TargetState(
-            azimuth,
-            elevation,
-            aim.distance,
-            aim.track,
-            speaking,
-            aim.anyone,
-            aim.within,
-            tuple(aim.ignore),
-        )
-
-    def notices(self, fits_well: bool) -> list[Notice]:
-        notices, talkers = [], self._tracker.talkers
-        lost = [t.aim for t in self.by_name.values() if t.speech_elsewhere >= PATIENCE]
-        if lost and talkers:
-            azimuths = ", ".join(f"{aim.azimuth:z.0f}" for aim in lost)
-            heard = max(talkers, key=lambda talker: talker.heard_periods).state
-            text = (
-                f"nobody has spoken from azimuth {azimuths}, but someone speaks at azimuth "
-                f"{heard.azimuth:z.0f}, elevation {heard.elevation:z.0f}, and is being suppressed; "
-                "if they are wanted, aim there or give no azimuth"
-            )
-            if not fits_well:
-                text += "; the sound also fits the geometry poorly, so run `halfbeam check`"
-            notices.append(Notice("nobody_at_aim", text))
-        sectors = [t.aim for t in self.by_name.values() if t.aim.anyone]
-        for sector in (
-            filter(None, (*sectors, self._everyone)) if len(talkers) > MAX_TALKERS else ()
-        ):
-            if len(selection.within(sector, talkers, self._array.space)) > MAX_TALKERS:
-                text = (
-                    f"more than {MAX_TALKERS} people have spoken, and only the most recent "
-                    f"{MAX_TALKERS} are kept apart; limit the sector to those who matter"
-                )
-                return [*notices, Notice("too_many_talkers", text)]
-        return notices

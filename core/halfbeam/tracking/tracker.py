@@ -85,6 +85,9 @@ class Tracker:
     def is_anyone_speaking(self) -> bool:
         return self.now - self.any_voice_at < HANGOVER
 
+    def remembers(self, talker_id: int) -> bool:
+        return any(talker.id == talker_id for talker in (*self.talkers, *self._former))
+
     def _identify(self, track: Track) -> int:
         """Whoever speaks from the seat of a forgotten talker takes up that talker's id."""
         for former in self._former:

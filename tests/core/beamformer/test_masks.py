@@ -26,7 +26,7 @@ def test_bin_features(rng, mics):
         rng.random(PADDED_BINS),
     )
     update = SimpleNamespace(w=w, mixing=mixing, whitener=whitener, unwanted_trace=trace, periods=3)
-    twin, found = masks.BinFeatures(), features_for(mics)
+    reference, found = masks.BinFeatures(), features_for(mics)
 
     def units_and_powers(vectors):
         units, powers = analysis.normalise(vectors)
@@ -46,7 +46,7 @@ def test_bin_features(rng, mics):
             found.memory,
             found.bins,
         )
-        assert_near(unpack(found.bins, 4), twin(x, white, beam, delay_and_sum, update))
+        assert_near(unpack(found.bins, 4), reference(x, white, beam, delay_and_sum, update))
 
 
 @pytest.mark.parametrize("farthest", [0.4, 2.0])

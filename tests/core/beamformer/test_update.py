@@ -16,24 +16,24 @@ pytestmark = pytest.mark.parametrize("mics", MICS)
 
 def test_goal_and_metric(rng, mics):
     delay_and_sum = analysis.steer(rng.uniform(0, 1e-3, (1, mics))) / mics
-    statistics, twin = Covariances(mics), update.Update(delay_and_sum[0])
-    twin.wanted, twin.voiced, statistics.voiced = covariances(rng, mics), 20, 20
-    statistics.wanted[:] = pack_matrices(twin.wanted)
+    statistics, reference = Covariances(mics), update.Update(delay_and_sum[0])
+    reference.wanted, reference.voiced, statistics.voiced = covariances(rng, mics), 20, 20
+    statistics.wanted[:] = pack_matrices(reference.wanted)
     for _ in range(mics):
         x, (weights, diagonal_loading) = spectra(rng, 4, mics), rng.random((2, 4, PADDED_BINS))
-        twin.add_unwanted(x, weights, diagonal_loading)
+        reference.add_unwanted(x, weights, diagonal_loading)
         diagonal_loading *= analysis.power(x).sum(axis=2)
         statistics.add_unwanted(
             pack(x), layout.to_lanes(weights.T), layout.to_lanes(diagonal_loading.T)
         )
-    statistics.find_goal(pack([twin.w]), pack(delay_and_sum))
+    statistics.find_goal(pack([reference.w]), pack(delay_and_sum))
     statistics.keep_aim(pack(delay_and_sum))
     statistics.postfilter()
-    twin.factorise()
-    assert_near(unpack(statistics.goal, 1)[0, :BINS], twin.goal(delay_and_sum[0])[:BINS])
-    assert_near(unpack(statistics.mixing, 1)[0, :BINS], twin.mixing[:BINS])
-    assert_near(statistics._diagonal_loading.ravel()[:BINS], twin.diagonal_loading[:BINS])
-    assert_near(statistics.metric, pack_matrices(twin.metric()))
+    reference.factorise()
+    assert_near(unpack(statistics.goal, 1)[0, :BINS], reference.goal(delay_and_sum[0])[:BINS])
+    assert_near(unpack(statistics.mixing, 1)[0, :BINS], reference.mixing[:BINS])
+    assert_near(statistics._diagonal_loading.ravel()[:BINS], reference.diagonal_loading[:BINS])
+    assert_near(statistics.metric, pack_matrices(reference.metric()))
 
 
 def test_the_projection_is_the_manifold_s(rng, mics):

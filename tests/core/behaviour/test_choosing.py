@@ -8,7 +8,16 @@ from simulator import music, noises
 from simulator.scene import Scene, Talker
 from simulator.scores import stoi
 from simulator.signals import RATE
-from tests.support.scenes import SMALL, decibels, degrees_apart, simulate, span, step_span, watch
+from tests.support.scenes import (
+    DENSE,
+    SMALL,
+    decibels,
+    degrees_apart,
+    simulate,
+    span,
+    step_span,
+    watch,
+)
 
 NOISES = {
     "fan": noises.fan,
@@ -92,3 +101,15 @@ def test_a_talker_high_over_a_flat_array_needs_no_elevation():
 def test_an_offset_never_reaches_the_output():
     mix = simulate(Scene(SMALL, [Talker(40)]), 6).mix[span(0, 2)]
     assert abs(halfbeam.Extractor(SMALL, RATE).process(mix - 0.055)[span(0.2)].mean()) < 1e-4
+
+
+def test_an_empty_aim_between_or_beside_two_talkers_stays_reported_and_never_speaks():
+    scene = Scene(DENSE, [Talker(40, 0.7), Talker(-40, 0.7)], t60=0.5)
+    extractor, azimuths = halfbeam.MultiExtractor(DENSE, RATE), ["90", "10", "0", "-80"]
+    for azimuth in azimuths:
+        extractor.steer(azimuth, azimuth=int(azimuth))
+    for second, block in enumerate(np.split(simulate(scene, 8).mix, 8)):
+        extractor.process(block)
+        assert not any(target.speaking for target in extractor.targets.values())
+        if second >= 4:
+            assert f"azimuth {', '.join(azimuths)}," in extractor.warnings[0].message

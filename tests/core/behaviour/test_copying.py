@@ -27,11 +27,11 @@ def test_a_copy_goes_on_to_the_same_samples(copier, rate):
     # The cuts fall between the stages of an update.
     first, *rest = np.split(sound, rate // RATE * np.array([9 * PERIOD + TICK, 14 * PERIOD + 150]))
     original.process(first)
-    twin = original
+    copied = original
     for block in rest:
-        twin = copier(twin)
-        np.testing.assert_equal(twin.process(block), original.process(block))
-    assert twin.talkers == original.talkers != []
+        copied = copier(copied)
+        np.testing.assert_equal(copied.process(block), original.process(block))
+    assert copied.talkers == original.talkers != []
 
 
 @pytest.mark.parametrize("copier", COPIERS.values(), ids=COPIERS)
@@ -39,5 +39,5 @@ def test_so_does_a_blind_one(copier):
     mix = simulate(TABLE, 8).mix
     original = halfbeam.Extractor(mix.shape[1], RATE)
     original.process(mix[:RATE])
-    twin, rest = copier(original), mix[RATE : 2 * RATE]
-    np.testing.assert_array_equal(twin.process(rest), original.process(rest))
+    copied, rest = copier(original), mix[RATE : 2 * RATE]
+    np.testing.assert_array_equal(copied.process(rest), original.process(rest))

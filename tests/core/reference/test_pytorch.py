@@ -1,4 +1,4 @@
-"""Training runs the twin on PyTorch, where it must give what it gives on NumPy."""
+"""Training runs the reference on PyTorch, where it must give what it gives on NumPy."""
 
 import numpy as np
 import pytest

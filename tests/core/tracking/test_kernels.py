@@ -10,8 +10,8 @@ from halfbeam.framing import BANDS, GROUPS, PADDED_BINS
 from halfbeam.kernels import layout
 from halfbeam.spatial.space import Space
 from halfbeam.tracking import activity, voice_features
-from reference import activity as twin_activity
-from reference import votes as twin
+from reference import activity as plain_activity
+from reference import votes as plain
 from reference.voice_features import describe
 from tests.support.lanes import assert_near, pack, spectra
 
@@ -29,7 +29,7 @@ def assert_features(found, expected):
 
 def test_compare_levels(rng):
     steady, memory = rng.lognormal(0, 3, (4, GROUPS)), rng.random((2, BANDS))
-    expected = twin.compare_levels(steady[:, :BANDS], 3.0, *memory)
+    expected = plain.compare_levels(steady[:, :BANDS], 3.0, *memory)
     found = np.zeros((4, BANDS, len(votes.FEATURES)), np.float32)
     powers = layout.to_lanes(5 * steady.repeat(16, axis=1).T)
     votes.compare_levels(powers, 3.0, 5.0, memory, np.zeros((4, BANDS)), found)
@@ -38,7 +38,7 @@ def test_compare_levels(rng):
 
 def test_elect(rng):
     matches, memory = rng.random((9, 4, BANDS), np.float32), rng.random((2, 9, BANDS), np.float32)
-    expected_winners, expected = twin.elect(matches, *memory)
+    expected_winners, expected = plain.elect(matches, *memory)
     winners, found = np.zeros(4 * BANDS, int), np.zeros((4, BANDS, len(votes.FEATURES)), np.float32)
     votes.elect(matches, memory, winners, found)
     np.testing.assert_array_equal(winners, expected_winners)
@@ -53,7 +53,7 @@ def test_refine_finds_the_top_between_the_grid_s_directions(rng, positions):
     matches = 1 - space.apart(directions[:, None], tops).astype(np.float32) ** 2
     winners, found, grid = matches.argmax(axis=0), 0 * tops, votes.neighbourhoods(space, directions)
     votes.refine(matches.reshape(-1, 4, BANDS), winners, grid, found)
-    assert_near(found, twin.refine(matches.reshape(-1, 4, BANDS), winners, grid))
+    assert_near(found, plain.refine(matches.reshape(-1, 4, BANDS), winners, grid))
     assert np.linalg.norm(found - tops, axis=1).mean() < 0.01
 
 
@@ -62,7 +62,7 @@ def test_peaks(rng):
     points = centres.repeat([60, 36], axis=0) + 0.05 * rng.standard_normal((96, 3))
     votes, powers = rng.random((2, 96))
     first, second = peaks.find_peaks(points, votes, powers, 0.14, 1.0, 4)
-    for found, expected in zip(first, twin.highest_peak(points, votes, powers, 0.14), strict=True):
+    for found, expected in zip(first, plain.highest_peak(points, votes, powers, 0.14), strict=True):
         assert_near(np.array(found), np.array(expected))
     np.testing.assert_allclose([first.point, second.point], centres, atol=0.03)
 
@@ -71,7 +71,7 @@ def test_weigh_bins(rng):
     powers, memory = rng.lognormal(0, 2, (4, BANDS * 16)), rng.random((2, BANDS * 16))
     out = layout.zeros(BANDS * 16, 4, real=True)
     salience.weigh_bins(layout.to_lanes(powers.T), 2.0, layout.to_lanes(memory.T), out)
-    assert_near(layout.from_lanes(out, BANDS * 16).T, twin.weigh_bins(powers, *2 * memory))
+    assert_near(layout.from_lanes(out, BANDS * 16).T, plain.weigh_bins(powers, *2 * memory))
 
 
 @pytest.mark.parametrize("sign", [1.0, -1.0])
@@ -111,7 +111,7 @@ def test_voice_activity(rng):
         rng.random((8, voice_features.COUNT), np.float32),
         activity.Layers(**weights.load("activity")),
     )
-    chances = expit(twin_activity.network(layers, described[:, None])[:, 0])
+    chances = expit(plain_activity.network(layers, described[:, None])[:, 0])
     state = np.zeros(layers.speech.shape[1] - 1, np.float32)
     for frames in slice(4), slice(4, 8):  # The second period shows what is remembered.
         found = np.zeros(2, np.float32)
