@@ -3,13 +3,15 @@
 Training runs it on PyTorch, so that gradients reach the masks from the filter that they lead to.
 """
 
+import math
+
 from array_api_compat import array_namespace
 
 from halfbeam.beamformer import covariances as statistics
 from halfbeam.beamformer import postfilter
 from halfbeam.beamformer import step as descent
 from halfbeam.beamformer.covariances import FORGETTING
-from halfbeam.framing import BINS, DFT, FRAMES, PADDED_BINS, TAPS
+from halfbeam.framing import BINS, DFT, PADDED_BINS, TAPS
 from halfbeam.kernels.hermitian import TINY
 from halfbeam.kernels.lanes import WIDTH
 from reference.analysis import inner, normalise, pad_bins, power, times, whitener
@@ -84,7 +86,8 @@ class Update:
 
     def factorise(self) -> None:
         self.unwanted_trace = trace(self.unwanted)
-        loading = statistics.LOADING + statistics.EARLY_LOADING / (1 + self.voiced / FRAMES) ** 2
+        early = math.exp(-self.voiced / statistics.EARLY_PERIODS)
+        loading = statistics.LOADING + statistics.EARLY_LOADING * early
         self.whitener = whitener(
             self.unwanted, loading * self.unwanted_trace + self.diagonal_loading
         )
@@ -110,13 +113,9 @@ class Update:
         """Of a filter with a direction."""
         d, goal = delay_and_sum.shape[1], self.extraction(self.w, delay_and_sum)
 
-        # At low frequencies, load V more from now on if the goal rejects the aim,
+        # At low frequencies, add V⁻¹a until the response towards the aim is enough.
         is_low = self._xp.arange(PADDED_BINS) < statistics.LOW_GROUPS * WIDTH
         response = d * inner(delay_and_sum, goal).real
-        astray = is_low * relu(1 - relu(response) / statistics.ASTRAY_RESPONSE)
-        added = statistics.ASTRAY_LOADING * astray**2 * self.unwanted_trace
-        self.diagonal_loading = self.diagonal_loading + added
-        # and add V⁻¹a until the response towards the aim is enough.
         quietest = self.solve(delay_and_sum)
         missing = is_low * relu(statistics.LEAST_RESPONSE - response) / d
         goal = goal + (missing / (inner(delay_and_sum, quietest).real + TINY))[:, None] * quietest

@@ -20,8 +20,6 @@ from halfbeam.targets import Targets
 from halfbeam.tracking.activity import VoiceActivity
 from halfbeam.tracking.tracker import Tracker
 
-WALKING_FORGETS = 0.25  # of the room's echoes, a period; a talker's differ from place to place
-
 
 class Engine:
     def __init__(
@@ -52,8 +50,6 @@ class Engine:
         self.tracker.update(period)
         if period and not self.array.fits_geometry:
             self.tracker.listen_anywhere(period)
-        if any(talker.is_moving and talker.unheard == 0 for talker in self.tracker.talkers):
-            self.frontend.dereverberator.forget(WALKING_FORGETS)
         self.targets.select()
         self.frontend.dereverberator.caution = self.targets.care_for_tones()
         self.outputs.update()

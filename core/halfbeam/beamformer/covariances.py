@@ -31,11 +31,10 @@ LOADING = 3e-6  # of V's trace; the mask estimator adds to it
 MOST_LOADING = 3e-3  # of a frame's power
 BACKGROUND_LOADING = 0.02  # of the most, for a frame that is known to be without the talker
 EARLY_LOADING = 4e-3  # more until the talker is known, since any error in P would cancel them
+EARLY_PERIODS = 2.0  # of speech, over which that falls by e
 POSTFILTER_AFTER = 12  # periods of speech; sooner, it would fit one word's harmonics
 PRIOR = 1e-4  # how much of the aim's own steering vector P holds before anyone has spoken
 LEAST_RESPONSE, LOW_GROUPS = 0.6, 8  # towards the aim, up to 2 kHz
-ASTRAY_RESPONSE = 0.2  # a goal that keeps less of the aim has gone to another talker
-ASTRAY_LOADING = 5e-5  # of V's trace, added to its loading each time
 RETURNING_NOISE = 1.0  # of the other microphones' power in V
 METRIC_FLOOR = 3e-4
 EMPTY_BIN = 1e-4  # of the mean power; weaker bins, as resampling leaves them, count less
@@ -68,23 +67,6 @@ def restore_scale(goal: Floats, mixing: Floats, delay_and_sum: Floats) -> None:
         scale = image / (real(inner(goal, 0, mixing, 0, d, g)) + TINY)
         for i in range(d):
             store(goal, g, i, scale * load(goal, g, i))
-
-
-@kernel
-def load_where_astray(
-    goal: Floats, delay_and_sum: Floats, trace: Floats, diagonal_loading: Floats
-) -> None:
-    """Load V more in low bins whose goal rejects the aim.
-
-    There V holds the target, so V⁻¹a would cancel them by the smallest error in a, and the mask
-    estimator would never hear them again.
-    """
-    d = goal.shape[1]
-    for g in range(len(goal)):
-        response = maximum(d * real(inner(delay_and_sum, 0, goal, 0, d, g)), 0)
-        astray = maximum(1 - response / ASTRAY_RESPONSE, 0)
-        added = ASTRAY_LOADING * astray * astray * load_real(trace, g, 0)
-        store(diagonal_loading, g, 0, load_real(diagonal_loading, g, 0) + added)
 
 
 @kernel
@@ -203,7 +185,7 @@ class Covariances:
         hermitian.trace(self.unwanted, d, trace)
         hermitian.trace(self.wanted, d, level)
         level += trace
-        early = EARLY_LOADING / (1 + self.voiced / FRAMES) ** 2
+        early = EARLY_LOADING * math.exp(-self.voiced / EARLY_PERIODS)
         np.multiply(trace, np.float32(LOADING + early), out=self._work)
         self._work += self._diagonal_loading
         hermitian.cholesky(self.unwanted, self._work, d, self.factor)
@@ -218,11 +200,9 @@ class Covariances:
 
     def keep_aim(self, delay_and_sum: Floats) -> None:
         """Mend the goal where it rejects the direction that the talker is known to be in."""
-        goal, low = self.goal, slice(LOW_GROUPS)
-        load_where_astray(goal[low], delay_and_sum, self.unwanted_trace, self._diagonal_loading)
-        hermitian.solve(self.factor, delay_and_sum[low], self._quietest)
+        hermitian.solve(self.factor, delay_and_sum[:LOW_GROUPS], self._quietest)
         hermitian.normalise(self._quietest, self._mics, self._work)
-        hold_aim(self._quietest, delay_and_sum, goal)
+        hold_aim(self._quietest, delay_and_sum, self.goal)
 
     def postfilter(self, unwanted_scale: Floats | float = 1.0) -> None:
         if self.voiced < POSTFILTER_AFTER:

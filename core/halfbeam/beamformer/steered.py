@@ -1,7 +1,5 @@
 """The filter for one direction. The mask estimator gives its weights."""
 
-import math
-
 import numpy as np
 
 from halfbeam import weights
@@ -21,7 +19,6 @@ from halfbeam.tracking.track import HANGOVER, NEW_TURN, Track
 JUMP = 0.2  # radians in one period, beyond which nothing that was learnt still holds
 JITTER = 0.03  # radians of drift that are only the tracker's error
 DRIFT_RATE = 0.1  # of the running mean of the direction, a period
-WALK_MEMORY = 0.12  # radians of a walk over which the covariances are forgotten by e
 SURE_SPEECH = 2.5  # log odds
 ECHO_DOUBT = 10.0  # log odds against speech while only the loudspeaker is heard
 PATIENCE = 24  # periods with no sure speech, after which doubtful speech is someone else's
@@ -60,13 +57,11 @@ class SteeredBeamformer(Beamformer):
         self.steering.point(self.steering.direction)
         super().change_microphones(were_in_use)
 
-    def point(self, direction: Doubles) -> float:
-        """Move the beam, and return by how many radians."""
-        way = float(self._array.space.apart(direction, self.steering.direction))
+    def point(self, direction: Doubles) -> None:
+        way = self._array.space.apart(direction, self.steering.direction)
         self.steering.point(direction)
         if way > JUMP:
             self.restart()
-        return way
 
     def follow(self, talker: Track, aim: Doubles | None) -> None:
         """Faint votes scatter, so an aim counts for more than a talker's first few."""
@@ -74,10 +69,7 @@ class SteeredBeamformer(Beamformer):
         if aim is not None:
             doubt = AIM_VOTES**2 / (AIM_VOTES**2 + talker.total_evidence**2)
             direction = space.settle(direction + doubt * (aim - direction), space.side_of(aim))
-        way = self.point(direction)
-        if talker.is_moving and self.periods:  # V has learnt them where they were, as a rival.
-            self.covariances.forget(math.exp(-max(way - JITTER, 0) / WALK_MEMORY))
-            self.periods = 1
+        self.point(direction)
 
     def learn(self, period: Period | None, history: History, talker: Track | None) -> None:
         """talker is who the beam is for, if they have been found."""

@@ -28,7 +28,6 @@ DOUBT, MOST_LOSS, MOST_GAIN = 0.5, 1.5, 3.5
 ODDS_FORGETTING, LEAST_ODDS, MOST_ODDS = 0.97, -7.0, 15.0
 PLAIN_EVIDENCE = 2.0  # of a detection, from which sound that is not speech counts fully against it
 SCATTER_SHARE, PLAINNESS_FORGETTING = 0.25, 0.7  # of a voice's evidence, which falls beside it
-MOST_UNOWNED = 2  # periods with hardly a vote beside such a voice, after which speech is theirs
 HANGOVER = 3  # periods for which they then count as speaking
 NEW_TURN = 8  # periods of silence after which speech is a new beginning
 WALKS_ON = 14  # periods of silence for which a walk is taken to go on
@@ -58,7 +57,7 @@ class Track:
         """The votes for them as a voice so far, and the running mean of those as any sound."""
         self.plainness = 0.0
         """The recent peak of their evidence as a voice."""
-        self._unowned = self._detections = self._turned_after = 0
+        self._detections = self._turned_after = 0
         self.heard_periods, self.unheard = 0, NEW_TURN + 1
         self.unseen = 1
         """Periods since the last detection, however faint."""
@@ -120,9 +119,6 @@ class Track:
         self.total_evidence += chance * self.evidence
         self.strength += LEVEL_RATE * self.evidence
         self.plainness = max(self.plainness, chance * self.evidence)
-        self._unowned = 0 if self.evidence >= SCATTER_SHARE * rival / 4 else self._unowned + 1
-        if self._unowned > MOST_UNOWNED:
-            self.chance = chance = 0.0
         self.voice_odds = min(max(ODDS_FORGETTING * self.voice_odds + gain, LEAST_ODDS), MOST_ODDS)
         if detection and not self.is_crossing:  # A knock beside a talker hardly moves them.
             self._see(detection.point, self.evidence * (chance + 0.01 if self.id else 1))
