@@ -97,12 +97,12 @@ class Update:
         white = times(self.whitener, vector * self.unwanted_trace[:, None])
         return times(self.whitener.conj().mT, white)
 
-    def extraction(self, start: Tensor, fixed: Tensor) -> Tensor:
+    def extraction(self, start: Tensor, fixed: Tensor, share: float = 0.0) -> Tensor:
         """V⁻¹P · start, scaled so that the target comes out as it would from the fixed filter."""
         d, level = fixed.shape[1], self.unwanted_trace + trace(self.wanted)
 
         def wanted(w: Tensor) -> Tensor:
-            prior = statistics.PRIOR * d * inner(fixed, w)[:, None] * fixed
+            prior = share * d * inner(fixed, w)[:, None] * fixed
             return times(self.wanted, w) / level[:, None] + prior
 
         goal, _ = normalise(self.solve(wanted(start)))
@@ -111,7 +111,7 @@ class Update:
 
     def goal(self, delay_and_sum: Tensor) -> Tensor:
         """Of a filter with a direction."""
-        d, goal = delay_and_sum.shape[1], self.extraction(self.w, delay_and_sum)
+        d, goal = delay_and_sum.shape[1], self.extraction(self.w, delay_and_sum, statistics.PRIOR)
 
         # At low frequencies, add V⁻¹a until the response towards the aim is enough.
         is_low = self._xp.arange(PADDED_BINS) < statistics.LOW_GROUPS * WIDTH

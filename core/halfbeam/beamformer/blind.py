@@ -25,7 +25,7 @@ LOADING = 4.0  # times that of a frame known to be background, since these may h
 # The iteration starts from this share of the last filter, and the rest from one microphone. Left
 # to itself, it would fit the few frames that it has heard, and lose the voice in many bins.
 MOMENTUM = 0.65
-BACKGROUND_WEIGHT = 4.0  # against the voice, in the Wiener gains
+BACKGROUND_WEIGHT = 3.0  # against the voice, in the Wiener gains
 REJECTED = 0.2  # share of a microphone's power, under which speech has not come through
 KEPT = 0.3  # share of what was learnt that outlasts such a period
 MOST_EQUALISING = 3.0  # ratio of amplitudes

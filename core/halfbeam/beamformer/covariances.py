@@ -42,14 +42,14 @@ EMPTY_BIN = 1e-4  # of the mean power; weaker bins, as resampling leaves them, c
 
 @kernel
 def apply_wanted(
-    wanted: Floats, level: Floats, delay_and_sum: Floats, w: Floats, out: Floats
+    wanted: Floats, level: Floats, prior: float, delay_and_sum: Floats, w: Floats, out: Floats
 ) -> None:
-    """out = (P / level + PRIOR · aaᴴ / mics) w, with `delay_and_sum` = a / mics."""
+    """out = (P / level + prior · aaᴴ / mics) w, with `delay_and_sum` = a / mics."""
     d = w.shape[1]
     hermitian.multiply(wanted, w, out)
     for g in range(len(w)):
         scale = 1 / load_real(level, g, 0)
-        along = inner(delay_and_sum, 0, w, 0, d, g) * (PRIOR * d)
+        along = inner(delay_and_sum, 0, w, 0, d, g) * (prior * d)
         for i in range(d):
             store(out, g, i, scale * load(out, g, i) + along * load(delay_and_sum, g, i))
 
@@ -179,7 +179,7 @@ class Covariances:
         self.wanted[:, later * (later + 1) // 2 + mic] = layout.to_lanes(column[:, mic:])
         self.wanted[:, row(mic) : row(mic + 1)] = layout.to_lanes(column[:, : mic + 1].conj())
 
-    def find_goal(self, start: Floats, reference: Floats) -> None:
+    def find_goal(self, start: Floats, reference: Floats, prior: float = 0.0) -> None:
         """goal = V⁻¹P · start, scaled so that the target comes out as it does from `reference`."""
         d, goal, trace, level = self._mics, self.goal, self.unwanted_trace, self._level
         hermitian.trace(self.unwanted, d, trace)
@@ -189,12 +189,12 @@ class Covariances:
         np.multiply(trace, np.float32(LOADING + early), out=self._work)
         self._work += self._diagonal_loading
         hermitian.cholesky(self.unwanted, self._work, d, self.factor)
-        apply_wanted(self.wanted, level, reference, start, goal)
+        apply_wanted(self.wanted, level, prior, reference, start, goal)
         parts = goal.reshape(len(level), 2 * d, -1)
         parts *= trace  # keeps the solution within single precision
         hermitian.solve(self.factor, goal, goal)
         hermitian.normalise(goal, d, self._work)
-        apply_wanted(self.wanted, level, reference, goal, self.mixing)
+        apply_wanted(self.wanted, level, prior, reference, goal, self.mixing)
         restore_scale(goal, self.mixing, reference)
         make_metric(self.unwanted, self.wanted, level, d, METRIC_FLOOR, self.metric)
 

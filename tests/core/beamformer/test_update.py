@@ -5,7 +5,7 @@ import pytest
 
 from halfbeam import manifold
 from halfbeam.beamformer import step as descent
-from halfbeam.beamformer.covariances import Covariances
+from halfbeam.beamformer.covariances import PRIOR, Covariances
 from halfbeam.framing import BINS, PADDED_BINS, TAPS
 from halfbeam.kernels import layout
 from reference import analysis, update
@@ -26,7 +26,7 @@ def test_goal_and_metric(rng, mics):
         statistics.add_unwanted(
             pack(x), layout.to_lanes(weights.T), layout.to_lanes(diagonal_loading.T)
         )
-    statistics.find_goal(pack([reference.w]), pack(delay_and_sum))
+    statistics.find_goal(pack([reference.w]), pack(delay_and_sum), PRIOR)
     statistics.keep_aim(pack(delay_and_sum))
     statistics.postfilter()
     reference.factorise()

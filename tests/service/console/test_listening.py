@@ -1,6 +1,7 @@
 """What comes out of the speakers, and into the saved file."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -152,7 +153,9 @@ def test_sound_that_the_system_suspended_comes_back(console):
 
 def test_denoise_changes_only_this_pages_stream(console, service):
     console.get_by_role("button", name="Listen").click()
-    with console.expect_websocket(lambda socket: "target=main&denoise=true" in socket.url):
+    with console.expect_websocket(
+        lambda socket: re.search("target=main.*&denoise=true", socket.url)
+    ):
         console.get_by_role("switch", name="Denoise").check()
     wait_to_hear(console, "woman", stretches=3)
     assert not service.status()["denoise"]
@@ -197,7 +200,8 @@ def test_gaps_and_errors_are_shown_as_text(page, service):
     page.get_by_role("button", name="Listen").click()
     wait_for(page, lambda: sockets)
 
-    sockets[0].send(json.dumps({"type": "gap", "samples": 8000, "reason": "device_lost"}))
-    expect(page.locator("#notice")).to_have_text("0.50 s of audio was lost: the device was away.")
+    rate = int(re.search(r"sample_rate=(\d+)", sockets[0].url)[1])
+    sockets[0].send(json.dumps({"type": "gap", "samples": rate // 2, "reason": "device_lost"}))
+    expect(page.locator("#notice")).to_have_text("0.50 s of audio was lost: the source was away.")
     sockets[0].send(json.dumps({"type": "error", "message": "<b>too many</b>"}))
     expect(page.locator("#notice")).to_have_text("No audio: <b>too many</b>")

@@ -16,13 +16,13 @@ from websockets.sync.client import connect
 from tests.support.programs import require_program
 from tests.support.service import STDIN_ARRAY, WAIT_SECONDS, Service, wait_until
 
-PROTOCOL_PAGE = Path(__file__).parents[3] / "docs" / "protocol.md"
+DEPLOYMENT_PAGE = Path(__file__).parents[3] / "docs" / "deployment.md"
 
 
 @contextmanager
 def nginx(folder, upstream):
     """Run the configuration that the docs give, and yield the address of its /mic."""
-    location = re.search(r"```nginx\n(.*?)```", PROTOCOL_PAGE.read_text(), re.DOTALL)[1]
+    location = re.search(r"```nginx\n(.*?)```", DEPLOYMENT_PAGE.read_text(), re.DOTALL)[1]
     with sockets.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
