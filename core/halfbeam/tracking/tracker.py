@@ -22,6 +22,7 @@ CONVINCING, REFUTED = 6.0, -5.0  # log odds at which a source becomes a talker, 
 # its log odds are already so low.
 LIKELY, PLAIN, UNLIKELY = 0.3, 5.0, -4.0
 LISTEN_ON = 4  # periods after a talker was last heard, with or without a detection
+FEW_VOTES = 0.08  # of the best detection's evidence; fewer are its echo, and start no track
 SCATTER = 0.7  # radians round a voice, within which its stray votes and its echo off a table fall
 SILENCE_PENALTY = 0.3  # on the misfit, so that a passer keeps their detections from a silent talker
 SAME_PLACE, CROSSING, MASKING = 0.15, 0.22, 0.6  # radians between two talkers
@@ -118,7 +119,7 @@ class Tracker:
             near = {t: misfit for t in self.tracks if (misfit := t.misfit(detection)) < 1}
             if costs := {t: misfit + _penalty(t) for t, misfit in near.items() if t not in seen}:
                 seen[min(costs, key=costs.__getitem__)] = detection
-            elif not near:
+            elif not near and detection.evidence > FEW_VOTES * detections[0].evidence:
                 self.tracks.append(Track(self._space, detection, self._activity.new_state()))
                 seen[self.tracks[-1]] = detection
         return seen
