@@ -5,7 +5,8 @@ import numpy as np
 from halfbeam import high_band
 from halfbeam.analysis import votes
 from halfbeam.analysis.period import Period
-from halfbeam.beamformer.blind import SafeBeamformer
+from halfbeam.beamformer.blind import BlindBeamformer, SafeBeamformer
+from halfbeam.beamformer.covariances import POSTFILTER_AFTER
 from halfbeam.beamformer.history import History
 from halfbeam.beamformer.steered import SteeredBeamformer
 from halfbeam.extractor import MultiExtractor
@@ -51,12 +52,13 @@ def warm_up_from_the_end(references: bool) -> None:
         frames, powers, frames, powers, 1.0, np.ones(FRAMES), powers, matches, features,
         np.zeros((FRAMES * BANDS, 3)), np.zeros(FRAMES * BANDS), [],
     )  # fmt: skip
-    steered, safe = SteeredBeamformer(array, FRONT, None), SafeBeamformer(array)
-    for _ in range(2):
-        steered.learn(period, History(2), None)
-        safe.learn(period)
-        steered.step()
-        safe.step()
+    steered = SteeredBeamformer(array, FRONT, None)
+    steered.learn(period, History(2), None)
+    steered.step()
+    for blind in BlindBeamformer(array), SafeBeamformer(array):
+        for _ in range(2 * POSTFILTER_AFTER):
+            blind.learn(period)
+            blind.step()
     silence = np.zeros((1, 2), np.float32)
     voice = silence[:, 0].copy()
     Denoiser(2).process(voice, silence, np.ones(2, np.float32), 0.0, voice)

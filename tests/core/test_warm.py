@@ -19,6 +19,8 @@ with event.install_recorder("numba:compiler_lock") as compilations:
     for block in np.array_split(np.asfortranarray(sound), 50):
         engine.process(block)
     engine.sound_map(), engine.flush()
+    near = sound[:, :3] + np.random.default_rng(1).normal(0, 0.002, (len(sound), 3))
+    halfbeam.Extractor(3, 16_000).process(near)
     halfbeam.Locator(positions, 8_000).process(sound)
 print(len(compilations.buffer))
 """
