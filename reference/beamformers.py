@@ -7,7 +7,7 @@ from halfbeam.analysis.period import Period
 from halfbeam.analysis.votes import OVER_ECHO, OVER_FLOOR
 from halfbeam.beamformer import blind
 from halfbeam.beamformer.base import STRIDES
-from halfbeam.beamformer.covariances import BACKGROUND_LOADING, FORGETTING
+from halfbeam.beamformer.covariances import BACKGROUND_LOADING, FORGETTING, POSTFILTER_AFTER
 from halfbeam.beamformer.mask_estimator import Layers
 from halfbeam.beamformer.step import STEPS
 from halfbeam.framing import BANDS, BINS, FRAMES, GROUPS, LOOK_AHEAD, PADDED_BINS
@@ -97,7 +97,7 @@ class Blind:
         self._frames, self._totals, self._quiet_frames = 0.0, np.zeros(GROUPS), np.zeros(BINS)
         self._periods = 0
 
-    def learn(self, period: Period) -> None:
+    def learn(self, period: Period, speech: float) -> None:
         update, x = self.update, frames_of(period)
 
         # 1. The source model weighs each band of each frame.
@@ -106,19 +106,21 @@ class Blind:
         self._totals = FORGETTING * self._totals + powers.sum(axis=0)
         of_frame = powers.sum(axis=1, keepdims=True) / self._totals.sum()
         r = self._frames * np.sqrt(of_frame * powers / self._totals).repeat(WIDTH, axis=1)
-        score = 1 / (1 + (r / blind.QUIET) ** 2)
+        score = 1 / (1 + (speech * r / blind.QUIET) ** 2)
         self._quiet_frames = FORGETTING * self._quiet_frames + score.sum(axis=0)[:BINS]
 
         # 2. As for the steered filter, with one microphone in place of delay-and-sum.
         update.add_unwanted(x, score, blind.LOADING * BACKGROUND_LOADING * score)
         update.add_wanted(x, 1 - score, FORGETTING * EVERY_BIN)
+        update.voiced -= 1 - speech**2
         self._periods += 1
-        if self._periods > 1 and is_due(self._periods):
+        is_young = update.voiced < speech * POSTFILTER_AFTER
+        if self._periods > 1 and (is_young or is_due(self._periods)):
             self._step()
 
     def _step(self) -> None:
         update, microphone = self.update, self._microphone
-        update.factorise()
+        update.factorise(leak_loading=0)
         goal = update.extraction(
             blind.MOMENTUM * update.w + (1 - blind.MOMENTUM) * microphone, microphone
         )
@@ -126,5 +128,7 @@ class Blind:
         gains = np.sqrt(heard.mean(axis=1) / heard[:, 0]).clip(max=blind.MOST_EQUALISING)
         goal = pad_bins(gains[:, None] * goal[:BINS])
         goal = update.postfilter(goal, blind.BACKGROUND_WEIGHT * self._frames / self._quiet_frames)
+        trust = update.voiced**2 / (update.voiced**2 + blind.TRUSTED_AFTER**2)
+        goal = trust * goal + (1 - trust) * microphone
         metric = update.metric()
         update.w = descend(update.w, goal, metric, precondition(metric), STEPS)

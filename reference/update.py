@@ -84,13 +84,12 @@ class Update:
         self.wanted = forgetting[:, None, None] * self.wanted + covariance(x, weights)
         self.voiced += 1
 
-    def factorise(self) -> None:
+    def factorise(self, leak_loading: float = statistics.LEAK_LOADING) -> None:
         self.unwanted_trace = trace(self.unwanted)
         early = math.exp(-self.voiced / statistics.EARLY_PERIODS)
-        loading = statistics.LOADING + statistics.EARLY_LOADING * early
-        self.whitener = whitener(
-            self.unwanted, loading * self.unwanted_trace + self.diagonal_loading
-        )
+        loading = (statistics.LOADING + statistics.EARLY_LOADING * early) * self.unwanted_trace
+        loading = loading + leak_loading * trace(self.wanted) + self.diagonal_loading
+        self.whitener = whitener(self.unwanted, loading)
 
     def solve(self, vector: Tensor) -> Tensor:
         """V⁻¹x, times V's trace."""

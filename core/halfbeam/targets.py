@@ -118,11 +118,11 @@ class Targets:
     def _learn_safely(self, safe: BlindBeamformer, target: Target, period: Period | None) -> None:
         """Silence from the tracker counts as proof of background only once it has found someone."""
         if not self._tracker.talkers or not self._array.fits_geometry:
-            safe.learn(period, has_speech=self._tracker.any_voice_at == self._tracker.now)
+            safe.learn(period, self._tracker.any_speech if self._is_blind else 1.0)
         elif target.choice.safe.most or target.aim.azimuth is None or target.aim.anyone:
             wanted = [track for track in target.choice.gains if track]
             if all(track.id and track.unheard >= BACKGROUND_AFTER for track in wanted):
-                safe.learn(period, is_background=True)
+                safe.learn(period, speech=0.0)
 
     def step(self) -> None:
         for beam in self._beams.values():

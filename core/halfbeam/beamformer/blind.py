@@ -1,16 +1,16 @@
 """The paper's filter, which needs no geometry. A source model gives its weights.
 
 The bins of one voice rise and fall together, and those of one band more so. Take the output's power
-over its mean, in a frame and in one band of it, and let r be their geometric mean. The score
-function is φ = 1 / (1 + (r / QUIET)²). V takes the band with the weight φ and P takes the rest, so
-V + P is the paper's C.
+over its mean, in a frame and in one band of it, and let r be their geometric mean times the chance
+of speech. The score function is φ = 1 / (1 + (r / QUIET)²). V takes the band with the weight φ and
+P takes the rest, so V + P is the paper's C.
 """
 
 import numpy as np
 
 from halfbeam.analysis.period import Period
 from halfbeam.beamformer.base import Beamformer
-from halfbeam.beamformer.covariances import FORGETTING, Covariances
+from halfbeam.beamformer.covariances import FORGETTING, POSTFILTER_AFTER, Covariances
 from halfbeam.framing import FRAMES, GROUPS, LOOK_AHEAD, PADDED_BINS
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.hermitian import TINY, inner
@@ -20,15 +20,15 @@ from halfbeam.limits import OUTPUT_RATE
 from halfbeam.spatial import beams
 from halfbeam.spatial.array import ArrayModel
 
-QUIET = 0.03  # of the mean power
+QUIET = 0.015  # of the mean power
 LOADING = 4.0  # times that of a frame known to be background, since these may hold the talker
 # The iteration starts from this share of the last filter, and the rest from one microphone. Left
 # to itself, it would fit the few frames that it has heard, and lose the voice in many bins.
 MOMENTUM = 0.65
 BACKGROUND_WEIGHT = 3.0  # against the voice, in the Wiener gains
-REJECTED = 0.2  # share of a microphone's power, under which speech has not come through
-KEPT = 0.3  # share of what was learnt that outlasts such a period
+TRUSTED_AFTER = 2.0  # periods of speech, at which the filter and a bare microphone count alike
 MOST_EQUALISING = 3.0  # ratio of amplitudes
+OUTPUT, MICROPHONES = range(2)  # whose power the source model judges
 
 
 @kernel
@@ -37,8 +37,8 @@ def frame_powers(w: Floats, frames: Floats, out: Doubles) -> None:
     d = w.shape[1]
     for g in range(len(frames)):
         for t in range(FRAMES):
-            out[0, g, t] = total(power(inner(w, 0, frames, t * d, d, g))) + TINY
-            out[1, g, t] = total(real(inner(frames, t * d, frames, t * d, d, g))) + TINY
+            out[OUTPUT, g, t] = total(power(inner(w, 0, frames, t * d, d, g))) + TINY
+            out[MICROPHONES, g, t] = total(real(inner(frames, t * d, frames, t * d, d, g))) + TINY
 
 
 @kernel
@@ -55,6 +55,8 @@ def equalise(mixing: Floats, microphone: int, mics: float, goal: Floats) -> None
 
 class BlindBeamformer(Beamformer):
     """Keeps the dominant voice."""
+
+    _JUDGES = OUTPUT
 
     def __init__(self, array: ArrayModel) -> None:
         super().__init__(array)
@@ -77,36 +79,27 @@ class BlindBeamformer(Beamformer):
     def change_microphones(self, were_in_use: Floats) -> None:
         self.restart()
 
-    def learn(
-        self, period: Period | None, is_background: bool = False, has_speech: bool = False
-    ) -> None:
-        """The period may be known to hold nothing that is wanted, or to hold speech."""
+    def learn(self, period: Period | None, speech: float = 1.0) -> None:
+        """speech is the chance that the period holds any that is wanted."""
         if not self._array.is_related:  # No filter can help, so one microphone is passed through.
             if self.periods:
                 self.restart()
         elif period:
             frame_powers(self.descent.w, period.frames, self._powers)
-            output = self._source_powers(has_speech)
+            output = self._powers[self._JUDGES]
             self._frames = FORGETTING * self._frames + FRAMES
             self._totals = FORGETTING * self._totals + output.sum(axis=1, keepdims=True)
             of_frame, of_band = output.sum(axis=0) / self._totals.sum(), output / self._totals
-            r = self._frames * np.sqrt(of_frame * of_band) * period.audible * (not is_background)
+            r = self._frames * np.sqrt(of_frame * of_band) * period.audible * speech
             score = 1 / (1 + (r[..., None] / QUIET) ** 2)  # (groups, 4, 1)
             self._quiet_frames = FORGETTING * self._quiet_frames + score.sum(axis=1, keepdims=True)
             self.covariances.add_background(period.frames, LOADING * period.powers, score)
             self.covariances.periods = self._frames / FRAMES
             self.covariances.add_wanted(period.frames, 1 - score, FORGETTING)
+            self.covariances.voiced -= 1 - speech**2
             self._count_period()
+            self._is_due |= self.covariances.voiced < speech * POSTFILTER_AFTER
             self._is_due &= self.periods > 1
-
-    def _source_powers(self, has_speech: bool) -> Doubles:
-        """Of the output. If speech has not come through, it has settled on another sound."""
-        output, heard = self._powers
-        if has_speech and output.sum() * self._array.in_use.sum() < REJECTED * heard.sum():
-            self.covariances.forget(KEPT)
-            self._frames, self._quiet_frames = KEPT * self._frames, KEPT * self._quiet_frames
-            self._totals, self.periods = KEPT * self._totals, 1
-        return np.asarray(output)
 
     @property
     def _background_scale(self) -> Floats:
@@ -119,6 +112,8 @@ class BlindBeamformer(Beamformer):
         covariances.find_goal(start, self.reference)
         equalise(covariances.mixing, array.microphone, float(array.in_use.sum()), covariances.goal)
         covariances.postfilter(self._background_scale)
+        trust = np.float32(covariances.voiced**2 / (covariances.voiced**2 + TRUSTED_AFTER**2))
+        covariances.goal += (1 - trust) * (self.reference - covariances.goal)
         self.descent.approach(covariances.goal, covariances.metric)
 
 
@@ -130,14 +125,12 @@ class SafeBeamformer(BlindBeamformer):
     the background, and from anywhere, which gives them the coherence Γ of diffuse sound.
     """
 
+    _JUDGES = MICROPHONES  # so that a voice that it has lowered is not taken for background
+
     def __init__(self, array: ArrayModel) -> None:
         super().__init__(array)
         self._wiener = Covariances(array.mics)
         self._level = layout.zeros(PADDED_BINS, 1, real=True)
-
-    def _source_powers(self, has_speech: bool) -> Doubles:
-        """Of the microphones, so that a voice that it has lowered is not taken for background."""
-        return np.asarray(self._powers[1])
 
     def _step(self) -> None:
         array, learnt, wiener = self._array, self.covariances, self._wiener

@@ -28,6 +28,7 @@ from halfbeam.kernels.lanes import (
 
 FORGETTING = math.exp(-PERIOD_SECONDS / 10.0)  # of the statistics, from period to period
 LOADING = 3e-6  # of V's trace; the mask estimator adds to it
+LEAK_LOADING = 3e-4  # of P's trace: what is so faint in V is the talker, let through by the masks
 MOST_LOADING = 3e-3  # of a frame's power
 BACKGROUND_LOADING = 0.02  # of the most, for a frame that is known to be without the talker
 EARLY_LOADING = 4e-3  # more until the talker is known, since any error in P would cancel them
@@ -124,12 +125,6 @@ class Covariances:
             array[:] = 0
         self.unwanted_trace[:] = self._diagonal_loading[:] = self.periods = self.voiced = 0.0
 
-    def forget(self, share: float) -> None:
-        """Keep only this share of all that has been learnt."""
-        for array in (self.unwanted, self.wanted, self._diagonal_loading):
-            array *= np.float32(share)
-        self.periods *= share
-
     def add_unwanted(self, frames: Floats, weights: Floats, diagonal_loading: Floats) -> None:
         """V ← FORGETTING · V + Σₜ (weightₜ · xₜxₜᴴ + MOST_LOADING · diagonal_loadingₜ · I)"""
         self._work[:] = FORGETTING
@@ -179,16 +174,15 @@ class Covariances:
         self.wanted[:, later * (later + 1) // 2 + mic] = layout.to_lanes(column[:, mic:])
         self.wanted[:, row(mic) : row(mic + 1)] = layout.to_lanes(column[:, : mic + 1].conj())
 
-    def find_goal(self, start: Floats, reference: Floats, prior: float = 0.0) -> None:
+    def find_goal(self, start: Floats, reference: Floats, is_aimed: bool = False) -> None:
         """goal = V⁻¹P · start, scaled so that the target comes out as it does from `reference`."""
         d, goal, trace, level = self._mics, self.goal, self.unwanted_trace, self._level
         hermitian.trace(self.unwanted, d, trace)
         hermitian.trace(self.wanted, d, level)
+        prior, early = PRIOR * is_aimed, EARLY_LOADING * math.exp(-self.voiced / EARLY_PERIODS)
+        loading = (LOADING + early) * trace + LEAK_LOADING * is_aimed * level
+        hermitian.cholesky(self.unwanted, loading + self._diagonal_loading, d, self.factor)
         level += trace
-        early = EARLY_LOADING * math.exp(-self.voiced / EARLY_PERIODS)
-        np.multiply(trace, np.float32(LOADING + early), out=self._work)
-        self._work += self._diagonal_loading
-        hermitian.cholesky(self.unwanted, self._work, d, self.factor)
         apply_wanted(self.wanted, level, prior, reference, start, goal)
         parts = goal.reshape(len(level), 2 * d, -1)
         parts *= trace  # keeps the solution within single precision

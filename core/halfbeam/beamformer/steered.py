@@ -5,7 +5,7 @@ import numpy as np
 from halfbeam import weights
 from halfbeam.analysis.period import Period
 from halfbeam.beamformer.base import Beamformer
-from halfbeam.beamformer.covariances import FORGETTING, PRIOR
+from halfbeam.beamformer.covariances import FORGETTING
 from halfbeam.beamformer.history import History
 from halfbeam.beamformer.mask_estimator import Layers, MaskEstimator
 from halfbeam.beamformer.mask_features import Features
@@ -125,7 +125,7 @@ class SteeredBeamformer(Beamformer):
 
     def _step(self) -> None:
         covariances = self.covariances
-        covariances.find_goal(self.descent.w, self.reference, PRIOR)
+        covariances.find_goal(self.descent.w, self.reference, is_aimed=True)
         covariances.keep_aim(self.reference)
         covariances.postfilter()
         self.descent.approach(covariances.goal, covariances.metric)

@@ -17,7 +17,7 @@ from halfbeam.tracking.activity import ANYWHERE, THERE, VoiceActivity
 from halfbeam.tracking.track import CLEAR, HANGOVER, LEAST_WALK, NEW_TURN, PLAIN_EVIDENCE, Track
 
 MAX_TALKERS, MAX_OTHERS = 16, 8  # Past these, whoever has been silent longest is forgotten.
-CONVINCING, REFUTED = 6.0, -5.0  # log odds at which a source becomes a talker, and ceases to be one
+CONVINCING, REFUTED = 4.0, -5.0  # log odds at which a source becomes a talker, and ceases to be one
 # A source may be a new talker if it has this chance of speech, or is this plain to hear, unless
 # its log odds are already so low.
 LIKELY, PLAIN, UNLIKELY = 0.3, 5.0, -4.0
@@ -26,6 +26,7 @@ FEW_VOTES = 0.08  # of the best detection's evidence; fewer are its echo, and st
 SCATTER = 0.7  # radians round a voice, within which its stray votes and its echo off a table fall
 SILENCE_PENALTY = 0.3  # on the misfit, so that a passer keeps their detections from a silent talker
 SAME_PLACE, CROSSING, MASKING = 0.15, 0.22, 0.6  # radians between two talkers
+SAME_PATH = 0.02  # metres across a small array, by which one talker's paths differ as they turn
 BESIDE = 4  # periods heard together, which prove two people
 # A talker is remembered for so many times as long as they have spoken, and at most ten minutes.
 MEMORY, LONGEST_MEMORY = 40, round(600 / PERIOD_SECONDS)
@@ -36,12 +37,15 @@ PROVEN = 24  # periods of speech, after which no noise from a talker's place ref
 class Tracker:
     def __init__(self, space: Space, activity: VoiceActivity) -> None:
         self._space, self._activity = space, activity
+        self._same_place = min(max(SAME_PATH / space.width, SAME_PLACE), MASKING)
         self.tracks: list[Track] = []
         self.talkers: list[Track] = []
         """The tracks that are sure to be voices, oldest first."""
         self._former: deque[Track] = deque(maxlen=MAX_TALKERS)
         self.now = self._last_id = 0
-        self._any_voice, self.any_voice_at = activity.new_state(), -HANGOVER
+        self._any_voice, self._any_voice_at = activity.new_state(), -HANGOVER
+        self.any_speech = 0.0
+        """Its chance in the last period, from `listen_anywhere`."""
 
     def update(self, period: Period | None) -> None:
         """Call it once a period, with None for silence."""
@@ -77,13 +81,13 @@ class Tracker:
 
     def listen_anywhere(self, period: Period) -> None:
         """With no geometry that fits, all that can be told is whether someone speaks."""
-        chance = self._activity.judge([np.zeros(3)], [self._any_voice])[0, ANYWHERE]
-        if period.audible.max() * chance > CLEAR:
-            self.any_voice_at = self.now
+        self.any_speech = float(self._activity.judge([np.zeros(3)], [self._any_voice])[0, ANYWHERE])
+        if period.audible.max() * self.any_speech > CLEAR:
+            self._any_voice_at = self.now
 
     @property
     def is_anyone_speaking(self) -> bool:
-        return self.now - self.any_voice_at < HANGOVER
+        return self.now - self._any_voice_at < HANGOVER
 
     def remembers(self, talker_id: int) -> bool:
         return any(talker.id == talker_id for talker in (*self.talkers, *self._former))
@@ -137,8 +141,15 @@ class Tracker:
             return track.unseen < LISTEN_ON + NOISE_MEMORY * abs(track.voice_odds)
         if track.voice_odds < REFUTED and track.heard_periods < PROVEN:
             return False
-        is_double = track.speaking and any(_is_double(track, other) for other in self.talkers)
+        is_double = track.speaking and any(self._is_double(track, other) for other in self.talkers)
         return not is_double and not _has_left(track)
+
+    def _is_double(self, track: Track, other: Track) -> bool:
+        """Whether it has come to rest where a better known talker stands."""
+        if track.heard_periods >= other.heard_periods or track.is_walking or other.is_walking:
+            return False
+        apart = distance_between(track.point, other.point), distance_between(track.home, other.home)
+        return max(apart) < self._same_place
 
     def follow_microphones(self, has_moved: bool) -> None:
         """They have changed. Whoever was heard only briefly may have been a faulty one's doing."""
@@ -182,11 +193,3 @@ def may_be_a_talker(track: Track) -> bool:
 
 def _penalty(track: Track) -> float:
     return SILENCE_PENALTY * ((not track.speaking) + (not track.id))
-
-
-def _is_double(track: Track, other: Track) -> bool:
-    """Whether it has come to rest where a better known talker stands."""
-    is_lesser = track.heard_periods < other.heard_periods and not (
-        track.is_walking or other.is_walking
-    )
-    return is_lesser and distance_between(track.home, other.home) < SAME_PLACE

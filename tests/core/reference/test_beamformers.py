@@ -11,9 +11,9 @@ from simulator.signals import RATE
 from tests.support.scenes import FOUR_MICROPHONES, TABLE, decibels, simulate
 
 
-def run_beside(engine, reference, aim, mix):
+def run_beside(engine, reference, aim, mix, given=lambda tracker: ()):
     engine.targets.steer("main", aim)
-    engine.observer = lambda engine: engine.period and reference.learn(engine.period)
+    engine.observer = lambda e: e.period and reference.learn(e.period, *given(e.tracker))
     engine.run(engine.frontend.intake.check(mix))
     return engine.targets.by_name["main"], to_taps(reference.update.w).T
 
@@ -28,5 +28,7 @@ def test_the_steered_filter(scene, distance):
 
 def test_the_blind_filter():
     mix = simulate(FOUR_MICROPHONES, 4).mix
-    target, expected = run_beside(Engine(4, RATE), beamformers.Blind(4), Aim(), mix)
+    target, expected = run_beside(
+        Engine(4, RATE), beamformers.Blind(4), Aim(), mix, lambda tracker: [tracker.any_speech]
+    )
     assert decibels(target.safe.taps - expected, expected) < -40

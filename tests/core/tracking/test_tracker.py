@@ -1,0 +1,50 @@
+"""Who counts as one talker, given detections that are all of speech."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from halfbeam.analysis.peaks import Peak
+from halfbeam.spatial.space import Space
+from halfbeam.tracking.tracker import Tracker
+from tests.support.scenes import preset
+
+
+class Speech:
+    """In place of the network: there is speech wherever there is a detection."""
+
+    def new_state(self):
+        return None
+
+    def listen(self, period):
+        self.heard = [detection.point for detection in period.detections]
+
+    def judge(self, points, _):
+        chances = [any(np.array_equal(point, each) for each in self.heard) for point in points]
+        return np.outer(chances, [0.99, 0.99])
+
+
+def hear(tracker, periods, *sines):
+    for _ in range(periods):
+        detections = [Peak(np.array([0, sine, 0]), 5.0, 1.0) for sine in sines]
+        tracker.update(SimpleNamespace(detections=detections, audible=np.ones(4)))
+
+
+@pytest.mark.parametrize(("array", "count"), [("line:2:0.05", 1), ("line:4:0.1", 2)])
+def test_a_small_array_takes_sound_from_a_wider_place_for_one_talker(array, count):
+    tracker = Tracker(Space(preset(array)), Speech())
+    hear(tracker, 30, 0.0)
+    hear(tracker, 10, 0.0, 0.35)
+    assert len(tracker.talkers) == count
+
+
+@pytest.mark.parametrize(("point", "home"), [(0.9, 0.0), (0.0, 0.9)])
+def test_a_talker_is_no_double_of_one_who_has_only_been_or_strayed_there(point, home):
+    tracker = Tracker(Space(preset("line:4:0.1")), Speech())
+    hear(tracker, 30, 0.9)
+    hear(tracker, 10, 0.0)
+    first, second = tracker.talkers
+    first.point, first.home = np.array([0, point, 0]), np.array([0, home, 0])
+    hear(tracker, 1, 0.0)
+    assert tracker.talkers == [first, second]
