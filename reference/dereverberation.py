@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from halfbeam.frontend.dereverberation import learning, prediction
-from halfbeam.frontend.dereverberation.dereverberator import SOLVE_EVERY, spread
+from halfbeam.frontend.dereverberation import learning, prediction, state
+from halfbeam.frontend.dereverberation.dereverberator import SOLVE_EVERY
 from halfbeam.frontend.dereverberation.state import BATCH, FRAME, HOP, LAG, WINDOW, model_size
+from halfbeam.geometry import spread
 from halfbeam.kernels.hermitian import TINY
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.manifold import Array
@@ -33,7 +34,8 @@ def dereverberate(samples: Array) -> Array:
     predicted, levels, weights = np.zeros_like(X), np.zeros(X.shape[:2]), np.zeros(X.shape[:2])
 
     def regressors(t: int) -> Array:
-        return np.hstack([X[t - LAG - tap][:, sources] for tap in range(taps)])
+        is_used = (band[:, None] < state.SHORT_FROM) | (np.arange(size) < state.SHORT)
+        return np.asarray(is_used * np.hstack([X[t - LAG - k][:, sources] for k in range(taps)]))
 
     C, P = np.zeros((bins, size, size), complex), np.zeros((bins, size, mics), complex)
     G, seen = np.zeros_like(P), np.zeros(bins)

@@ -53,3 +53,8 @@ def _check_count(count: int) -> None:
         raise ValueError(
             f"an array needs {MIN_MICROPHONES} to {MAX_MICROPHONES} microphones, not {count}"
         )
+
+
+def spread(channels: np.ndarray, count: int) -> np.ndarray:
+    """`count` of the channels, evenly through the list. They repeat if there are too few."""
+    return np.asarray(channels[np.linspace(0, len(channels) - 1, count).round().astype(int)])

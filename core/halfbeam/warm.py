@@ -11,7 +11,7 @@ from halfbeam.beamformer.history import History
 from halfbeam.beamformer.steered import SteeredBeamformer
 from halfbeam.extractor import MultiExtractor
 from halfbeam.framing import BANDS, FRAMES, PADDED_BINS, PERIOD
-from halfbeam.frontend import calibration, echo
+from halfbeam.frontend import echo
 from halfbeam.kernels import layout
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam.render.denoise import Denoiser
@@ -30,9 +30,9 @@ def warm_up(references: bool = True) -> None:
     """
     engine = MultiExtractor(PAIR, 2 * OUTPUT_RATE)
     noise = np.random.default_rng(0).normal(0, 0.01, (8 * PERIOD, 2))
-    sound = noise[:, :1] + noise / 10
+    # Calibration learns only from sound that rises.
+    sound = (noise[:, :1] + noise / 10) * np.geomspace(0.01, 1, len(noise))[:, None]
     engine.process(sound)
-    calibration.warm_up()
     warm_up_from_the_end(references)
     engine.steer("one", azimuth=0)
     engine.steer("any", anyone=True)

@@ -1,16 +1,21 @@
 """How a process that runs the engine begins. Nothing here may load NumPy before it is asked to."""
 
+import gc
 import importlib
 import os
 import sys
 import threading
 from contextlib import suppress
 
+ALLOCATIONS_A_COLLECTION = 50_000
+
 
 def load_lean() -> None:
     """Load the engine's libraries as a long-running command wants them. Call it first."""
     if "numpy" in sys.modules:
         return
+    # Imports and the compiler make millions of objects that last, and little garbage.
+    gc.set_threshold(ALLOCATIONS_A_COLLECTION)
     # The engine's matrices are small: a pool of BLAS threads would only spin between them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # numba loads much of SciPy if it finds it, for functions that no kernel uses.

@@ -7,29 +7,10 @@ import numpy as np
 
 from halfbeam.framing import BANDS, FRAMES
 from halfbeam.kernels import layout
-from halfbeam.kernels.jit import Doubles, Floats, Indices, kernel
-from halfbeam.kernels.lanes import WIDTH, imag, load, load_real, power, real, total, zero
-from halfbeam.kernels.vectors import times_j
+from halfbeam.kernels.jit import Doubles, Floats
+from halfbeam.kernels.lanes import WIDTH
 from halfbeam.spatial.array import ArrayModel
-
-
-@kernel
-def match_pairs(
-    beams: Floats, pairs: Indices, frames: Floats, weights: Floats, out: Floats
-) -> None:
-    """`match_bands` for each beam and its conjugate, into the rows of `out` in pairs (beams, 2)."""
-    d = frames.shape[1] // FRAMES
-    for g in range(len(beams)):
-        for n in range(len(pairs)):
-            for t in range(FRAMES):
-                even = odd = zero()
-                for i in range(d):
-                    beam, x = load(beams, g, n * d + i), load(frames, g, t * d + i)
-                    even += real(beam) * x
-                    odd += imag(beam) * x
-                weight = load_real(weights, g, t)
-                out[pairs[n, 0], t, g] = total(weight * power(even - times_j(odd))) / WIDTH
-                out[pairs[n, 1], t, g] = total(weight * power(even + times_j(odd))) / WIDTH
+from halfbeam.spatial.beams import match_pairs
 
 
 class Scan:

@@ -14,6 +14,7 @@ from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH, conj, load, real, store, total, zero, zero_real
 
 FADE = 128  # samples over which new taps take over
+FADING = np.linspace(1, 0, FADE, endpoint=False, dtype=np.float32)  # the old taps' share
 PARTITIONS = TAPS // TICK
 RING = 2 * PARTITIONS  # ticks whose spectra are kept; it divides a period
 SPAN = (RING - PARTITIONS) * TICK  # the most samples by which the spectra may run ahead of a filter
@@ -119,13 +120,6 @@ def convolve(
         out[n] += tail[(start + n) % TICK]
 
 
-@kernel
-def fade(old: Floats, faded: int, out: Floats) -> None:
-    """Blend the old filter's output into the new one's, from `faded` samples into the fade."""
-    for n in range(len(old)):
-        out[n] += (1 - (faded + n) / FADE) * (old[n] - out[n])
-
-
 class TickSpectra:
     def __init__(self, mics: int) -> None:
         self.ring, self._last = layout.zeros(RING * TICK, mics), layout.zeros(TICK, mics)
@@ -178,5 +172,5 @@ class Fir:
         if self._faded < FADE:
             old = self._old_output[: min(FADE - self._faded, len(out))]
             convolve(samples, ticks.ring, WAVES, self._old.arrays, start, old)
-            fade(old, self._faded, out)
+            out[: len(old)] += FADING[self._faded :][: len(old)] * (old - out[: len(old)])
             self._faded += len(old)

@@ -10,6 +10,8 @@ from halfbeam.limits import OUTPUT_RATE
 from halfbeam.spatial import beams
 from halfbeam.spatial.array import ArrayModel
 
+ONE_PAIR = np.array([[0, 1]])
+
 
 class Steering:
     def __init__(self, array: ArrayModel, direction: Doubles, distance: float | None) -> None:
@@ -20,7 +22,7 @@ class Steering:
         """aᴴΓ⁻¹a"""
         self.delay_and_sum = layout.zeros(PADDED_BINS, array.mics)
         """a / mics, with each microphone's response: delay-and-sum, late by the look-ahead."""
-        self._match = np.zeros((1, FRAMES, BANDS), np.float32)
+        self._match = np.zeros((2, FRAMES, BANDS), np.float32)
         self.point(direction)
 
     def point(self, direction: Doubles) -> None:
@@ -33,5 +35,5 @@ class Steering:
 
     def match(self, period: Period) -> Floats:
         """How well each band of each frame fits the direction, (4, bands)."""
-        beams.match_bands(self.beam[:BANDS], period.white, period.salience, self._match)
+        beams.match_pairs(self.beam[:BANDS], ONE_PAIR, period.white, period.salience, self._match)
         return self._match[0, :, :]

@@ -4,22 +4,13 @@ import math
 
 import numpy as np
 
-from halfbeam.kernels.jit import Floats, kernel
+from halfbeam.kernels.jit import Floats
 from halfbeam.limits import FULL_RATE, OUTPUT_RATE
 from halfbeam.resample import CHUNK_FRAMES, Resampler
 
 # More than the look-ahead, the denoiser, the echo canceller's hold and the filters reach back.
 KEPT = 4096
 ROOM = 2 * CHUNK_FRAMES * FULL_RATE // OUTPUT_RATE
-
-
-@kernel
-def spread(block: Floats, first: int, rows: Floats) -> None:
-    """rows[c, first + n] = block[n, c]"""
-    for channel in range(block.shape[1]):
-        row = rows[channel, first:]
-        for n in range(len(block)):
-            row[n] = block[n, channel]
 
 
 class Tape:
@@ -42,5 +33,5 @@ class Tape:
         if (filled := self._end - self.first) + len(block) > KEPT + ROOM:
             self.rows[:, :KEPT] = self.rows[:, filled - KEPT : filled]
             self.first = self._end - KEPT
-        spread(block, self._end - self.first, self.rows)
+        self.rows[:, self._end - self.first :][:, : len(block)] = block.T
         self._end += len(block)

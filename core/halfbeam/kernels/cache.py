@@ -9,7 +9,6 @@ Each compiled kernel is one file with a checksum. The cache only saves time: wha
 damaged is compiled again, and what cannot be written is not kept.
 """
 
-import dis
 import functools
 import hashlib
 import pickle
@@ -30,7 +29,6 @@ from numba.core.serialize import dumps
 
 _CORE = Path(__file__).parents[1]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
-_GLOBALS, _ATTRIBUTES = ("LOAD_GLOBAL",), ("LOAD_ATTR", "LOAD_METHOD")
 
 
 def _key_of_compiler() -> str:
@@ -49,16 +47,15 @@ _KEY = _key_of_compiler()
 @functools.cache
 def _fingerprint(function: FunctionType) -> str:
     """A hash of a kernel's code, and of the constants and kernels that it names."""
-    loaded, attributes = (_names_in(function.__code__, kind) for kind in (_GLOBALS, _ATTRIBUTES))
+    names = _names_in(function.__code__)
     cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
-    named = tuple(function.__globals__.get(name) for name in loaded)
-    return _hash(_describe((function.__code__, function.__defaults__, cells, named), attributes))
+    named = tuple(function.__globals__.get(name) for name in names if name != function.__name__)
+    return _hash(_describe((function.__code__, function.__defaults__, cells, named), names))
 
 
-def _names_in(code: CodeType, operations: tuple[str, ...]) -> tuple[str, ...]:
-    own = {each.argval for each in dis.get_instructions(code) if each.opname in operations}
-    inner = (_names_in(each, operations) for each in code.co_consts if isinstance(each, CodeType))
-    return tuple(sorted(own.union(*inner)))
+def _names_in(code: CodeType) -> tuple[str, ...]:
+    inner = (_names_in(each) for each in code.co_consts if isinstance(each, CodeType))
+    return tuple(sorted(set(code.co_names).union(*inner)))
 
 
 def _describe(value: Any, names: tuple[str, ...]) -> str:

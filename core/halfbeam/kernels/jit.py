@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.types import unliteral
 from numpy.typing import NDArray
 
 from halfbeam.kernels.cache import KernelCache, is_covered
@@ -40,6 +41,9 @@ def allocating_kernel(function: F) -> F:
 
 def _compile(function: F, **options: bool) -> F:
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    # numba would compile a kernel again for each constant that another kernel calls it with.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: template([*map(unliteral, kinds)], named)
     if is_covered(function):
         dispatcher._cache = KernelCache(function)
     return cast(F, dispatcher)

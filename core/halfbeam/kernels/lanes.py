@@ -163,43 +163,46 @@ def _constant_zero(kind: _Lanes) -> Any:
 
 
 def _addresses(context: Any, builder: Any, signature: Any, values: Any, parts: int) -> list[Any]:
-    """Where each part of array[group, index] is."""
+    """Where each part of array[group, index] is. In two dimensions, the index counts floats."""
     kind = signature.args[0]
     array = context.make_array(kind)(context, builder, values[0])
     group, index = (context.cast(builder, values[n], signature.args[n], types.intp) for n in (1, 2))
     row = builder.add(builder.mul(group, builder.extract_value(array.shape, 1)), index)
-    vectors = builder.bitcast(array.data, _VECTOR.as_pointer())
-    first = builder.mul(row, row.type(parts))
-    return [builder.gep(vectors, [builder.add(first, row.type(n))]) for n in range(parts)]
+    first = builder.mul(row, row.type(parts * WIDTH if kind.ndim == 3 else 1))
+    vectors = builder.bitcast(builder.gep(array.data, [first]), _VECTOR.as_pointer())
+    return [builder.gep(vectors, [row.type(n)]) for n in range(parts)]
 
 
-def _is_storage(array: Any) -> bool:
-    return (array.dtype, array.ndim, array.layout) == (types.float32, 3, "C")
+def _is_storage(array: Any, ndim: int) -> bool:
+    return (array.dtype, array.ndim, array.layout) == (types.float32, ndim, "C")
 
 
-def _loader(kind: _Lanes) -> Any:
+def _loader(kind: _Lanes, ndim: int) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         addresses = _addresses(context, builder, signature, values, kind.parts)
         return cgutils.pack_array(builder, [builder.load(at, align=4) for at in addresses])
 
     @intrinsic
     def load(_: Any, array: Any, group: Any, index: Any) -> Any:
-        return (kind(array, group, index), generate) if _is_storage(array) else None
+        return (kind(array, group, index), generate) if _is_storage(array, ndim) else None
 
     return load
 
 
-zero, zero_real = _constant_zero(_COMPLEX), _constant_zero(_REAL)
-load, load_real = _loader(_COMPLEX), _loader(_REAL)
-
-
-@intrinsic
-def store(_: Any, array: Any, group: Any, index: Any, value: Any) -> Any:
-    """array[group, index] = value"""
-
+def _storer(ndim: int) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        addresses = _addresses(context, builder, signature, values, value.parts)
-        for part, at in zip(_split(context, builder, value, values[3]), addresses, strict=True):
+        parts = _split(context, builder, signature.args[3], values[3])
+        addresses = _addresses(context, builder, signature, values, len(parts))
+        for part, at in zip(parts, addresses, strict=True):
             builder.store(part, at, align=4)
 
-    return (types.void(array, group, index, value), generate) if _is_storage(array) else None
+    @intrinsic
+    def store(_: Any, array: Any, group: Any, index: Any, value: Any) -> Any:
+        is_valid = _is_storage(array, ndim) and isinstance(value, _Lanes)
+        return (types.void(array, group, index, value), generate) if is_valid else None
+
+    return store
+
+
+zero, zero_real = _constant_zero(_COMPLEX), _constant_zero(_REAL)
+load, load_real, store = _loader(_COMPLEX, 3), _loader(_REAL, 3), _storer(3)  # array[group, index]

@@ -1,15 +1,19 @@
 """More operations on lanes (see `lanes`): on signals, and across the lanes of a value."""
 
-# mypy: allow-untyped-decorators
-
 from typing import Any
 
 from llvmlite import ir
-from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from halfbeam.kernels.lanes import _COMPLEX, _FAST, _REAL, _VECTOR, WIDTH, _function
+from halfbeam.kernels.lanes import (
+    _COMPLEX,
+    _FAST,
+    _REAL,
+    WIDTH,
+    _function,
+    _loader,
+    _storer,
+)
 
 
 def _shuffle(order: list[int]) -> Any:
@@ -34,37 +38,4 @@ def _exchange(span: int) -> tuple[Any, Any]:
 (low8, high8), (low4, high4), (low2, high2), (low1, high1) = map(_exchange, (8, 4, 2, 1))
 pair = _function(lambda _, a, b: [a[0], b[0]], _COMPLEX)  # a + jb
 times_j = _function(lambda builder, a: [builder.fneg(a[1], flags=_FAST), a[0]])
-
-
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, values[0])
-    row, start = (context.cast(builder, values[n], signature.args[n], types.intp) for n in (1, 2))
-    index = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), start)
-    return builder.bitcast(builder.gep(array.data, [index]), _VECTOR.as_pointer())
-
-
-def _is_signals(array: Any) -> bool:
-    return (array.dtype, array.ndim, array.layout) == (types.float32, 2, "C")
-
-
-@intrinsic
-def read(_: Any, array: Any, row: Any, start: Any) -> Any:
-    """array[row, start : start + WIDTH], as real lanes"""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values)
-        return cgutils.pack_array(builder, [builder.load(address, align=4)])
-
-    return (_REAL(array, row, start), generate) if _is_signals(array) else None
-
-
-@intrinsic
-def write(_: Any, array: Any, row: Any, start: Any, value: Any) -> Any:
-    """array[row, start : start + WIDTH] = value"""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = _address(context, builder, signature, values)
-        builder.store(builder.extract_value(values[3], 0), address, align=4)
-
-    is_valid = _is_signals(array) and value == _REAL
-    return (types.void(array, row, start, value), generate) if is_valid else None
+read, write = _loader(_REAL, 2), _storer(2)  # array[row, start : start + WIDTH], as real lanes

@@ -4,12 +4,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from halfbeam.batch.transform import OVERLAP, istft
 from halfbeam.kernels.jit import Floats
 
 Spectra = NDArray[np.complex64]
 Matrices = NDArray[np.complex128]
 
-FRAME, OVERLAP = 1024, 4  # 64 ms, every 16 ms
+FRAME = 1024  # 64 ms, every 16 ms
 HOP = FRAME // OVERLAP
 LOADING = 1e-5  # of a covariance's mean diagonal: what single precision can still resolve
 PLENTY = 1024  # frames, from which every second one is enough for a covariance
@@ -18,7 +19,7 @@ TINY = 1e-20
 
 def analyse(signals: Floats, frames: int) -> Spectra:
     """(samples, channels) -> (bins, frames, channels), with silence before and after."""
-    size, hop, window = FRAME, HOP, _hann(FRAME)
+    size, hop, window = FRAME, HOP, np.hanning(FRAME + 1)[:-1].astype(np.float32)
     spectra = np.empty((size // 2 + 1, frames, signals.shape[1]), np.complex64)
     padded = np.zeros(((frames - 1) * hop + size, signals.shape[1]), np.float32)
     padded[size - hop :][: len(signals)] = signals
@@ -32,13 +33,7 @@ def analyse(signals: Floats, frames: int) -> Spectra:
 
 def synthesise(spectra: Spectra, samples: int) -> Floats:
     """(bins, frames) -> (samples,), the inverse of `analyse`."""
-    size, frames = 2 * (len(spectra) - 1), spectra.shape[1]
-    hop, window = size // OVERLAP, _hann(size)
-    pieces = np.fft.irfft(spectra.T, norm="ortho") * (window * hop / (window**2).sum())
-    signal = np.zeros((frames + OVERLAP - 1, hop), np.float32)
-    for k in range(OVERLAP):
-        signal[k : k + frames] += pieces[:, k * hop : (k + 1) * hop]
-    return signal.ravel()[size - hop :][:samples]
+    return np.asarray(np.sqrt(FRAME) * istft(spectra)[:samples], np.float32)
 
 
 def power(spectra: Spectra) -> Floats:
@@ -72,7 +67,3 @@ def principal_components(heard: Spectra, count: int) -> Spectra:
     """(bins, frames, mics) -> each bin's `count` strongest components, strongest first."""
     vectors = np.linalg.eigh(gram(heard))[1][..., ::-1][..., :count]
     return heard @ vectors.astype(np.complex64)
-
-
-def _hann(size: int) -> Floats:
-    return np.hanning(size + 1)[:-1].astype(np.float32)

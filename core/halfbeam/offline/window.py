@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from halfbeam.batch.transform import OVERLAP
 from halfbeam.kernels.jit import Floats
 from halfbeam.offline.beamformer import STRETCH, beamform
 from halfbeam.offline.dereverberation import dereverberate
 from halfbeam.offline.spectra import (
     HOP,
-    OVERLAP,
     TINY,
     Spectra,
     analyse,

@@ -85,10 +85,10 @@ class Mixer:
         kept = [f for f, row in rows.items() if f and (row[MOST] or row[GAIN] > INAUDIBLE)]
         filters = list(dict.fromkeys([*kept, *(f for f, gain in gains.items() if gain[1])]))
         is_safe_heard = safe_gain[1] or self._state[0, MOST] or self._state[0, GAIN] > INAUDIBLE
+        if filters != self._filters[1:]:
+            new = np.zeros(len(COLUMNS))
+            self._state = np.stack([self._state[0], *(rows.get(f, new) for f in filters)])
         self._filters = [safe if is_safe_heard else None, *filters]
-        self._state = np.stack(
-            [self._state[0], *(rows.get(f, 0 * self._state[0]) for f in filters)]
-        )
         self._state[:, :POWER] = [safe_gain, *(gains.get(f, (0, 0)) for f in filters)]
         if not self._has_run:
             self._state[:, GAIN] = self._state[:, LEAST]
@@ -101,13 +101,8 @@ class Mixer:
         for row, each in enumerate(self._filters):
             if each:
                 self._voices[row, : span.length] = each.output(span)
-        mix(
-            self._voices,
-            self._state,
-            self._sums,
-            out,
-            self._weights[: None if keeps_weights else 0],
-        )
+        weights = self._weights if keeps_weights else self._weights[:0]
+        mix(self._voices, self._state, self._sums, out, weights)
         self._has_run = True
 
     def weighted(self) -> list[tuple[Filter, Floats]]:

@@ -11,21 +11,11 @@ import numpy as np
 
 from halfbeam.framing import DFT, FRAMES, HERTZ, PADDED_BINS
 from halfbeam.geometry import spacings
-from halfbeam.kernels import hermitian, layout
+from halfbeam.kernels import hermitian, lanes, layout
 from halfbeam.kernels.hermitian import TINY, row
-from halfbeam.kernels.jit import Doubles, Floats, kernel
-from halfbeam.kernels.lanes import (
-    WIDTH,
-    conj,
-    load,
-    load_real,
-    power,
-    sqrt,
-    store,
-    total,
-    zero,
-    zero_real,
-)
+from halfbeam.kernels.jit import Doubles, Floats, Indices, kernel
+from halfbeam.kernels.lanes import WIDTH, imag, load, load_real, power, real, store, total, zero
+from halfbeam.kernels.vectors import times_j
 from halfbeam.limits import OUTPUT_RATE
 from halfbeam.spatial.space import SPEED_OF_SOUND
 
@@ -61,22 +51,25 @@ def colour(vector: Floats, response: Floats) -> None:
 
 
 @kernel
-def match_bands(beams: Floats, frames: Floats, weights: Floats, out: Floats) -> None:
-    """out[n, t, band] = the mean over the band's bins of weightₜ · |beamₙᴴ frameₜ|².
+def match_pairs(
+    beams: Floats, pairs: Indices, frames: Floats, weights: Floats, out: Floats
+) -> None:
+    """out[n, t, band] = the mean over the band's bins of weightₜ · |beamᴴ frameₜ|².
 
-    beams lanes (count * mics); frames lanes (4 * mics); weights real lanes (4).
+    pairs (beams, 2) gives n for each beam, lanes (count * mics), and for its conjugate.
     """
     d = frames.shape[1] // FRAMES
     for g in range(len(beams)):
-        for n in range(len(out)):
-            for t in range(0, FRAMES, 2):
-                first = second = zero()
+        for n in range(len(pairs)):
+            for t in range(FRAMES):
+                even = odd = zero()
                 for i in range(d):
-                    beam = conj(load(beams, g, n * d + i))
-                    first += beam * load(frames, g, t * d + i)
-                    second += beam * load(frames, g, t * d + d + i)
-                out[n, t, g] = total(load_real(weights, g, t) * power(first)) / WIDTH
-                out[n, t + 1, g] = total(load_real(weights, g, t + 1) * power(second)) / WIDTH
+                    beam, x = load(beams, g, n * d + i), load(frames, g, t * d + i)
+                    even += real(beam) * x
+                    odd += imag(beam) * x
+                weight = load_real(weights, g, t)
+                out[pairs[n, 0], t, g] = total(weight * power(even - times_j(odd))) / WIDTH
+                out[pairs[n, 1], t, g] = total(weight * power(even + times_j(odd))) / WIDTH
 
 
 @kernel
@@ -84,7 +77,7 @@ def whiten(factor: Floats, vectors: Floats, d: int, out: Floats, powers: Floats)
     """`hermitian.whiten` with a factor of real lanes, and then `hermitian.normalise`."""
     for g in range(len(vectors)):
         for n in range(vectors.shape[1] // d):
-            squared = zero_real() + TINY
+            squared = lanes.zero_real() + TINY
             for i in range(d):
                 value = load(vectors, g, n * d + i)
                 for k in range(i):
@@ -93,7 +86,7 @@ def whiten(factor: Floats, vectors: Floats, d: int, out: Floats, powers: Floats)
                 store(out, g, n * d + i, value)
                 squared += power(value)
             store(powers, g, n, squared)
-            scale = 1 / sqrt(squared)
+            scale = 1 / lanes.sqrt(squared)
             for i in range(n * d, n * d + d):
                 store(out, g, i, scale * load(out, g, i))
 

@@ -16,7 +16,8 @@ from halfbeam.analysis import votes
 from halfbeam.analysis.period import Period
 from halfbeam.analysis.scan import Scan
 from halfbeam.framing import BANDS, FRAMES
-from halfbeam.kernels.jit import Doubles, Floats, allocating_kernel, kernel
+from halfbeam.kernels.dense import dense
+from halfbeam.kernels.jit import Doubles, Floats, kernel
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.tracking import voice_features
 
@@ -32,16 +33,6 @@ class Layers(NamedTuple):
     recurrent: Floats
     """The same, on the state."""
     speech: Floats
-
-
-@kernel
-def dense(layer: Floats, inputs: Floats, floor: float, out: Floats) -> None:
-    """out = max(layer · [inputs, 1], floor)"""
-    for j in range(len(layer)):
-        value = layer[j, len(inputs)]
-        for i in range(len(inputs)):
-            value += layer[j, i] * inputs[i]
-        out[j] = max(value, np.float32(floor))
 
 
 @kernel
@@ -61,12 +52,13 @@ def recur(gates: Floats, recurrent: Floats, state: Floats) -> None:
         state[j] += update * (candidate - state[j])
 
 
-@allocating_kernel
-def detect(layers: tuple[Floats, ...], features: Floats, state: Floats, out: Floats) -> None:
-    """out (2,) gets each output's mean chance over features (4, count). layers: as `Layers`."""
-    first, on_summary, on_state, last = layers[0], layers[1], layers[2], layers[3]
-    summary, log_odds = np.empty(len(first), np.float32), np.empty(len(last), np.float32)
-    gates, recurrent = np.empty(3 * len(state), np.float32), np.empty(3 * len(state), np.float32)
+@kernel
+def detect(
+    layers: tuple[Floats, ...], features: Floats, state: Floats, scratch: Floats, out: Floats
+) -> None:
+    """out (2,) gets each output's mean chance over features (4, count). Layers are transposed."""
+    first, on_summary, on_state, last = layers
+    summary, gates, recurrent, log_odds = scratch[0], scratch[1], scratch[2], scratch[3]
     for t in range(FRAMES):
         dense(first, features[t], 0.0, summary)
         dense(on_summary, summary, -np.inf, gates)
@@ -80,12 +72,13 @@ def detect(layers: tuple[Floats, ...], features: Floats, state: Floats, out: Flo
 class VoiceActivity:
     def __init__(self, scan: Scan) -> None:
         self._scan = scan
-        self._layers = Layers(**weights.load("activity"))
+        self._layers = tuple(layer.T.copy() for layer in Layers(**weights.load("activity")))
+        self._scratch = np.zeros((4, max(layer.shape[1] for layer in self._layers)), np.float32)
         self._spectra = np.zeros((2, FRAMES, BANDS, WIDTH), np.float32)
         self._periods: list[Period] = []
 
     def new_state(self) -> Floats:
-        return np.zeros(self._layers.speech.shape[1] - 1, np.float32)
+        return np.zeros(len(self._layers[-1]) - 1, np.float32)
 
     def listen(self, period: Period) -> None:
         white, powers = period.white[:BANDS].copy(), period.white_powers[:BANDS].copy()
@@ -111,9 +104,7 @@ class VoiceActivity:
     def judge(self, points: list[Doubles], states: list[Floats]) -> Floats:
         """The chances of speech in the last period, (points, 2). The states are carried on."""
         chances = np.zeros((len(points), 2), np.float32)
-        if directions := [self._scan.nearest(point) for point in points]:
-            for features, state, out in zip(
-                self.describe(directions), states, chances, strict=True
-            ):
-                detect(tuple(self._layers), features, state, out)
+        described = self.describe([self._scan.nearest(point) for point in points]) if points else []
+        for features, state, out in zip(described, states, chances, strict=True):
+            detect(self._layers, features, state, self._scratch, out)
         return chances

@@ -1,6 +1,7 @@
 """From --array, --channels and --reference to the channels in use."""
 
 import difflib
+import functools
 import logging
 import os
 from dataclasses import dataclass, replace
@@ -58,8 +59,15 @@ class Array:
             raise InputError(needs_positions(purpose))
 
     def select(self, block: NDArray[np.float32]) -> NDArray[np.float32]:
-        """Copy out of a block: (frames, source channels) -> (frames, mics + references)."""
-        return block.take([channel - 1 for channel in self.channels + self.references], axis=1)
+        """(frames, source channels) -> (frames, mics + references), which may be a view."""
+        return block[:, self._columns]
+
+    @functools.cached_property
+    def _columns(self) -> slice | list[int]:
+        """A copy by index costs more than decoding the block did."""
+        columns = [channel - 1 for channel in self.channels + self.references]
+        run = range(columns[0], columns[-1] + 1)
+        return slice(run.start, run.stop) if columns == list(run) else columns
 
 
 @dataclass(frozen=True)

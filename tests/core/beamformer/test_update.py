@@ -5,7 +5,7 @@ import pytest
 
 from halfbeam import manifold
 from halfbeam.beamformer import step as descent
-from halfbeam.beamformer.covariances import PRIOR, Covariances
+from halfbeam.beamformer.covariances import Covariances
 from halfbeam.framing import BINS, PADDED_BINS, TAPS
 from halfbeam.kernels import layout
 from reference import analysis, update
@@ -26,7 +26,7 @@ def test_goal_and_metric(rng, mics):
         statistics.add_unwanted(
             pack(x), layout.to_lanes(weights.T), layout.to_lanes(diagonal_loading.T)
         )
-    statistics.find_goal(pack([reference.w]), pack(delay_and_sum), PRIOR)
+    statistics.find_goal(pack([reference.w]), pack(delay_and_sum), is_aimed=True)
     statistics.keep_aim(pack(delay_and_sum))
     statistics.postfilter()
     reference.factorise()
@@ -43,12 +43,9 @@ def test_the_projection_is_the_manifold_s(rng, mics):
     assert_near(found.taps().T, manifold.to_taps(w[0, :BINS], TAPS))
 
 
-def test_dot_and_combine(rng, mics):
+def test_dot(rng, mics):
     a, b = (update.project(w) for w in spectra(rng, 2, mics))
-    out = pack([b])
-    descent.combine(2.0, pack([a]), -0.5, out, out)
-    assert_near(unpack(out, 1)[0], 2 * a - 0.5 * b)
-    assert descent.dot(pack([a]), out) == pytest.approx(update.dot(a, 2 * a - 0.5 * b), rel=1e-4)
+    assert descent.dot(pack([a]), pack([a + b])) == pytest.approx(update.dot(a, a + b), rel=1e-4)
 
 
 def test_the_step_nears_the_goal_as_numpy_s_does(rng, mics):

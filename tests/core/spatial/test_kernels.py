@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from halfbeam.analysis.scan import Scan
-from halfbeam.framing import BANDS, GROUPS, PADDED_BINS
+from halfbeam.framing import BANDS, PADDED_BINS
 from halfbeam.kernels import layout
 from halfbeam.kernels.lanes import WIDTH
 from halfbeam.spatial import beams
@@ -19,14 +19,6 @@ def test_steer(rng, mics):
     out = layout.zeros(PADDED_BINS, 3 * mics)
     beams.steer(delays, gains, out)
     assert_near(unpack(out, 3), gains * analysis.steer(delays))
-
-
-@pytest.mark.parametrize("mics", MICS)
-def test_match_bands(rng, mics):
-    aims, frames = spectra(rng, 5, mics), spectra(rng, 4, mics)
-    weights, out = rng.random((4, PADDED_BINS)), np.zeros((5, 4, GROUPS), np.float32)
-    beams.match_bands(pack(aims), pack(frames), layout.to_lanes(weights.T), out)
-    assert_near(out, analysis.match_bands(aims, frames, weights))
 
 
 @pytest.mark.parametrize("mics", MICS)

@@ -115,5 +115,6 @@ def test_voice_activity(rng):
     state = np.zeros(layers.speech.shape[1] - 1, np.float32)
     for frames in slice(4), slice(4, 8):  # The second period shows what is remembered.
         found = np.zeros(2, np.float32)
-        activity.detect(tuple(layers), described[frames], state, found)
+        transposed, scratch = tuple(each.T.copy() for each in layers), np.zeros((4, 512), "f4")
+        activity.detect(transposed, described[frames], state, scratch, found)
         assert_near(found, chances[frames].mean(axis=0), 1e-3)

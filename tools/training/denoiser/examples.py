@@ -6,8 +6,8 @@ from scipy import fft, linalg, ndimage, signal
 from halfbeam import Aim
 from halfbeam.engine import Engine
 from halfbeam.framing import LOOK_AHEAD
+from halfbeam.geometry import spread
 from halfbeam.render.denoise import features
-from halfbeam.render.denoise.denoiser import choose
 from halfbeam.render.denoise.frames import BANDS, FRAME, HOP
 from simulator.signals import RATE, SPEED_OF_SOUND, gain
 
@@ -47,8 +47,7 @@ def play(positions, mix, aims):
 
 def describe(voice, microphones, presence):
     """The features (frames, BANDS, FEATURES), from the kernel that the engine runs."""
-    chosen = np.zeros(features.MICS, np.int64)
-    choose(np.ones(microphones.shape[1], "f4"), chosen)
+    chosen = spread(np.arange(microphones.shape[1]), features.MICS)
     signals = np.pad(np.vstack([voice, microphones[:, chosen].T]), ((0, 0), (FRAME - HOP, 0)))
     out, arrays = (
         np.zeros((len(voice) // HOP, BANDS, features.FEATURES), "f4"),

@@ -4,6 +4,7 @@ import numpy as np
 
 from halfbeam.frontend.dereverberation import learning, prediction, state
 from halfbeam.frontend.dereverberation.state import BATCH, HOP, LAG, LOST
+from halfbeam.geometry import spread
 from halfbeam.kernels import hermitian
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH
@@ -46,11 +47,6 @@ def run(block: Floats, out: Floats, caution: float, arrays: tuple[np.ndarray, ..
             learning.solve(
                 g, covariance, correlation, seen, count, filters, whitener, factor, vector, numbers
             )
-
-
-def spread(channels: np.ndarray, count: int) -> np.ndarray:
-    """`count` of the channels, evenly through the list. They repeat if there are too few."""
-    return np.asarray(channels[np.linspace(0, len(channels) - 1, count).round().astype(int)])
 
 
 class Dereverberator:

@@ -1,10 +1,10 @@
 """The weighted least squares behind the prediction filters, for one band g at a time."""
 
-from halfbeam.frontend.dereverberation.state import BATCH, LAG, step
+from halfbeam.frontend.dereverberation.state import BATCH, LAG, regressors_of, step
 from halfbeam.kernels import hermitian
 from halfbeam.kernels.hermitian import TINY, row
 from halfbeam.kernels.jit import Floats
-from halfbeam.kernels.lanes import conj, load, load_real, real, store, zero_real
+from halfbeam.kernels.lanes import WIDTH, conj, load, load_real, real, store, zero_real
 
 FORGETTING = 1 / 1000  # a frame, so 16 s
 LOADING = 3e-4  # of a covariance's diagonal
@@ -25,8 +25,9 @@ def accumulate(
     forgetting: Floats,
 ) -> None:
     """Add the four frames up to t to the band's sums. Silence does not age them."""
-    mics, size = frames.shape[1] // BATCH, vectors.shape[1] // BATCH
-    heard = zero_real()
+    mics, most = frames.shape[1] // BATCH, vectors.shape[1] // BATCH
+    size, heard = regressors_of(g, most), zero_real()
+    vectors = vectors[0][: BATCH * size].reshape(1, BATCH * size, 2 * WIDTH)
     for slot in range(BATCH):
         weight = load_real(weights, g, slot)
         heard += weight / (weight + TINY * TINY)
@@ -43,10 +44,10 @@ def accumulate(
         x2 = load_real(weights, g, 2) * conj(load(frames, g, 2 * mics + m))
         x3 = load_real(weights, g, 3) * conj(load(frames, g, 3 * mics + m))
         for k in range(size):
-            entry = kept * load(correlation, g, m * size + k)
+            entry = kept * load(correlation, g, m * most + k)
             entry += x0 * load(vectors, 0, k) + x1 * load(vectors, 0, size + k)
             entry += x2 * load(vectors, 0, 2 * size + k) + x3 * load(vectors, 0, 3 * size + k)
-            store(correlation, g, m * size + k, entry)
+            store(correlation, g, m * most + k, entry)
 
 
 @step
@@ -66,14 +67,16 @@ def solve(
 
     δ includes one frame of white noise, which keeps early filters small.
     """
-    size, loaded = vector.shape[1], 1 + LOADING + 1 / (load_real(seen, g, 0) + 1)
+    most, loaded = vector.shape[1], 1 + LOADING + 1 / (load_real(seen, g, 0) + 1)
+    size = regressors_of(g, most)
+    vector = vector[0][:size].reshape(1, size, 2 * WIDTH)
     for k in range(row(size)):
         store(factor, 0, k, load(covariance, g, k))
     for k in range(size):
         store(factor, 0, row(k) + k, loaded * load(factor, 0, row(k) + k))
     store(loading, 0, 0, zero_real() + TINY)
     hermitian.cholesky(factor, loading, size, factor)
-    for first in range(0, filters.shape[1], size):
+    for first in range(0, filters.shape[1], most):
         for k in range(size):
             store(vector, 0, k, load(correlation, g, first + k))
         hermitian.solve(factor, vector, vector)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from halfbeam.frontend.dereverberation import state
 from halfbeam.frontend.dereverberation.state import BATCH, FRAME, HOP, LAG, LOST, WINDOW, step
 from halfbeam.kernels import fourier, hermitian
 from halfbeam.kernels.hermitian import TINY
@@ -165,7 +166,7 @@ def predict(
         allowed = 1.0
         for m in range(mics):
             heard = total(power(load(spectrum, g, m)))
-            late = hermitian.inner(filters, m * size, past, 0, size, g)
+            late = hermitian.inner(filters, m * size, past, 0, state.regressors_of(g, size), g)
             allowed = min(allowed, (HEADROOM * heard + TINY) / (total(power(late)) + TINY))
             store(spectrum, g, m, late)
         limit = np.sqrt(allowed)

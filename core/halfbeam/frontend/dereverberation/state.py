@@ -13,6 +13,7 @@ FRAME = 512  # samples
 HOP = FRAME // 2
 LAG = FRAME // HOP  # frame t is predicted from frames t − LAG and older, which end before it begins
 BATCH = 4  # frames that join a band's statistics together; `hermitian.accumulate` takes four
+SHORT_FROM, SHORT = 3000 // 500, 24  # a band, and its regressors: higher echoes die away sooner
 LOST = -1  # in place of a source that has failed
 WINDOW = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME).astype(np.float32)
 
@@ -20,6 +21,12 @@ WINDOW = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME).astype(np.float32)
 def step(function: F) -> F:
     """A part of the one kernel. As a kernel of its own, all that it calls would compile twice."""
     return cast(F, numba.njit(inline="always")(function))
+
+
+@step
+def regressors_of(g: int, most: int) -> int:
+    """How many band g uses, from the newest on."""
+    return most if g < SHORT_FROM else min(most, SHORT)
 
 
 def model_size(mics: int) -> tuple[int, int, int]:

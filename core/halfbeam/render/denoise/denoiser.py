@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from halfbeam import weights
+from halfbeam.geometry import spread
 from halfbeam.kernels import fourier, layout
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.kernels.lanes import WIDTH
@@ -20,23 +21,6 @@ from halfbeam.render.denoise.frames import (
     SYNTHESIS,
     UPPER_SHARE,
 )
-
-
-@kernel
-def choose(in_use: Floats, chosen: np.ndarray) -> bool:
-    """Spread `chosen` over the channels in use, with repeats if they are few. Did it change?"""
-    count = 0
-    for used in in_use:
-        count += used > 0
-    changed, rank, taken = False, 0, 0
-    for channel in range(len(in_use)):
-        if in_use[channel] > 0:
-            while taken < MICS and (taken * (count - 1) + 1) // (MICS - 1) == rank:
-                changed |= chosen[taken] != channel
-                chosen[taken] = channel
-                taken += 1
-            rank += 1
-    return changed
 
 
 @kernel
@@ -56,7 +40,6 @@ def synthesise(gains: Floats, frames: Floats, signals: Floats, played: Floats) -
 def run(
     voice: Floats,
     microphones: Floats,
-    in_use: Floats,
     presence: float,
     out: Floats,
     arrays: tuple[np.ndarray, ...],
@@ -64,9 +47,7 @@ def run(
 ) -> None:
     filled, samples, played, state, scratch, chosen, described, gains = arrays[:8]
     for_features = arrays[8:]
-    totals, _, _, signals, frames = for_features[:5]
-    if choose(in_use, chosen):
-        totals[2] = 0  # The covariance was that of other microphones.
+    signals, frames = for_features[3:5]
     for n in range(len(voice)):
         at = FRAME - HOP + filled[0]
         samples[0, at] = voice[n]
@@ -99,11 +80,10 @@ class Denoiser:
         state, scratch = network.new_arrays()
         filled = np.zeros(1, np.int64)
         self._history = filled, layout.aligned((SIGNALS, FRAME)), layout.aligned((DELAY,)), state
-        chosen = np.zeros(MICS, np.int64)
-        choose(np.ones(mics, np.float32), chosen)
+        self._chosen, self._in_use = spread(np.arange(mics), MICS), np.ones(mics, np.float32)
         described, gains = layout.aligned((BANDS + 2, FEATURES)), layout.aligned((BANDS,))
-        own = *self._history, scratch, chosen, described, gains
-        self._arrays: tuple[np.ndarray, ...] = own + features.new_arrays()
+        own, memory = (scratch, self._chosen, described, gains), features.new_arrays()
+        self._arrays, self._totals = (*self._history, *own, *memory), memory[0]
 
     def process(
         self, voice: Floats, microphones: Floats, in_use: Floats, presence: float, out: Floats
@@ -114,7 +94,11 @@ class Denoiser:
         is one or zero. presence, from 0 to 1, says whether the talker may be speaking. It sets
         only how quickly the covariance is learnt.
         """
-        run(voice, microphones, in_use, float(presence), out, self._arrays, trained_layers())
+        if in_use.tobytes() != self._in_use.tobytes() and in_use.any():
+            self._in_use, chosen = in_use.copy(), spread(np.flatnonzero(in_use), MICS)
+            if (chosen != self._chosen).any():  # The covariance was that of other microphones.
+                self._chosen[:], self._totals[2] = chosen, 0
+        run(voice, microphones, float(presence), out, self._arrays, trained_layers())
 
     def rewind(self) -> None:
         """Start a new input with what was learnt about the room."""

@@ -6,6 +6,7 @@ It judges by the sound alone, so a talker whom the tracker has missed is not tur
 import numpy as np
 
 from halfbeam.kernels import layout
+from halfbeam.kernels.dense import dense
 from halfbeam.kernels.jit import Floats, kernel
 from halfbeam.render.denoise.features import FEATURES
 from halfbeam.render.denoise.frames import BANDS
@@ -34,22 +35,6 @@ def new_arrays() -> tuple[Floats, Floats]:
 
 
 @kernel
-def dense(layer: Floats, inputs: Floats, out: Floats) -> None:
-    """out = Wx + b, where layer (inputs + 1, outputs) is the transpose of [W b]."""
-    count, size = layer.shape[0] - 1, layer.shape[1]
-    for j in range(size):
-        out[j] = layer[count, j]
-    for i in range(0, count - 3, 4):
-        x0, x1, x2, x3 = inputs[i], inputs[i + 1], inputs[i + 2], inputs[i + 3]
-        w0, w1, w2, w3 = layer[i], layer[i + 1], layer[i + 2], layer[i + 3]
-        for j in range(size):
-            out[j] += x0 * w0[j] + x1 * w1[j] + x2 * w2[j] + x3 * w3[j]
-    for i in range(count - count % 4, count):
-        for j in range(size):
-            out[j] += inputs[i] * layer[i, j]
-
-
-@kernel
 def sigmoid(x: np.float32) -> np.float32:
     one = np.float32(1)
     return np.float32(one / (one + np.exp(-x)))
@@ -65,19 +50,16 @@ def step(
     for pair in range(BANDS // 2):
         for c in range(FEATURES):
             first[pair * FEATURES + c] = (features[2 * pair + 1, c] + features[2 * pair + 2, c]) / 2
-    dense(encode, first, second)
-    for j in range(HIDDEN):
-        second[j] = max(second[j], 0)
-
-    dense(gates_input, second, first)
-    dense(gates_state, state, third)
+    dense(encode, first, 0.0, second)
+    dense(gates_input, second, -np.inf, first)
+    dense(gates_state, state, -np.inf, third)
     for j in range(HIDDEN):
         reset = sigmoid(first[j] + third[j])
         keep = sigmoid(first[HIDDEN + j] + third[HIDDEN + j])
         new = first[2 * HIDDEN + j] + reset * third[2 * HIDDEN + j]
         state[j] = keep * state[j] + (1 - keep) * (2 * sigmoid(new + new) - 1)
 
-    dense(decode, state, first)
+    dense(decode, state, -np.inf, first)
     flat = features.reshape(-1)
     for b in range(BANDS):
         logit = first[CONTEXT + b] + gain[LOCAL, 0]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from halfbeam import weights
+from halfbeam.geometry import spread
 from halfbeam.render.denoise import DELAY, Denoiser, frames
-from halfbeam.render.denoise.denoiser import choose
 from halfbeam.render.denoise.frames import BANDS, FRAME, HOP
 from halfbeam_service.demo import speech
 from reference import denoise as reference
@@ -142,12 +142,15 @@ def test_unused_channels_are_not_heard(rng):
 
 @pytest.mark.parametrize(
     ("in_use", "expected"),
-    [([1, 1], [0, 0, 1, 1]), ([0, 1, 0], [1] * 4), ([1] * 16, [0, 5, 10, 15]), ([0, 0], [0] * 4)],
+    [([1, 1], [0, 0, 1, 1]), ([0, 1, 0], [1] * 4), ([1] * 16, [0, 5, 10, 15])],
 )
 def test_microphones_are_chosen_evenly(in_use, expected):
-    chosen = np.zeros(4, np.int64)
-    choose(np.float32(in_use), chosen)
-    assert chosen.tolist() == expected
+    assert spread(np.flatnonzero(in_use), 4).tolist() == expected
+
+
+def test_with_no_microphone_in_use_it_goes_on():
+    sound = np.random.default_rng(0).normal(size=(RATE, 2)).astype("f4")
+    assert np.isfinite(run(sound[:, 0].copy(), sound, in_use=np.zeros(2, "f4"))).all()
 
 
 @pytest.mark.parametrize("odd", ["same", "no microphones", "no voice", "up", "down"])
