@@ -104,7 +104,7 @@ class VoiceActivity:
     def judge(self, points: list[Doubles], states: list[Floats]) -> Floats:
         """The chances of speech in the last period, (points, 2). The states are carried on."""
         chances = np.zeros((len(points), 2), np.float32)
-        described = self.describe([self._scan.nearest(point) for point in points]) if points else []
-        for features, state, out in zip(described, states, chances, strict=True):
+        for point, state, out in zip(points, states, chances, strict=True):
+            features = self.describe([self._scan.nearest(point)])[0]
             detect(self._layers, features, state, self._scratch, out)
         return chances

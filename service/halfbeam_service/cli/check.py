@@ -17,6 +17,7 @@ from halfbeam_service.cli.options import (
 )
 from halfbeam_service.cli.progress import progress_bar
 from halfbeam_service.errors import InputError
+from halfbeam_service.startup import load_lean
 from halfbeam_service.stream.options import Options
 
 if TYPE_CHECKING:
@@ -72,6 +73,7 @@ def check(
     the array is fit for use and with 1 if not, and prints the --channels or --channel-delay that
     mends it.
     """
+    load_lean()
     from halfbeam_service.checking.examine import examine
     from halfbeam_service.pipeline.compiling import compile_kernels
 

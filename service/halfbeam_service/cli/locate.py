@@ -19,6 +19,7 @@ from halfbeam_service.cli.options import (
     VariableOption,
 )
 from halfbeam_service.cli.progress import progress_bar
+from halfbeam_service.startup import load_lean
 from halfbeam_service.stream.angles import round_azimuth
 from halfbeam_service.stream.options import Options
 
@@ -47,6 +48,7 @@ def locate(
 
     The strongest comes first. Give one to `extract` or `serve` as --azimuth and --elevation.
     """
+    load_lean()
     from halfbeam_service.audio.reader import open_recording
     from halfbeam_service.audio.writer import refuse_to_overwrite
     from halfbeam_service.recording.plan import plan_replay

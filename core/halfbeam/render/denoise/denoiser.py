@@ -82,8 +82,9 @@ class Denoiser:
         self._history = filled, layout.aligned((SIGNALS, FRAME)), layout.aligned((DELAY,)), state
         self._chosen, self._in_use = spread(np.arange(mics), MICS), np.ones(mics, np.float32)
         described, gains = layout.aligned((BANDS + 2, FEATURES)), layout.aligned((BANDS,))
-        own, memory = (scratch, self._chosen, described, gains), features.new_arrays()
-        self._arrays, self._totals = (*self._history, *own, *memory), memory[0]
+        own = *self._history, scratch, self._chosen, described, gains
+        self._arrays: tuple[np.ndarray, ...] = own + features.new_arrays()
+        self._totals = self._arrays[len(own)]
 
     def process(
         self, voice: Floats, microphones: Floats, in_use: Floats, presence: float, out: Floats
