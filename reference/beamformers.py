@@ -101,6 +101,7 @@ class Blind:
         update, x = self.update, frames_of(period)
 
         # 1. The source model weighs each band of each frame.
+        speech = blind.LENIENCE * speech / (blind.LENIENCE * speech + 1 - speech)
         powers = power(inner(update.w, x)).reshape(FRAMES, GROUPS, WIDTH).sum(axis=2) + TINY
         self._frames = FORGETTING * self._frames + FRAMES
         self._totals = FORGETTING * self._totals + powers.sum(axis=0)

@@ -21,10 +21,11 @@ from halfbeam.spatial import beams
 from halfbeam.spatial.array import ArrayModel
 
 QUIET = 0.015  # of the mean power
+LENIENCE = 30.0  # on the odds of speech, since the detector hardly hears a voice in a steady hiss
 LOADING = 4.0  # times that of a frame known to be background, since these may hold the talker
 # The iteration starts from this share of the last filter, and the rest from one microphone. Left
 # to itself, it would fit the few frames that it has heard, and lose the voice in many bins.
-MOMENTUM = 0.65
+MOMENTUM = 0.8
 BACKGROUND_WEIGHT = 3.0  # against the voice, in the Wiener gains
 TRUSTED_AFTER = 2.0  # periods of speech, at which the filter and a bare microphone count alike
 MOST_EQUALISING = 3.0  # ratio of amplitudes
@@ -85,6 +86,7 @@ class BlindBeamformer(Beamformer):
             if self.periods:
                 self.restart()
         elif period:
+            speech = LENIENCE * speech / (LENIENCE * speech + 1 - speech)
             frame_powers(self.descent.w, period.frames, self._powers)
             output = self._powers[self._JUDGES]
             self._frames = FORGETTING * self._frames + FRAMES

@@ -15,16 +15,7 @@ from halfbeam.framing import FRAMES, PADDED_BINS, PERIOD_SECONDS
 from halfbeam.kernels import hermitian, layout
 from halfbeam.kernels.hermitian import TINY, inner, row
 from halfbeam.kernels.jit import Floats, kernel
-from halfbeam.kernels.lanes import (
-    WIDTH,
-    load,
-    load_real,
-    maximum,
-    real,
-    store,
-    total,
-    zero_real,
-)
+from halfbeam.kernels.lanes import WIDTH, load, load_real, maximum, real, store, total, zero_real
 
 FORGETTING = math.exp(-PERIOD_SECONDS / 10.0)  # of the statistics, from period to period
 LOADING = 3e-6  # of V's trace; the mask estimator adds to it

@@ -10,7 +10,7 @@ from halfbeam.kernels.jit import Doubles, Floats, Indices, kernel
 
 MOST_CHANNELS, GROUPS = 24, 16
 RADIUS = 0.016  # metres round a group's centre; a wider sum would dull sound from the side
-# The speech detector judges a beam, and any will do. So an array of unknown shape counts as a line.
+# The analysis needs some geometry, so an array of unknown shape counts as a line.
 NOMINAL_LENGTH = 0.1  # metres
 
 

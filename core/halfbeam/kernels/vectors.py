@@ -5,15 +5,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from halfbeam.kernels.lanes import (
-    _COMPLEX,
-    _FAST,
-    _REAL,
-    WIDTH,
-    _function,
-    _loader,
-    _storer,
-)
+from halfbeam.kernels.lanes import _COMPLEX, _FAST, _REAL, WIDTH, _function, _loader, _storer
 
 
 def _shuffle(order: list[int]) -> Any:

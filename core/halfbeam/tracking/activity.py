@@ -22,6 +22,7 @@ from halfbeam.kernels.lanes import WIDTH
 from halfbeam.tracking import voice_features
 
 THERE, ANYWHERE = range(2)  # the outputs: speech from this direction, and from any
+NO_BEAM = 0.6  # the match at which the network hears bare microphones best
 
 
 class Layers(NamedTuple):
@@ -82,7 +83,7 @@ class VoiceActivity:
 
     def listen(self, period: Period) -> None:
         white, powers = period.white[:BANDS].copy(), period.white_powers[:BANDS].copy()
-        latest = replace(period, white=white, white_powers=powers)
+        latest = replace(period, white=white, white_powers=powers, powers=period.powers.copy())
         self._periods = [self._periods[-1] if self._periods else latest, latest]
 
     def describe(self, directions: list[int]) -> Floats:
@@ -108,3 +109,17 @@ class VoiceActivity:
             features = self.describe([self._scan.nearest(point)])[0]
             detect(self._layers, features, state, self._scratch, out)
         return chances
+
+    def judge_anywhere(self, state: Floats) -> float:
+        """The chance of speech in the microphones' power. A beam on a false geometry garbles it."""
+        before, latest = self._periods
+        powers = before.powers * (latest.gain / before.gain) ** 2, latest.powers
+        shared, chances = latest.vote_features.copy(), np.zeros(2, np.float32)
+        scale = (NO_BEAM * shared[0, 0, votes.FEWNESS]) ** 2
+        flat = scale * np.hstack(powers)[:BANDS].swapaxes(0, 1).reshape(2 * FRAMES, -1)
+        shared[..., votes.MATCH], shared[..., votes.FEWNESS] = NO_BEAM, 2**-0.5  # as of a pair
+        features = np.empty((FRAMES, voice_features.COUNT), np.float32)
+        voice_features.describe_harmonics(flat, features)
+        voice_features.describe_bands(flat, shared[..., votes.MATCH].copy(), shared, features)
+        detect(self._layers, features, state, self._scratch, chances)
+        return float(chances[ANYWHERE])

@@ -7,13 +7,11 @@ the moments in which they sound like a voice.
 import itertools
 from collections import deque
 
-import numpy as np
-
 from halfbeam.analysis.peaks import Peak
 from halfbeam.analysis.period import Period
 from halfbeam.framing import PERIOD_SECONDS
 from halfbeam.spatial.space import Space, distance_between
-from halfbeam.tracking.activity import ANYWHERE, THERE, VoiceActivity
+from halfbeam.tracking.activity import THERE, VoiceActivity
 from halfbeam.tracking.track import CLEAR, HANGOVER, LEAST_WALK, NEW_TURN, PLAIN_EVIDENCE, Track
 
 MAX_TALKERS, MAX_OTHERS = 16, 8  # Past these, whoever has been silent longest is forgotten.
@@ -81,7 +79,7 @@ class Tracker:
 
     def listen_anywhere(self, period: Period) -> None:
         """With no geometry that fits, all that can be told is whether someone speaks."""
-        self.any_speech = float(self._activity.judge([np.zeros(3)], [self._any_voice])[0, ANYWHERE])
+        self.any_speech = self._activity.judge_anywhere(self._any_voice)
         if period.audible.max() * self.any_speech > CLEAR:
             self._any_voice_at = self.now
 

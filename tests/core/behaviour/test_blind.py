@@ -57,3 +57,16 @@ def test_what_needs_directions_is_refused(use):
 def test_a_count_out_of_range_is_refused(count):
     with pytest.raises(ValueError, match="2 to 64"):
         halfbeam.Extractor(count, RATE)
+
+
+def test_a_large_array_lowers_a_steady_noise_with_a_voices_spectrum():
+    def murmur(rng, samples):
+        white = np.fft.rfft(rng.standard_normal(samples))
+        hertz = np.fft.rfftfreq(samples, 1 / RATE)
+        return np.fft.irfft(white * (hertz > 90) / (1 + (hertz / 700) ** 2) ** 0.6, samples)
+
+    scene = Scene(preset("grid-8+8"), [VOICE, Talker(-40, level_db=-2, sound=murmur)], t60=0.4)
+    recording = simulate(scene, 6)
+    voice, _ = watch(halfbeam.Extractor(16, RATE), recording.mix, lambda e: e.target.speaking)
+    direct = recording.direct[0]
+    assert stoi(voice, direct, span(3)) >= stoi(recording.mix[:, 0], direct, span(3)) + 15
