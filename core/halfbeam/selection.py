@@ -73,11 +73,12 @@ def choose(aim: Aim, last: Choice, tracks: list[Track], space: Space) -> Choice:
     gains |= dict.fromkeys(tentative[:MAX_TENTATIVE], BY_LEVEL)
     if any(other.speaking for other in wanted):
         return Choice(talker, gains)
-    if tentative and tentative[0].unseen <= 1:
+    is_likely = bool(tentative) and tentative[0].voice_odds > 0
+    if is_likely and tentative[0].unseen <= 1:
         gains[tentative[0]] = ON
     if any(other.id and other.unheard < NEW_TURN for other in tracks if other not in wanted):
         return Choice(talker, gains, OFF if gains else Gain(BESIDE_RIVAL, BESIDE_RIVAL))
-    return Choice(talker, gains, BY_LEVEL if gains else ON)
+    return Choice(talker, gains, BY_LEVEL if wanted or is_likely else ON)
 
 
 def care_for_tones(aims: list[Aim], tracks: list[Track], space: Space) -> float:
@@ -149,12 +150,13 @@ def _at_the_aim(direction: Doubles, last: Choice, tracks: list[Track], space: Sp
     plainest = _plainest(tracks)
     is_near = plainest is not None and space.apart(plainest.place, direction) < AROUND_THE_AIM
     safe = BY_LEVEL if is_near and not any(track.id for track in tracks) else OFF
-    if fit < NEAR_THE_AIM:
+    talker = talker if fit < NEAR_THE_AIM else None
+    if talker and (talker.id or talker.voice_odds > 0):
         return Choice(talker, {None: ON}, safe, fit)
     # To a line, someone above it sounds nearer to broadside. They may be the one who is meant.
     above = np.array([to_vector(azimuth, tilt) for tilt in TILTS])
     doubtful = [t for t in tracks if t.id and (space.apart(above, t.place) < NEARER).any()]
-    return Choice(None, {None: ON} | dict.fromkeys(doubtful * (not elevation), ON), safe)
+    return Choice(talker, {None: ON} | dict.fromkeys(doubtful * (not elevation), ON), safe, fit)
 
 
 def _main_talker(speaking: list[Track], current: Track | None) -> Track | None:

@@ -23,10 +23,10 @@ SLOWEST_WALK, LEAST_WALK = 0.025, 0.13  # speed, and distance from where they st
 TREND_RATE, SLOWEST_TREND = 0.08, 0.011
 HOME_RATE = 0.1  # of the running mean of their place
 CLEAR = 0.5  # chance of speech at which a talker counts as heard
-# The log odds that a source is a voice gain each period's log odds of speech, less DOUBT.
-DOUBT, MOST_LOSS, MOST_GAIN = 0.5, 1.5, 3.5
+ANCHOR_VOTES = 40.0  # that the anchor remembers
+MOST_LOSS, MOST_GAIN = 1.5, 3.5  # of a period's log odds of speech, which those of a voice add up
 ODDS_FORGETTING, LEAST_ODDS, MOST_ODDS = 0.97, -7.0, 15.0
-PLAIN_EVIDENCE = 2.0  # of a detection, from which sound that is not speech counts fully against it
+PLAIN_EVIDENCE = 5.0  # of a detection, from which sound that is not speech counts fully against it
 SCATTER_SHARE, PLAINNESS_FORGETTING = 0.25, 0.7  # of a voice's evidence, which falls beside it
 HANGOVER = 3  # periods for which they then count as speaking
 NEW_TURN = 8  # periods of silence after which speech is a new beginning
@@ -43,6 +43,8 @@ class Track:
         """Given once it is sure to be a voice."""
         self.point = self.home = self.origin = detection.point
         """Where they are, have lately been, and were at first, within the array's line or plane."""
+        self._anchor, self._anchor_votes = detection.point, 0.0
+        """The mean of their recent votes. Faint ones can lead the point astray, but not this."""
         self.velocity = np.zeros(3)
         self._side: Doubles | None = None
         self._covariance = (_variance(detection.evidence), 0.0, ACCELERATION**2)
@@ -57,7 +59,7 @@ class Track:
         """The votes for them as a voice so far, and the running mean of those as any sound."""
         self.plainness = 0.0
         """The recent peak of their evidence as a voice."""
-        self._detections = self._turned_after = 0
+        self._detections = 0
         self.heard_periods, self.unheard = 0, NEW_TURN + 1
         self.unseen = 1
         """Periods since the last detection, however faint."""
@@ -66,8 +68,6 @@ class Track:
         self.heard_beside: Counter[int] = Counter()
         """For each other talker's id, the periods in which both were heard."""
         self._path: deque[Doubles] = deque(maxlen=LATE_TURN)
-        self._other_point: Doubles | None = None
-        """Where they are if what was taken for the array's turn was a walk of their own."""
 
     def predict(self, is_masked: bool) -> None:
         """A walker who is masked by someone near is taken to walk on."""
@@ -110,7 +110,7 @@ class Track:
         rival is the recent evidence of the plainest voice nearby, whom a beam picks up as well.
         """
         self.chance, self.evidence = chance, detection.evidence if detection else 0.0
-        gain = math.log((chance + 1e-3) / (1.001 - chance)) - DOUBT
+        gain = math.log((chance + 1e-3) / (1.001 - chance))
         if gain < 0:
             gain = max(gain, -MOST_LOSS) * min(self.evidence / PLAIN_EVIDENCE, 1)
         else:
@@ -135,6 +135,8 @@ class Track:
             both - place * both / total,
             speed - both * both / total,
         )
+        self._anchor_votes = min(self._anchor_votes + evidence, ANCHOR_VOTES)
+        self._anchor = self._anchor + min(evidence / self._anchor_votes, 1) * (point - self._anchor)
         self.unseen, self._detections = 0, self._detections + 1
         rate = max(TREND_RATE, 1 / (self._detections + 3))
         self.trend = self.trend + rate * (self.velocity - self.trend)
@@ -164,25 +166,22 @@ class Track:
         whole, now = turned(self.direction, degrees), to_angles(self.direction)[0]
         before = self._space.settle(next(iter(self._path), self.place), self._side)
         swept = (now - to_angles(before)[0] + 180) % 360 - 180
-        if is_late := bool(self.id) and 0.5 < swept / degrees < 1.5:
+        if self.id and 0.5 < swept / degrees < 1.5:
             degrees -= min(swept / degrees, 1) * degrees
         direction = turned(self.direction, degrees)
         self._side = self._space.side_of(direction)
         self.stand_at(self._space.heard(direction))
-        self._other_point = self._space.heard(whole) if is_late else None
-        self._turned_after = self.heard_periods
+        self._anchor = self._space.heard(whole)  # in case that what was heard was their own walk
         return degrees
 
-    def settle_turn(self, detection: Peak) -> None:
-        """Plain sound from the other place, before they have said much here, shows the error."""
-        if self._other_point is not None and self.heard_periods < self._turned_after + LATE_TURN:
-            is_there = distance_between(detection.point, self._other_point) < REACH
-            if is_there and detection.evidence > PLAIN_EVIDENCE and self.misfit(detection) > 1:
-                self.stand_at(self._other_point)
-                self._other_point = None
+    def go_back(self, detection: Peak) -> None:
+        """Sound from the anchor, if plainer than theirs has been, shows that they never left it."""
+        is_there = distance_between(detection.point, self._anchor) < REACH
+        if is_there and detection.evidence > self.plainness:
+            self.stand_at(self._anchor)
 
     def stand_at(self, point: Doubles) -> None:
-        self.point = self.home = point
+        self.point = self.home = self._anchor = point
         self.velocity = self.trend = np.zeros(3)
         self.is_moving = False
         self._path.clear()

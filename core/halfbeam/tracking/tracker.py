@@ -5,6 +5,7 @@ the moments in which they sound like a voice.
 """
 
 import itertools
+import math
 from collections import deque
 
 from halfbeam.analysis.peaks import Peak
@@ -12,10 +13,10 @@ from halfbeam.analysis.period import Period
 from halfbeam.framing import PERIOD_SECONDS
 from halfbeam.spatial.space import Space, distance_between
 from halfbeam.tracking.activity import THERE, VoiceActivity
-from halfbeam.tracking.track import CLEAR, HANGOVER, LEAST_WALK, NEW_TURN, PLAIN_EVIDENCE, Track
+from halfbeam.tracking.track import CLEAR, HANGOVER, LEAST_WALK, NEW_TURN, Track
 
 MAX_TALKERS, MAX_OTHERS = 16, 8  # Past these, whoever has been silent longest is forgotten.
-CONVINCING, REFUTED = 4.0, -5.0  # log odds at which a source becomes a talker, and ceases to be one
+CONVINCING, REFUTED = 5.0, -5.0  # log odds at which a source becomes a talker, and ceases to be one
 # A source may be a new talker if it has this chance of speech, or is this plain to hear, unless
 # its log odds are already so low.
 LIKELY, PLAIN, UNLIKELY = 0.3, 5.0, -4.0
@@ -25,6 +26,7 @@ SCATTER = 0.7  # radians round a voice, within which its stray votes and its ech
 SILENCE_PENALTY = 0.3  # on the misfit, so that a passer keeps their detections from a silent talker
 SAME_PLACE, CROSSING, MASKING = 0.15, 0.22, 0.6  # radians between two talkers
 SAME_PATH = 0.02  # metres across a small array, by which one talker's paths differ as they turn
+REFLECTED = 1.5  # times the width of one place, within which a wall can show a talker twice
 BESIDE = 4  # periods heard together, which prove two people
 # A talker is remembered for so many times as long as they have spoken, and at most ten minutes.
 MEMORY, LONGEST_MEMORY = 40, round(600 / PERIOD_SECONDS)
@@ -61,14 +63,10 @@ class Tracker:
             detection.point if detection else track.point for track, detection in seen.items()
         ]
         chances = self._activity.judge(points, [track.memory for track in seen])[:, THERE].tolist()
-        voices = [*seen, *self.talkers]
+        speaking = [t for t, chance in zip(seen, chances, strict=True) if t.id and chance > CLEAR]
         for (track, detection), chance in zip(seen.items(), chances, strict=True):
-            near = (
-                t
-                for t in voices
-                if t is not track and distance_between(t.point, track.point) < SCATTER
-            )
-            rival = max((t.plainness for t in near), default=0.0)
+            others = (t for t in (*seen, *self.talkers) if t is not track)
+            rival = max((self._rivalry(t, track, t in speaking) for t in others), default=0.0)
             track.update(detection, audible * chance, rival, self.now)
             if not track.id and track.voice_odds > CONVINCING:
                 track.id = self._identify(track)
@@ -76,6 +74,12 @@ class Tracker:
         for track, other in itertools.permutations(heard, 2):
             track.heard_beside[other.id] += 1
         self._forget()
+
+    def _rivalry(self, other: Track, track: Track, is_speaking: bool) -> float:
+        """The evidence that a track must rival. Beside a speaking talker, it may be all theirs."""
+        apart = distance_between(other.point, track.point)
+        is_beside = is_speaking and not track.id and apart < REFLECTED * self._same_place
+        return math.inf if is_beside else other.plainness * (apart < SCATTER)
 
     def listen_anywhere(self, period: Period) -> None:
         """With no geometry that fits, all that can be told is whether someone speaks."""
@@ -116,8 +120,9 @@ class Tracker:
     def _assign(self, detections: list[Peak]) -> dict[Track, Peak | None]:
         seen: dict[Track, Peak | None] = {}
         for detection in detections:
-            for talker in self.talkers:
-                talker.settle_turn(detection)
+            if all(talker.misfit(detection) > 1 for talker in self.talkers):
+                for talker in (talker for talker in self.talkers if talker not in seen):
+                    talker.go_back(detection)
             near = {t: misfit for t in self.tracks if (misfit := t.misfit(detection)) < 1}
             if costs := {t: misfit + _penalty(t) for t, misfit in near.items() if t not in seen}:
                 seen[min(costs, key=costs.__getitem__)] = detection
@@ -144,10 +149,10 @@ class Tracker:
 
     def _is_double(self, track: Track, other: Track) -> bool:
         """Whether it has come to rest where a better known talker stands."""
-        if track.heard_periods >= other.heard_periods or track.is_walking or other.is_walking:
-            return False
+        is_less_known = (track.heard_periods, other.id) < (other.heard_periods, track.id)
         apart = distance_between(track.point, other.point), distance_between(track.home, other.home)
-        return max(apart) < self._same_place
+        is_at_rest = not (track.is_walking or other.is_walking)
+        return is_less_known and is_at_rest and max(apart) < self._same_place
 
     def follow_microphones(self, has_moved: bool) -> None:
         """They have changed. Whoever was heard only briefly may have been a faulty one's doing."""
@@ -177,7 +182,7 @@ def are_known_apart(track: Track, other: Track) -> bool:
 
 def _is_idle(track: Track, detection: Peak) -> bool:
     """A few votes for what is known to be no voice are not worth listening to."""
-    return not track.id and track.voice_odds < UNLIKELY and detection.evidence < PLAIN_EVIDENCE / 2
+    return not track.id and track.voice_odds < UNLIKELY and detection.evidence < 1
 
 
 def _has_left(track: Track) -> bool:

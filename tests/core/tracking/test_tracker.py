@@ -25,9 +25,9 @@ class Speech:
         return np.outer(chances, [0.99, 0.99])
 
 
-def hear(tracker, periods, *sines):
+def hear(tracker, periods, *sines, evidence=5.0):
     for _ in range(periods):
-        detections = [Peak(np.array([0, sine, 0]), 5.0, 1.0) for sine in sines]
+        detections = [Peak(np.array([0, sine, 0]), evidence, 1.0) for sine in sines]
         tracker.update(SimpleNamespace(detections=detections, audible=np.ones(4)))
 
 
@@ -48,3 +48,32 @@ def test_a_talker_is_no_double_of_one_who_has_only_been_or_strayed_there(point, 
     first.point, first.home = np.array([0, point, 0]), np.array([0, home, 0])
     hear(tracker, 1, 0.0)
     assert tracker.talkers == [first, second]
+
+
+def test_a_talker_who_is_led_astray_by_faint_sound_goes_back_when_they_speak():
+    tracker = Tracker(Space(preset("line:4:0.1")), Speech())
+    hear(tracker, 30, 0.0)
+    for sine in np.arange(0.05, 0.7, 0.05):
+        hear(tracker, 1, sine, evidence=0.5)
+    [talker] = tracker.talkers
+    assert talker.point[1] > 0.5
+    hear(tracker, 5, 0.0)
+    assert tracker.talkers == [talker]
+    assert talker.point[1] == pytest.approx(0, abs=0.05)
+
+
+def test_a_plain_walker_is_not_drawn_back_by_someone_at_their_old_place():
+    tracker = Tracker(Space(preset("line:4:0.1")), Speech())
+    hear(tracker, 30, 0.0)
+    for sine in [*np.arange(0.05, 0.7, 0.05), *[0.7] * 8]:
+        hear(tracker, 1, sine)
+    hear(tracker, 5, 0.0)
+    assert [talker.point[1] for talker in tracker.talkers] == pytest.approx([0.7, 0], abs=0.05)
+
+
+@pytest.mark.parametrize(("together", "count"), [(True, 1), (False, 2)])
+def test_a_voice_close_beside_a_talker_counts_once_it_is_heard_without_them(together, count):
+    tracker = Tracker(Space(preset("line:2:0.065")), Speech())
+    hear(tracker, 30, 0.0)
+    hear(tracker, 20, *[0.0] * together, 0.42)
+    assert len(tracker.talkers) == count
