@@ -82,8 +82,9 @@ class VoiceActivity:
         return np.zeros(len(self._layers[-1]) - 1, np.float32)
 
     def listen(self, period: Period) -> None:
-        white, powers = period.white[:BANDS].copy(), period.white_powers[:BANDS].copy()
-        latest = replace(period, white=white, white_powers=powers, powers=period.powers.copy())
+        white, white_powers = period.white[:BANDS].copy(), period.white_powers[:BANDS].copy()
+        powers = period.powers[:BANDS].copy()
+        latest = replace(period, white=white, white_powers=white_powers, powers=powers)
         self._periods = [self._periods[-1] if self._periods else latest, latest]
 
     def describe(self, directions: list[int]) -> Floats:
@@ -102,13 +103,13 @@ class VoiceActivity:
             voice_features.describe_bands(flat, latest.matches[n], latest.vote_features, out)
         return described
 
-    def judge(self, points: list[Doubles], states: list[Floats]) -> Floats:
-        """The chances of speech in the last period, (points, 2). The states are carried on."""
+    def judge(self, points: list[Doubles], states: list[Floats]) -> list[float]:
+        """The chance of speech from each point in the last period. The states are carried on."""
         chances = np.zeros((len(points), 2), np.float32)
         for point, state, out in zip(points, states, chances, strict=True):
             features = self.describe([self._scan.nearest(point)])[0]
             detect(self._layers, features, state, self._scratch, out)
-        return chances
+        return list(chances[:, THERE].tolist())
 
     def judge_anywhere(self, state: Floats) -> float:
         """The chance of speech in the microphones' power. A beam on a false geometry garbles it."""
@@ -116,7 +117,7 @@ class VoiceActivity:
         powers = before.powers * (latest.gain / before.gain) ** 2, latest.powers
         shared, chances = latest.vote_features.copy(), np.zeros(2, np.float32)
         scale = (NO_BEAM * shared[0, 0, votes.FEWNESS]) ** 2
-        flat = scale * np.hstack(powers)[:BANDS].swapaxes(0, 1).reshape(2 * FRAMES, -1)
+        flat = scale * np.hstack(powers).swapaxes(0, 1).reshape(2 * FRAMES, -1)
         shared[..., votes.MATCH], shared[..., votes.FEWNESS] = NO_BEAM, 2**-0.5  # as of a pair
         features = np.empty((FRAMES, voice_features.COUNT), np.float32)
         voice_features.describe_harmonics(flat, features)

@@ -12,7 +12,7 @@ from halfbeam.analysis.peaks import Peak
 from halfbeam.analysis.period import Period
 from halfbeam.framing import PERIOD_SECONDS
 from halfbeam.spatial.space import Space, distance_between
-from halfbeam.tracking.activity import THERE, VoiceActivity
+from halfbeam.tracking.activity import VoiceActivity
 from halfbeam.tracking.track import CLEAR, HANGOVER, LEAST_WALK, NEW_TURN, Track
 
 MAX_TALKERS, MAX_OTHERS = 16, 8  # Past these, whoever has been silent longest is forgotten.
@@ -22,6 +22,7 @@ CONVINCING, REFUTED = 5.0, -5.0  # log odds at which a source becomes a talker, 
 LIKELY, PLAIN, UNLIKELY = 0.3, 5.0, -4.0
 LISTEN_ON = 4  # periods after a talker was last heard, with or without a detection
 FEW_VOTES = 0.08  # of the best detection's evidence; fewer are its echo, and start no track
+IDLE_EVIDENCE = 1.0  # votes, under which a source that is no voice is not listened to
 SCATTER = 0.7  # radians round a voice, within which its stray votes and its echo off a table fall
 SILENCE_PENALTY = 0.3  # on the misfit, so that a passer keeps their detections from a silent talker
 SAME_PLACE, CROSSING, MASKING = 0.15, 0.22, 0.6  # radians between two talkers
@@ -59,10 +60,8 @@ class Tracker:
             track.update(seen.pop(track), 0.0, 0.0, self.now)
         if audible:
             seen |= {t: None for t in self.tracks if t not in seen and t.unheard <= LISTEN_ON}
-        points = [
-            detection.point if detection else track.point for track, detection in seen.items()
-        ]
-        chances = self._activity.judge(points, [track.memory for track in seen])[:, THERE].tolist()
+        points = [(detection or track).point for track, detection in seen.items()]
+        chances = self._activity.judge(points, [track.memory for track in seen])
         speaking = [t for t, chance in zip(seen, chances, strict=True) if t.id and chance > CLEAR]
         for (track, detection), chance in zip(seen.items(), chances, strict=True):
             others = (t for t in (*seen, *self.talkers) if t is not track)
@@ -182,7 +181,7 @@ def are_known_apart(track: Track, other: Track) -> bool:
 
 def _is_idle(track: Track, detection: Peak) -> bool:
     """A few votes for what is known to be no voice are not worth listening to."""
-    return not track.id and track.voice_odds < UNLIKELY and detection.evidence < 1
+    return not track.id and track.voice_odds < UNLIKELY and detection.evidence < IDLE_EVIDENCE
 
 
 def _has_left(track: Track) -> bool:

@@ -22,7 +22,7 @@ class Speech:
 
     def judge(self, points, _):
         chances = [any(np.array_equal(point, each) for each in self.heard) for point in points]
-        return np.outer(chances, [0.99, 0.99])
+        return [0.99 * chance for chance in chances]
 
 
 def hear(tracker, periods, *sines, evidence=5.0):
@@ -77,3 +77,13 @@ def test_a_voice_close_beside_a_talker_counts_once_it_is_heard_without_them(toge
     hear(tracker, 30, 0.0)
     hear(tracker, 20, *[0.0] * together, 0.42)
     assert len(tracker.talkers) == count
+
+
+def test_of_two_equally_known_talkers_in_one_place_the_first_stays():
+    tracker = Tracker(Space(preset("line:4:0.1")), Speech())
+    hear(tracker, 10, 0.0, 0.9)
+    first, second = tracker.talkers
+    second.stand_at(first.point)
+    tracker.update(None)
+    assert first.heard_periods == second.heard_periods
+    assert tracker.talkers == [first]
